@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: install run test bench
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[data,gym,serve,slurm,dev]"
+	touch $@
+
+run: $(INSTALLED)
+	out=outputs/run-$$(date +%Y%m%d-%H%M%S)-$$$$ && \
+	$(BIN)/python train.py env=uniform policy=opt_basis out=$$out && \
+	$(BIN)/python evaluate.py checkpoint=$$out/checkpoint.pt out=$$out/evaluation
+
+test: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks

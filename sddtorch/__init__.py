@@ -1,0 +1,1 @@
+"""Pricing and routing of same-day delivery under uncertain travel times."""

@@ -1,0 +1,30 @@
+"""When requests come, and from where."""
+
+import numpy as np
+
+from sddtorch.scenario import Area, Scenario
+
+
+def draw_counts(scenario: Scenario, days: int, rng: np.random.Generator) -> np.ndarray:
+    """Requests a day: Poisson, around a gamma-distributed mean when days differ in how busy they are."""
+    variance = scenario.daily_cv**2
+    busyness = rng.gamma(1 / variance, variance, days) if variance > 1e-12 else np.ones(days)
+    return rng.poisson(scenario.orders * busyness)
+
+
+def draw_times(scenario: Scenario, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Unsorted minutes of `count` requests."""
+    minutes, demand = scenario.arrival_profile()
+    return np.interp(rng.random(count) * demand[-1], demand, minutes)
+
+
+def draw_places(area: Area, count: int, rng: np.random.Generator) -> np.ndarray:
+    """[count, 2] places."""
+    if area.places is not None:
+        return area.places.rows[rng.integers(len(area.places.rows), size=count)]
+    if area.kind == "uniform":
+        return rng.uniform(-area.spread, area.spread, (count, 2))
+    places = rng.normal(0, area.spread, (count, 2))
+    if area.kind == "cluster":
+        places += area.offset * (2 * rng.integers(2, size=(count, 2)) - 1)
+    return places
