@@ -1,0 +1,3 @@
+"""Self-contained HTML reports. Private."""
+
+__all__: list[str] = []
