@@ -1,0 +1,108 @@
+"""The prices that earn most, as a differentiable function."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from sddtorch.checks import InputError, number, one_of
+from sddtorch.pricing.exact import solve_exact
+from sddtorch.pricing.lbfgs import solve_lbfgs
+from sddtorch.pricing.problem import Problem
+from sddtorch.pricing.rules import solve_ruled
+from sddtorch.settings import MAX_ORDERED_DEADLINES, PriceRules
+
+_SOLVERS = {"lbfgs": solve_lbfgs, "exact": solve_exact}
+_NO_RULES = PriceRules()
+_LEAST_ON_TIME = 1e-100
+
+
+class OptimalPrices(NamedTuple):
+    prices: Tensor  # [problems, options]; 0 where not offered
+    offered: Tensor  # [problems, options]
+    margin: Tensor  # [problems] the expected earnings at those prices
+
+
+def optimal_prices(
+    on_time: Tensor,
+    cost: Tensor,
+    utilities: Tensor | Sequence[float],
+    *,
+    sensitivity: float = 1.0,
+    offered: Tensor | None = None,
+    floor: Tensor | None = None,
+    rules: PriceRules = _NO_RULES,
+    solver: str = "lbfgs",
+) -> OptimalPrices:
+    """Maximise Σ share_j × (price_j × on_time_j - cost_j) under a logit choice (eq. 15).
+
+    The result is float64, and differentiable in `on_time`, `cost` and `floor`, at active bounds too. On a
+    ladder or in order of speed, only the margin is. Under a cap, a ladder or an order, an option that would
+    lower the margin is withdrawn.
+
+    Args:
+        on_time, cost: [problems, options], fastest option first. A cost includes the expected penalty.
+        utilities: [options], at price 0.
+        offered: Which options are available; all by default. One that cannot be on time never is.
+        floor: Lowest prices, on top of those of `rules`.
+        solver: `lbfgs` or `exact`. A ladder or an order has an exact solver of its own.
+    """
+    if on_time.ndim != 2 or on_time.shape != cost.shape or len(utilities) != cost.shape[1]:
+        raise InputError("on_time and cost must both be [problems, options], with one utility an option.")
+    usable = on_time > _LEAST_ON_TIME if offered is None else offered & (on_time > _LEAST_ON_TIME)
+    if not (cost.isfinite() & (on_time >= 0) & (on_time <= 1) | (offered is not None and ~offered)).all():
+        raise InputError("Each offered option needs a finite cost, and an on_time from 0 to 1.")
+    on_time, cost = torch.where(usable, on_time.double(), 1.0), torch.where(usable, cost.double(), 0.0)
+    sensitivity = number("sensitivity", sensitivity, 0, above=True)
+    problem = pose(
+        on_time, cost, torch.as_tensor(utilities, dtype=torch.float64), sensitivity, usable, floor, rules
+    )
+    prices, usable = solve(problem, rules, one_of("solver", solver, _SOLVERS))
+    margin = problem.only(usable).margin(prices).squeeze(1)
+    return OptimalPrices(torch.where(usable, prices, 0.0), usable, margin)
+
+
+def pose(
+    on_time: Tensor,
+    cost: Tensor,
+    utilities: Tensor,
+    sensitivity: float,
+    offered: Tensor,
+    floor: Tensor | None,
+    rules: PriceRules,
+) -> Problem:
+    """The problem, for finite costs and positive on-time probabilities."""
+    if rules.ordered and not rules.ladder and len(utilities) > MAX_ORDERED_DEADLINES:
+        raise InputError(
+            f"rules.ordered takes {MAX_ORDERED_DEADLINES} deadlines at most, without a rules.ladder."
+        )
+    lowest, highest = (torch.tensor(bound, dtype=torch.float64) for bound in (rules.floor, rules.highest))
+    if floor is not None:
+        lowest = floor.double().clamp(lowest, highest)
+    utility = torch.where(offered, utilities, -math.inf)
+    return Problem(utility, on_time, cost, lowest.expand_as(cost), highest.expand_as(cost), sensitivity)
+
+
+def solve(problem: Problem, rules: PriceRules, solver: str) -> tuple[Tensor, Tensor]:
+    """The optimal prices, and which options to offer."""
+    with torch.no_grad():
+        if rules.ladder or rules.ordered:
+            return solve_ruled(problem, rules)
+        prices = _SOLVERS[solver](problem)
+        while rules.cap is not None:
+            losing = (
+                problem.offered
+                & (prices >= problem.cap)
+                & (problem.earnings(prices) < problem.margin(prices))
+            )
+            if not losing.any():
+                break
+            problem = problem.only(~losing)
+            prices = _SOLVERS[solver](problem)
+    if solver == "lbfgs" or torch.is_grad_enabled():
+        # The margin is flat in the prices at the optimum. So one more round from the detached optimum has
+        # the exact gradient, and it squares L-BFGS's small error, which depends on the rest of the batch.
+        prices = problem.best_prices(problem.margin(prices))
+    return prices, problem.offered

@@ -1,0 +1,53 @@
+"""A batch of pricing problems (eq. 15 and 16)."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class Problem(NamedTuple):
+    """Maximise Σ share_j(p) × (p_j × on_time_j - cost_j) over floor <= p <= cap, for each row.
+
+    Tensors are float64, [problems, options]. An option that is not offered has utility -inf.
+    """
+
+    utility: Tensor
+    on_time: Tensor
+    cost: Tensor
+    floor: Tensor
+    cap: Tensor
+    sensitivity: float
+
+    @property
+    def offered(self) -> Tensor:
+        return self.utility > -math.inf
+
+    def only(self, offered: Tensor) -> "Problem":
+        return self._replace(utility=torch.where(offered, self.utility, -math.inf))
+
+    def rows(self, index: Tensor) -> "Problem":
+        return Problem(*(tensor[index] for tensor in self[:-1]), self.sensitivity)  # type: ignore[call-arg]
+
+    def attraction(self, prices: Tensor) -> Tensor:
+        """Each option's odds against next-day delivery."""
+        return torch.add(self.utility, prices, alpha=-self.sensitivity).exp_()
+
+    def shares(self, prices: Tensor) -> Tensor:
+        attraction = self.attraction(prices)
+        return attraction / (1 + attraction.sum(-1, keepdim=True))
+
+    def earnings(self, prices: Tensor) -> Tensor:
+        """What each option earns if it is chosen."""
+        return prices * self.on_time - self.cost
+
+    def margin(self, prices: Tensor) -> Tensor:
+        """[problems, 1] the objective."""
+        attraction = self.attraction(prices)
+        earned = (attraction * self.earnings(prices)).sum(-1, keepdim=True)
+        return earned / attraction.sum(-1, keepdim=True).add_(1)
+
+    def best_prices(self, margin: Tensor) -> Tensor:
+        """The first-order condition: the optimal prices, if `margin` is the optimal margin."""
+        return ((self.cost + margin) / self.on_time).add_(1 / self.sensitivity).clamp(self.floor, self.cap)

@@ -1,0 +1,92 @@
+"""Optimal prices on a ladder, or in order of speed.
+
+For a given margin R, the best prices maximise Σ attraction_j × (earnings_j - R), and Dinkelbach's iteration
+finds the optimal R from those. Withdrawing an option, whose term is then 0, is always allowed.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from sddtorch.pricing.exact import optimal_margin
+from sddtorch.pricing.problem import Problem
+from sddtorch.settings import PriceRules
+
+
+def solve_ruled(problem: Problem, rules: PriceRules) -> tuple[Tensor, Tensor]:
+    """The optimal prices, and which options to offer."""
+    respond: Callable[[Tensor], tuple[Tensor, Tensor]] = partial(_in_order, problem)
+    if rules.ladder:
+        respond = partial(_on_ladder, problem, torch.tensor(rules.rungs, dtype=torch.float64), rules.ordered)
+
+    def improve(margin: Tensor) -> Tensor:
+        prices, offered = respond(margin)
+        return problem.only(offered).margin(prices)
+
+    return respond(optimal_margin(problem, improve))
+
+
+def _on_ladder(problem: Problem, rungs: Tensor, ordered: bool, margin: Tensor) -> tuple[Tensor, Tensor]:
+    prices = rungs[:, None, None]
+    terms = problem.attraction(prices) * (problem.earnings(prices) - margin)  # [rungs, problems, options]
+    terms = terms.masked_fill((prices < problem.floor) | ~problem.offered, -math.inf)
+    if not ordered:
+        best, rung = terms.max(0)
+        return rungs[rung], best > 0
+    # From the slowest option up: `total[r]` is the best sum so far with no price above rung r.
+    total, choices = torch.zeros_like(terms[..., 0]), []
+    for term in reversed(terms.unbind(-1)):
+        with_option, rung = (total + term).cummax(0)
+        choices.append((rung, with_option > total))
+        total = torch.maximum(total, with_option)
+    limit, picked, offered = torch.full((1, len(margin)), len(rungs) - 1), [], []
+    for rung, worthwhile in reversed(choices):
+        offered.append(worthwhile.gather(0, limit))
+        limit = torch.where(offered[-1], rung.gather(0, limit), limit)
+        picked.append(limit)
+    return rungs[torch.cat(picked).T], torch.cat(offered).T
+
+
+def _in_order(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
+    """Try every subset of the options. Each term is concave in exp(-b × price), so within a subset the
+    answer is an isotonic regression, here by its min-max formula over blocks of equal price."""
+    options = problem.cost.shape[1]
+    subsets = torch.tensor(list(itertools.product([False, True], repeat=options)))
+    offered = subsets[:, None] & problem.offered  # [subsets, problems, options]
+    odds = torch.where(offered, problem.utility.exp(), 0.0)
+    weights, costs = (odds * problem.on_time).unbind(-1), (odds * (problem.cost + margin)).unbind(-1)
+    floors = torch.where(offered, problem.floor, 0.0).unbind(-1)
+    columns = [torch.full_like(weights[0], math.inf)] * options
+    for first in range(options):
+        weight = cost = floor = torch.zeros_like(weights[0])
+        blocks = []
+        for last in range(first, options):
+            weight, cost, floor = (
+                weight + weights[last],
+                cost + costs[last],
+                torch.maximum(floor, floors[last]),
+            )
+            blocks.append(torch.maximum(cost / weight.clamp_min(1e-300) + 1 / problem.sensitivity, floor))
+        for option, highest in zip(
+            range(options - 1, -1, -1), itertools.accumulate(reversed(blocks), torch.maximum), strict=False
+        ):
+            columns[option] = torch.minimum(columns[option], highest)
+    prices = torch.minimum(torch.stack(columns, -1), problem.cap)
+    terms = torch.where(offered, problem.attraction(prices) * (problem.earnings(prices) - margin), 0.0)
+    best, rows = terms.sum(-1).argmax(0), torch.arange(len(margin))
+    return prices[best, rows], offered[best, rows]
+
+
+def nearest_allowed(prices: Tensor, rules: PriceRules) -> Tensor:
+    """Bring the prices of a formula within the rules. NaN, for no offer, stays."""
+    allowed = prices.clamp(rules.floor, rules.highest)
+    if rules.ordered:
+        allowed = allowed.nan_to_num(0.0).flip(-1).cummax(-1).values.flip(-1)
+    if rules.ladder:
+        rungs = torch.tensor(rules.rungs, dtype=torch.float64)
+        allowed = rungs[torch.bucketize(allowed.contiguous(), (rungs[:-1] + rungs[1:]) / 2)]
+    return torch.where(prices.isnan(), prices, allowed) if rules.ordered or rules.ladder else allowed

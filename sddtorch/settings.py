@@ -1,0 +1,200 @@
+"""How a policy decides, and how it is trained."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
+
+POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", "joint")
+BELIEFS = ("stochastic", "deterministic", "misspecified", "calibrated")
+MAX_DAYS = 1_000_000
+MAX_RUNGS = 1_000
+MAX_ORDERED_DEADLINES = 8
+
+
+@dataclass(frozen=True)
+class PriceRules:
+    """Limits on the prices that customers see.
+
+    Attributes:
+        floor, cap: The lowest and highest price.
+        ladder: The only prices allowed; empty for any.
+        ordered: Whether a faster option must cost at least as much as a slower one.
+    """
+
+    floor: float = 0.0
+    cap: float | None = None
+    ladder: tuple[float, ...] = ()
+    ordered: bool = False
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            floor=number("rules.floor", self.floor),
+            ladder=tuple(sorted(set(numbers("rules.ladder", self.ladder)))),
+            ordered=flag("rules.ordered", self.ordered),
+        )
+        if self.cap is not None:
+            settle(self, cap=number("rules.cap (no less than rules.floor)", self.cap, self.floor))
+        if len(self.ladder) > MAX_RUNGS:
+            raise InputError(f"rules.ladder may have {MAX_RUNGS:,} prices at most.")
+        if self.ladder and not self.rungs:
+            raise InputError("No price of rules.ladder lies between rules.floor and rules.cap.")
+
+    @property
+    def rungs(self) -> tuple[float, ...]:
+        """The ladder's prices that the floor and the cap allow."""
+        return tuple(p for p in self.ladder if p >= self.floor and (self.cap is None or p <= self.cap))
+
+    @property
+    def highest(self) -> float:
+        return max(self.rungs, default=math.inf if self.cap is None else self.cap)
+
+
+_PAPER = {"pricing": "lbfgs", "routing": "myopic", "tours": 1, "moves": 0, "charge_harm": False}
+_JOINT = {"pricing": "exact", "routing": "value", "tours": 3, "moves": 10, "charge_harm": True}
+
+
+@dataclass(frozen=True)
+class PolicySettings:
+    """What kind of policy to build. A setting left at None takes the default of the named policy.
+
+    Attributes:
+        name: One of `POLICIES`, or a subclass of `Policy`.
+        alpha, gamma: The factor on base prices and the surcharge at `max_distance`; searched when None.
+        belief: One of `BELIEFS`: what the planner assumes about travel times.
+        vfa: `linear`, `mlp`, or a subclass of `ValueFunction`.
+        pricing: `lbfgs` or `exact`.
+        routing: Whether the `myopic` rule of eq. 7 or the `value` function picks the vehicle and tour.
+        tours: Planned tours a vehicle may have.
+        moves: How many changes to the plan the value function weighs after each request.
+        charge_harm: Whether an option's cost includes the revenue that it puts at risk for booked orders.
+        minute_cost: What insertion takes off for each added minute, in units of 1 / price sensitivity.
+        min_on_time: The least on-time probability at which an option is offered.
+        arguments, vfa_arguments: Keyword arguments for a class given as `name` or `vfa`.
+    """
+
+    name: str | type = "opt_basis"
+    alpha: float | None = None
+    gamma: float | None = None
+    belief: str = "stochastic"
+    vfa: str | type | None = None
+    pricing: str | None = None
+    routing: str | None = None
+    tours: int | None = None
+    moves: int | None = None
+    charge_harm: bool | None = None
+    minute_cost: float | None = None
+    min_on_time: float = 0.0
+    rules: PriceRules = field(default_factory=PriceRules)
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    vfa_arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, type):
+            one_of("policy", self.name, POLICIES)
+        defaults = _JOINT | {"vfa": "mlp"} if self.name == "joint" else _PAPER | {"vfa": "linear"}
+        settle(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
+        if self.minute_cost is None:
+            settle(self, minute_cost=0.03 if self.routing == "value" else 1e-5)
+        if not isinstance(self.vfa, type):
+            one_of("vfa", self.vfa, ("linear", "mlp"))
+        one_of("belief", self.belief, BELIEFS)
+        one_of("pricing", self.pricing, ("lbfgs", "exact"))
+        one_of("policy.routing", self.routing, ("myopic", "value"))
+        settle(
+            self,
+            alpha=None if self.alpha is None else number("policy.alpha", self.alpha),
+            gamma=None if self.gamma is None else number("policy.gamma", self.gamma),
+            tours=whole("policy.tours", self.tours, 1, 8),
+            moves=whole("policy.moves", self.moves, 0, 64),
+            charge_harm=flag("policy.charge_harm", self.charge_harm),
+            minute_cost=number("policy.minute_cost", self.minute_cost, 0, 100),
+            min_on_time=number("policy.min_on_time", self.min_on_time, 0, 1),
+        )
+        if not isinstance(self.rules, PriceRules):
+            raise InputError(f"rules must be a PriceRules, not {self.rules!r}.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return replace(self, **changes)
+
+    @property
+    def label(self) -> str:
+        return self.name if isinstance(self.name, str) else self.name.__name__
+
+
+@dataclass(frozen=True)
+class Training:
+    """How long to train and search. Counts, never the clock, end a run, so a seed gives one result.
+
+    Attributes:
+        linear_rounds, linear_days: Rounds of least squares for the linear value, and new days in each.
+        linear_step: How far the coefficients move towards each round's fit.
+        network_rounds, network_days: Rounds of gradient steps for any other value, and new days in each.
+        replay_rounds: How many of the latest rounds are learned from again.
+        learning_rate: Adam's at the start. It falls linearly to 1 % of that.
+        batch_size: States in a gradient step.
+        td_lambda: The λ of the TD(λ) targets.
+        validations, validation_days: How often a run is scored on held-out days, and on how many.
+        search_days, search_trials: The common days of policy search, and the most settings it tries.
+    """
+
+    linear_rounds: int = 12
+    linear_days: int = 500
+    linear_step: float = 0.15
+    network_rounds: int = 60
+    network_days: int = 128
+    replay_rounds: int = 8
+    learning_rate: float = 4e-3
+    batch_size: int = 512
+    td_lambda: float = 0.8
+    validations: int = 6
+    validation_days: int = 500
+    search_days: int = 500
+    search_trials: int = 24
+
+    def __post_init__(self) -> None:
+        for name in ("linear_rounds", "network_rounds", "batch_size", "validations", "search_trials"):
+            whole(f"training.{name}", getattr(self, name), 1, 100_000)
+        for name in ("linear_days", "network_days", "validation_days", "search_days"):
+            whole(f"training.{name}", getattr(self, name), 2, 100_000)
+        whole("training.replay_rounds", self.replay_rounds, 1, 64)
+        settle(
+            self,
+            linear_step=number("training.linear_step", self.linear_step, 0, 1, above=True),
+            learning_rate=number("training.learning_rate", self.learning_rate, 0, 1, above=True),
+            td_lambda=number("training.td_lambda", self.td_lambda, 0, 1),
+        )
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return replace(self, **changes)
+
+
+TRAININGS = {
+    "default": Training(),
+    "quick": Training(
+        linear_rounds=4,
+        linear_days=100,
+        linear_step=0.3,
+        network_rounds=6,
+        network_days=50,
+        validations=2,
+        validation_days=50,
+        search_days=50,
+        search_trials=8,
+    ),
+    "thorough": Training(
+        linear_rounds=24,
+        linear_days=2000,
+        linear_step=0.1,
+        network_rounds=300,
+        validations=12,
+        validation_days=2000,
+        search_days=2000,
+        search_trials=40,
+    ),
+}
