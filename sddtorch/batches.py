@@ -1,0 +1,63 @@
+"""Any number of days, in batches of bounded size, on one thread or several."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import torch
+
+from sddtorch.policies import Policy
+from sddtorch.record import Record
+from sddtorch.scenario import Scenario
+from sddtorch.simulation import simulate
+from sddtorch.world.days import Stream, draw_days
+
+Summary = TypeVar("Summary")
+
+
+def split(scenario: Scenario, numbers: range, most: int = 1000) -> list[range]:
+    """Batches whose size depends on the scenario alone, so that no result depends on the thread count."""
+    size = int(max(1, min(most, 250_000 // max(scenario.orders, 1), 20_000 // scenario.vehicles)))
+    return [numbers[start : start + size] for start in range(0, len(numbers), size)]
+
+
+@contextmanager
+def serial_torch() -> Iterator[None]:
+    """A step's tensors are too small to gain from torch's own threads, whose spinning slows everything."""
+    usual = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(usual)
+
+
+def run_days(
+    policy: Policy,
+    scenario: Scenario,
+    seed: int,
+    stream: Stream,
+    numbers: range,
+    summarise: Callable[[Record], Summary],
+    threads: int = 1,
+) -> Iterator[Summary]:
+    """Simulate the days with these numbers, and yield a summary of each batch, in order."""
+
+    def run(batch: range) -> Summary:
+        return summarise(simulate(policy, scenario, draw_days(scenario, seed, stream, batch)))
+
+    batches = split(scenario, numbers, 1000 if policy.settings.routing == "myopic" else 250)
+    with serial_torch():
+        if threads == 1 or len(batches) == 1:
+            yield from map(run, batches)
+            return
+        with ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,)) as pool:
+            running: deque[Future[Summary]] = deque()
+            for batch in batches:
+                running.append(pool.submit(run, batch))
+                if len(running) == threads:
+                    yield running.popleft().result()
+            for future in running:
+                yield future.result()

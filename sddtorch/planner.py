@@ -1,0 +1,143 @@
+"""A policy's routing: from the fleet as it is and a request, to the options and their plans.
+
+Simulation, the Gymnasium environment and live quotes all take these steps. None is handed the future.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, from_numpy
+
+from sddtorch.policies import Options, Policy
+from sddtorch.routing.belief import Belief, forecast_fleet
+from sddtorch.routing.features import describe_candidates, describe_fleet
+from sddtorch.routing.fleet import Fleet, Requests
+from sddtorch.routing.insertion import Search, commit, find_candidates
+from sddtorch.routing.moves import MoveSearch, find_moves, make_moves
+from sddtorch.routing.selection import best_of_each, tabulate
+
+# For routing by value. Money is in multiples of the scenario's best price and margin.
+_SHORTLIST = 8
+_TYPICAL_PRICE = 1.2
+_TYPICAL_MARGIN = 0.65
+_MAX_HARM = 2.0
+_HOPELESS = 0.05  # an on-time probability not worth valuing
+_MOVE_NOISE = 8.0  # minutes
+_LEAST_MOVE_GAIN = 1e-4
+
+
+class Proposal(NamedTuple):
+    """The options for some requests, and the plan behind each."""
+
+    requests: Requests
+    options: Options
+    candidates: np.ndarray  # of `insertion.CANDIDATE`
+    chosen: np.ndarray  # [rows, options] an index into `candidates`, or -1
+    reach: np.ndarray  # [rows, options] see `insertion.Found`
+    features: Tensor | None  # [rows, vehicles, features] of the plan as it is, if there is a value function
+
+
+class Planner:
+    def __init__(self, policy: Policy) -> None:
+        scenario, settings = policy.scenario, policy.settings
+        assert settings.tours and settings.moves is not None and settings.minute_cost is not None
+        self.policy = policy
+        self.belief = Belief.of(scenario, settings.belief)
+        unit, typical = 1 / scenario.price_sensitivity, _TYPICAL_PRICE * scenario.best_price
+        self.search = Search(
+            prices=np.array(scenario.base_prices),
+            tours=settings.tours,
+            shortlist=1,
+            minute_cost=settings.minute_cost * unit,
+            min_on_time=self._believed(settings.min_on_time),
+            max_harm=np.inf,
+            min_gain=1e-9 * unit,
+        )
+        if settings.routing == "value":
+            self.search = self.search._replace(
+                prices=np.full(len(scenario.deadlines), typical),
+                shortlist=min(_SHORTLIST, scenario.vehicles * (2 * settings.tours - 1)),
+                min_on_time=max(self.search.min_on_time, _HOPELESS),
+                max_harm=_MAX_HARM * typical,
+                min_gain=-np.inf,
+            )
+        self.move_search = MoveSearch(settings.tours, settings.moves, _MOVE_NOISE, _MAX_HARM * typical)
+        self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
+
+    def propose(self, fleet: Fleet, requests: Requests) -> Proposal:
+        """Lines 7 to 16 of Algorithm 1: a plan, an on-time probability and an opportunity cost an option."""
+        value, time = self.policy.value, from_numpy(fleet.now[requests.day])
+        forecast_fleet(self.belief, fleet, requests.day)
+        candidates, reach, _ = find_candidates(self.belief, self.search, fleet, requests)
+        on_time, features, cost = self._promised(candidates["on_time"]), None, np.zeros(len(candidates))
+        if value is not None:
+            features = self._describe(fleet, requests.day, len(value.features))
+            changed = np.empty((len(candidates), len(value.features)))
+            describe_candidates(self.belief, fleet, requests, candidates, changed)
+            row, vehicle = _column(candidates, "row"), _column(candidates, "vehicle")
+            cost = -value._changes(features, time, row, vehicle, from_numpy(changed)).double().numpy()
+        merit = self._merit(on_time, cost, candidates["harm"]) if self.search.shortlist > 1 else cost
+        chosen, table = tabulate(candidates, merit, on_time, cost, reach.shape)
+        distance = from_numpy(np.sqrt(np.einsum("ij,ij->i", requests.place, requests.place)))
+        options = Options(time, distance, from_numpy(chosen >= 0), *(from_numpy(each) for each in table))
+        return Proposal(requests, options, candidates, chosen, reach, features)
+
+    def book(self, fleet: Fleet, proposal: Proposal, choice: np.ndarray, prices: np.ndarray) -> None:
+        """Adopt the plan of each chosen option, at its entry in `prices`. A negative choice books nothing."""
+        rows = np.flatnonzero(choice >= 0)
+        taken = rows, choice[rows]
+        commit(fleet, proposal.requests, proposal.candidates, proposal.chosen[taken], prices[taken])
+
+    def replan(self, fleet: Fleet, days: np.ndarray) -> np.ndarray:
+        """Make each day's best move, if it gains more value than it does harm. Returns the [days] gains."""
+        value, gains = self.policy.value, np.zeros(len(days))
+        if value is None or not self.move_search.shortlist:
+            return gains
+        features, time = self.observe(fleet, days, len(value.features)), from_numpy(fleet.now[days])
+        moves, plan, vehicle, changed, _ = find_moves(
+            self.belief, self.move_search, fleet, days, len(value.features)
+        )
+        row = _column(moves, "row")
+        change = value._changes(
+            features, time, row, from_numpy(vehicle), from_numpy(changed), from_numpy(plan)
+        )
+        gain = change.double().numpy() - moves["harm"]
+        best = best_of_each(
+            row.numpy(), gain, len(days), _LEAST_MOVE_GAIN / self.policy.scenario.price_sensitivity
+        )
+        taken = best[best >= 0]
+        make_moves(fleet, days, moves, taken)
+        gains[best >= 0] = gain[taken]
+        return gains
+
+    def observe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
+        """[days, vehicles, width] the paper's features or the fleet's, whichever set has that many."""
+        forecast_fleet(self.belief, fleet, days)
+        return self._describe(fleet, days, width)
+
+    def _describe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
+        features = np.empty((len(days), fleet.vehicles.shape[1], width))
+        describe_fleet(self.belief, fleet, days, features)
+        return from_numpy(features)
+
+    def _merit(self, on_time: np.ndarray, opportunity_cost: np.ndarray, harm: np.ndarray) -> np.ndarray:
+        """The log of what a candidate, at its best price, would add to a typical offer's margin."""
+        scenario, on_time = self.policy.scenario, np.maximum(on_time, 1e-12)
+        cost = scenario.penalty * (1 - on_time) + opportunity_cost + harm
+        return np.log(on_time) - scenario.price_sensitivity * (cost + self._typical_margin) / on_time
+
+    def _promised(self, believed: np.ndarray) -> np.ndarray:
+        knots = self.policy._recalibration
+        return np.ascontiguousarray(believed) if knots is None else np.interp(believed, *knots.numpy())
+
+    def _believed(self, promised: float) -> float:
+        """The least believed probability at which at least `promised` is promised."""
+        knots = self.policy._recalibration
+        if knots is None or not promised:
+            return promised
+        return float(np.interp(promised, *knots.flip(0).numpy(), right=np.inf))
+
+
+def _column(records: np.ndarray, name: str) -> Tensor:
+    return torch.from_numpy(records[name].copy())

@@ -1,0 +1,187 @@
+"""Options in, prices out."""
+
+import copy
+import inspect
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import torch
+from torch import Tensor
+
+from sddtorch.checks import InputError
+from sddtorch.pricing.optimal import pose, solve
+from sddtorch.pricing.rules import nearest_allowed
+from sddtorch.scenario import Scenario
+from sddtorch.settings import PolicySettings
+from sddtorch.value.base import ValueFunction
+from sddtorch.value.linear import LinearValue
+from sddtorch.value.mlp import MLPValue
+
+Built = TypeVar("Built")
+
+
+class Options(NamedTuple):
+    """What the planner has found for a batch of requests. Entries that are not `available` mean nothing."""
+
+    time: Tensor  # [requests] minutes of the shift
+    distance: Tensor  # [requests] km from the depot
+    available: Tensor  # [requests, options]
+    on_time: Tensor  # [requests, options]
+    opportunity_cost: Tensor  # [requests, options]; 0 without a value function
+    harm: Tensor  # [requests, options] expected revenue that booked orders lose
+
+
+class Policy:
+    """A way to price. To write your own, subclass this and override `prices`.
+
+    Attributes:
+        learns: Whether the policy has a value function, which `train` then fits.
+        searches: Which of the settings `alpha` and `gamma` it uses. `train` searches those left at None.
+        scenario: The world as the policy assumes it to be.
+        value: The value function, if it learns.
+    """
+
+    learns: ClassVar[bool] = False
+    searches: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, scenario: Scenario, settings: PolicySettings) -> None:
+        self.scenario = scenario
+        self.settings = settings
+        self.value: ValueFunction | None = None
+        self._recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
+        self._seed = 0
+        if not self.learns and (settings.routing == "value" or settings.moves):
+            raise InputError(
+                f"policy={settings.label} has no value function for policy.routing=value or policy.moves."
+            )
+
+    def prices(self, options: Options) -> Tensor:
+        """[requests, options] prices; NaN withdraws an option."""
+        raise NotImplementedError
+
+    def list_prices(self, options: Options) -> Tensor:
+        """[requests, options] α × base price + γ × distance / max_distance (eq. 19 and 20)."""
+        alpha, gamma = (
+            getattr(self.settings, name) if name in self.searches else 0.0 for name in ("alpha", "gamma")
+        )
+        surcharge = options.distance * ((gamma or 0.0) / self.scenario.area.max_distance)
+        base = torch.tensor(self.scenario.base_prices, dtype=torch.float64)
+        return ((alpha or 0.0) * base[:, None] + surcharge).T
+
+    def costs(self, options: Options) -> Tensor:
+        """[requests, options] the expected penalty, the opportunity cost and, if it is charged, the harm."""
+        costs = torch.add(options.opportunity_cost, 1 - options.on_time, alpha=self.scenario.penalty)
+        return costs + options.harm if self.settings.charge_harm else costs
+
+    def optimise(self, options: Options, floor: Tensor | None = None) -> Tensor:
+        """The prices that maximise eq. 15 under the price rules, and no lower than `floor`."""
+        scenario, rules = self.scenario, self.settings.rules
+        utilities = torch.tensor(scenario.utilities, dtype=torch.float64)
+        on_time, costs = options.on_time.clamp_min(1e-12), self.costs(options)
+        problem = pose(on_time, costs, utilities, scenario.price_sensitivity, options.available, floor, rules)
+        prices, offered = solve(problem, rules, str(self.settings.pricing))
+        return torch.where(offered, prices, math.nan)
+
+    def __repr__(self) -> str:
+        found = ", ".join(f"{name}={getattr(self.settings, name)}" for name in self.searches)
+        return f"<Policy {self.settings.label}{f' ({found})' if found else ''}>"
+
+    def _offer(self, options: Options) -> Tensor:
+        """The prices that customers see: only for available options, and within the rules."""
+        prices = self.prices(options)
+        if not isinstance(prices, Tensor) or prices.shape != options.available.shape:
+            raise InputError(
+                f"{type(self).__name__}.prices must return a tensor of shape [requests, options]."
+            )
+        prices = torch.where(options.available & (prices < math.inf), prices.double(), math.nan)
+        return nearest_allowed(prices, self.settings.rules)
+
+    def _with(self, **changes: object) -> Self:
+        """A policy with other settings, which shares this one's value function."""
+        other = copy.copy(self)
+        other.settings = self.settings.replace(**changes)
+        return other
+
+    def _facing(self, world: Scenario) -> Self:
+        """This policy at work in `world`. It knows the fleet, shift, menu and penalty there, but keeps its
+        own idea of the traffic and the customers."""
+        own, other = self.scenario, copy.copy(self)
+        kept = ["area", "travel", "price_sensitivity"]
+        if own.deadlines == world.deadlines:
+            kept += ["utilities", "usual_prices"]
+        other.scenario = world.replace(**{name: getattr(own, name) for name in kept})
+        return other
+
+
+class Fix(Policy):
+    """The same prices for everyone (eq. 19)."""
+
+    searches: ClassVar[tuple[str, ...]] = ("alpha",)
+
+    def prices(self, options: Options) -> Tensor:
+        return self.list_prices(options)
+
+
+class Dist(Fix):
+    """Fixed prices and a surcharge for distance (eq. 20)."""
+
+    searches = ("alpha", "gamma")
+
+
+class Opp(Policy):
+    """Fixed prices, raised to the opportunity cost (eq. 21)."""
+
+    learns = True
+    searches = ("alpha",)
+
+    def prices(self, options: Options) -> Tensor:
+        return torch.maximum(self.list_prices(options), options.opportunity_cost)
+
+
+class Opt(Policy):
+    """The prices that earn most (eq. 15). `joint` prices so too; it differs in how it routes."""
+
+    learns = True
+
+    def prices(self, options: Options) -> Tensor:
+        return self.optimise(options)
+
+
+class OptBasis(Policy):
+    """The prices that earn most, from those of `Dist` up (section 5.3.4)."""
+
+    learns = True
+    searches = ("alpha", "gamma")
+
+    def prices(self, options: Options) -> Tensor:
+        return self.optimise(options, floor=self.list_prices(options))
+
+
+_POLICIES = {"fix": Fix, "dist": Dist, "opp": Opp, "opt": Opt, "opt_basis": OptBasis, "joint": Opt}
+_VALUES = {"linear": LinearValue, "mlp": MLPValue}
+
+
+def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) -> Policy:
+    """An untrained policy."""
+    policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
+    policy._seed = seed
+    if policy.learns:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed % 2**63)
+            value = _construct(ValueFunction, _VALUES, settings.vfa, scenario, **settings.vfa_arguments)
+        policy.value = value.double().eval()
+    return policy
+
+
+def _construct(
+    base: type[Built], known: Mapping[str, type], name: Any, /, *args: Any, **kwargs: Any
+) -> Built:
+    kind = known.get(name, name)
+    if not issubclass(kind, base):
+        raise InputError(f"{kind.__name__} must be a subclass of sddtorch.{base.__name__}.")
+    try:
+        inspect.signature(kind).bind(*args, **kwargs)
+    except TypeError as error:
+        raise InputError(f"Cannot build {kind.__name__}: {error}.") from None
+    return kind(*args, **kwargs)

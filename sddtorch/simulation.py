@@ -1,0 +1,86 @@
+"""Many days in lockstep, one request of each at a step: the paper's Algorithm 1."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from sddtorch.planner import Planner, Proposal
+from sddtorch.policies import Policy
+from sddtorch.record import Record
+from sddtorch.routing.driving import DELIVERY, Roads, drive_until
+from sddtorch.routing.fleet import Fleet, Requests
+from sddtorch.scenario import Scenario
+from sddtorch.world.choice import choose
+from sddtorch.world.days import Days
+
+
+class World:
+    """The side of a simulation that knows the future: it brings requests, choices and traffic."""
+
+    def __init__(self, scenario: Scenario, days: Days) -> None:
+        requests, options = days.taste.shape
+        self.fleet = Fleet.idle(len(days.pace), scenario.vehicles)
+        self.record = Record(
+            scenario,
+            days,
+            prices=np.full((requests, options), np.nan),
+            on_time=np.zeros((requests, options)),
+            choice=np.zeros(requests, np.int64),
+            delivery=np.zeros(requests, DELIVERY),
+        )
+        self._roads = Roads(days.pace, scenario.travel.period, scenario.loading, scenario.service)
+
+    def requests(self) -> Iterator[Requests]:
+        """Drive to each day's next request and yield them; after the last, drive until all is delivered."""
+        days, menu = self.record.days, np.array(self.record.scenario.deadlines)
+        counts = days.counts
+        for step in range(counts.max()):
+            day = np.flatnonzero(counts > step)
+            order = days.first[day] + step
+            time = days.time[order]
+            self.fleet = self.fleet.with_room()
+            drive_until(self._roads, self.fleet, day, time, self.record.delivery)
+            yield Requests(day, order, days.place.take(order, axis=0), (menu[:, None] + time).T.copy())
+        every_day, for_ever = np.arange(len(counts)), np.full(len(counts), np.inf)
+        drive_until(self._roads, self.fleet, every_day, for_ever, self.record.delivery)
+
+    def choose(self, proposal: Proposal, prices: np.ndarray) -> np.ndarray:
+        """[rows] what the customers pick at these [rows, options] prices."""
+        record, order = self.record, proposal.requests.order
+        choice = np.empty(len(order), np.int64)
+        choose(
+            record.days.taste, record.scenario.price_sensitivity, np.ascontiguousarray(prices), order, choice
+        )
+        record.prices[order], record.choice[order] = prices, choice
+        record.on_time[order] = proposal.options.on_time.numpy()
+        return choice
+
+
+class Step(NamedTuple):
+    """What a learner may look at after each decision."""
+
+    planner: Planner
+    fleet: Fleet
+    proposal: Proposal
+    prices: torch.Tensor
+    move_gain: np.ndarray
+
+
+@torch.inference_mode()
+def simulate(
+    policy: Policy, scenario: Scenario, days: Days, watch: Callable[[Step], None] | None = None
+) -> Record:
+    """Run `policy` through `days` of `scenario`, which need not be the one that it was trained for."""
+    policy = policy._facing(scenario)
+    world, planner = World(scenario, days), Planner(policy)
+    for requests in world.requests():
+        proposal = planner.propose(world.fleet, requests)
+        prices = policy._offer(proposal.options)
+        choice = world.choose(proposal, prices.numpy())
+        planner.book(world.fleet, proposal, choice, prices.numpy())
+        move_gain = planner.replan(world.fleet, requests.day)
+        if watch:
+            watch(Step(planner, world.fleet, proposal, prices, move_gain))
+    return world.record
