@@ -1,1 +1,71 @@
-"""Pricing and routing of same-day delivery under uncertain travel times."""
+"""Pricing and routing of same-day delivery under uncertain travel times.
+
+The names in `__all__` are the public API, with those in the `__all__` of `sddtorch.data`, `sddtorch.gym`
+and `sddtorch.serve`. Every other module is private. Names load on first use, so that the command line
+answers without waiting for torch.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sddtorch.checkpoint import load, save
+    from sddtorch.checks import InputError
+    from sddtorch.evaluation import Evaluation, evaluate
+    from sddtorch.policies import Options, Policy
+    from sddtorch.pricing.optimal import optimal_prices
+    from sddtorch.scenario import Area, Scenario, Travel
+    from sddtorch.scenario_file import load_scenario
+    from sddtorch.settings import PolicySettings, PriceRules, Training
+    from sddtorch.training.train import train
+    from sddtorch.value.base import ValueFunction
+    from sddtorch.value.linear import LinearValue
+    from sddtorch.value.mlp import MLPValue
+
+__all__ = [
+    "Area",
+    "Evaluation",
+    "InputError",
+    "LinearValue",
+    "MLPValue",
+    "Options",
+    "Policy",
+    "PolicySettings",
+    "PriceRules",
+    "Scenario",
+    "Training",
+    "Travel",
+    "ValueFunction",
+    "evaluate",
+    "load",
+    "load_scenario",
+    "optimal_prices",
+    "save",
+    "train",
+]
+
+_HOMES = {
+    "checkpoint": ("load", "save"),
+    "checks": ("InputError",),
+    "evaluation": ("Evaluation", "evaluate"),
+    "policies": ("Options", "Policy"),
+    "pricing.optimal": ("optimal_prices",),
+    "scenario": ("Area", "Scenario", "Travel"),
+    "scenario_file": ("load_scenario",),
+    "settings": ("PolicySettings", "PriceRules", "Training"),
+    "training.train": ("train",),
+    "value.base": ("ValueFunction",),
+    "value.linear": ("LinearValue",),
+    "value.mlp": ("MLPValue",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"sddtorch.{module}"), name)
+    raise AttributeError(f"module 'sddtorch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

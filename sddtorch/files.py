@@ -1,6 +1,7 @@
 """Writing files so that nothing is lost: atomically, and never over results unasked."""
 
 import os
+import sys
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -60,3 +61,26 @@ def new_folder_name(label: str) -> Path:
 def csv_text(text: str) -> str:
     """Keep a user's text from being run as a formula by a spreadsheet."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Refuse a folder that another live process is writing a run in. Windows has no such lock."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing in out={folder}. Wait, or choose another folder."
+            ) from None
+        except OSError:
+            pass  # Some network file systems cannot lock.
+        yield
+    finally:
+        os.close(handle)

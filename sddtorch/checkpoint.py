@@ -1,0 +1,157 @@
+"""Saved policies. A checkpoint holds only tensors and plain values, so it loads with `weights_only=True`."""
+
+import dataclasses
+import io
+import pickle
+import pkgutil
+import sys
+import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from sddtorch.checks import InputError
+from sddtorch.files import PathLike, atomic, output_folder
+from sddtorch.policies import Policy, build_policy
+from sddtorch.scenario import Area, Scenario, Table, Travel
+from sddtorch.settings import PolicySettings, PriceRules
+
+FORMAT = "sddtorch.checkpoint"
+VERSION = 1
+FILE_NAME = "checkpoint.pt"
+
+
+def save(policy: Policy, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a policy, with its scenario and settings, to a checkpoint file."""
+    file = Path(path).expanduser()
+    output_folder(file.parent, [file.name], overwrite)
+    write(file, contents(policy))
+
+
+def load(path: PathLike, *, trust: bool = False) -> Policy:
+    """Read a policy from a checkpoint file, or from the folder of a run.
+
+    Args:
+        trust: Allow the import of a module that the checkpoint names for a user's own policy or value
+            class. Importing runs that module's code. A module that is already imported needs no trust.
+    """
+    file = Path(path).expanduser()
+    file = file / FILE_NAME if file.is_dir() else file
+    stored = read(file)
+    try:
+        policy = restore(stored, trust)
+    except (KeyError, TypeError, AttributeError, RuntimeError) as error:
+        raise InputError(f"checkpoint={file} is incomplete or altered ({error!r}). Train again.") from None
+    if stored.get("progress") is not None:
+        warnings.warn(
+            f"{file} is the best policy so far of an unfinished run. Train with that out to finish it.",
+            stacklevel=2,
+        )
+    return policy
+
+
+def contents(policy: Policy) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "scenario": plain(policy.scenario),
+        "settings": plain(policy.settings),
+        "seed": policy._seed,
+        "value": None if policy.value is None else dict(policy.value.state_dict()),
+        "recalibration": policy._recalibration,
+    }
+
+
+def plain(value: Any) -> Any:
+    """Settings as dicts, lists, numbers, text and tensors."""
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__qualname__}"
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(each) for each in value]
+    if isinstance(value, Table):
+        return torch.tensor(value.rows)
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    raise InputError(f"A checkpoint cannot hold the argument {value!r}. Use numbers, text, lists and dicts.")
+
+
+def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = None) -> Policy:
+    """The stored policy. A user's own classes are taken from `like` if given, and else found by name."""
+    scenario, settings = dict(stored["scenario"]), dict(stored["settings"])
+    area = {key: _array(value) for key, value in scenario["area"].items()}
+    scenario |= {
+        "area": Area(**area),
+        "travel": Travel(**scenario["travel"]),
+        "held_out": _array(scenario["held_out"]),
+    }
+    for key in ("name", "vfa"):
+        if ":" in settings[key]:
+            settings[key] = getattr(like, key) if like else _class(settings[key], trust)
+    settings["rules"] = PriceRules(**settings["rules"])
+    policy = build_policy(Scenario(**scenario), PolicySettings(**settings), stored["seed"])
+    policy._recalibration = stored["recalibration"]
+    if policy.value is not None:
+        policy.value.load_state_dict(stored["value"])
+        if not all(weights.isfinite().all() for weights in stored["value"].values()):
+            raise RuntimeError("a weight is not finite")
+    return policy
+
+
+def _array(value: Any) -> Any:
+    return value.numpy() if isinstance(value, torch.Tensor) else value
+
+
+def _class(name: str, trust: bool) -> type:
+    module = name.partition(":")[0]
+    if not trust and module not in sys.modules:
+        raise InputError(
+            f"The checkpoint needs the class {name}. If you trust that module's code, set trust=true."
+        )
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"The checkpoint needs the class {name}: {error}. Make it importable.") from None
+
+
+def write(path: Path, stored: dict[str, Any]) -> None:
+    buffer = io.BytesIO()
+    torch.save(stored, buffer)
+    with atomic(path) as file:
+        file.write(buffer.getbuffer())
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile
+        stored = torch.load(path, map_location="cpu", weights_only=True)
+    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
+        raise InputError(
+            f"Cannot read checkpoint={path}: {error.strerror}. Give the file that train wrote."
+        ) from None
+    except (pickle.UnpicklingError, RuntimeError):
+        stored = None
+    except (zipfile.BadZipFile, OSError, EOFError, ValueError):
+        raise InputError(
+            f"checkpoint={path} is cut off, damaged or not a checkpoint. Copy it again, or train again."
+        ) from None
+    if (
+        not isinstance(stored, dict)
+        or stored.get("format") != FORMAT
+        or not isinstance(stored.get("version"), int)
+    ):
+        raise InputError(f"checkpoint={path} was not written by sddtorch. Give the file that train wrote.")
+    if stored["version"] > VERSION:
+        raise InputError(
+            f"checkpoint={path} has format version {stored['version']}, newer than this release's {VERSION}. "
+            "Upgrade sddtorch."
+        )
+    return stored
