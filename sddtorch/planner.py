@@ -136,7 +136,8 @@ class Planner:
         knots = self.policy._recalibration
         if knots is None or not promised:
             return promised
-        return float(np.interp(promised, *knots.flip(0).numpy(), right=np.inf))
+        believed, real = knots.numpy()
+        return float(np.interp(promised, real, believed, right=np.inf))
 
 
 def _column(records: np.ndarray, name: str) -> Tensor:

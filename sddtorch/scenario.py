@@ -265,7 +265,7 @@ class Scenario:
 
     def arrival_profile(self) -> tuple[np.ndarray, np.ndarray]:
         """The minutes at which the rate of requests changes, and the relative demand up to each."""
-        hours = np.arange(60 - self.shift_start % 60, self.last_order, 60) if self.arrivals else []
+        hours = np.arange(60 - self.shift_start % 60, self.last_order, 60) if self.arrivals else np.empty(0)
         edges = np.array([0.0, *hours, self.last_order])
         rates = self._by_hour(self.arrivals, (edges[:-1] + edges[1:]) / 2)
         return edges, np.concatenate([[0.0], np.cumsum(rates * np.diff(edges))])

@@ -28,7 +28,7 @@ class Problem(NamedTuple):
         return self._replace(utility=torch.where(offered, self.utility, -math.inf))
 
     def rows(self, index: Tensor) -> "Problem":
-        return Problem(*(tensor[index] for tensor in self[:-1]), self.sensitivity)  # type: ignore[call-arg]
+        return Problem._make([*(tensor[index] for tensor in self[:-1]), self.sensitivity])
 
     def attraction(self, prices: Tensor) -> Tensor:
         """Each option's odds against next-day delivery."""

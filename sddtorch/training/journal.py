@@ -15,6 +15,7 @@ from sddtorch.settings import Training
 
 Result = TypeVar("Result")
 
+_IDENTITY = {"scenario": "scenario", "seed": "seed", "run": "policy or training settings"}
 _EVENTS = "events.out.tfevents.*"
 _LAYOUT = {"Profit": {"Training against the baseline": ["Multiline", ["profit/.*"]]}}
 
@@ -34,11 +35,10 @@ class Journal:
         self._writer: Any = None
         if self._file is not None and self._file.exists() and not overwrite:
             stored, mine = self._read(self._file), checkpoint.contents(policy) | {"run": self._run}
-            if changed := [
-                key for key in ("scenario", "seed", "run") if not _same(stored.get(key), mine[key])
+            if changed := [name for key, name in _IDENTITY.items() if not _same(stored.get(key), mine[key])
             ]:
                 raise InputError(
-                    f"out={folder} holds another run (it differs in its {changed[0].replace('run', 'settings')}). "
+                    f"out={folder} holds another run: it differs in its {changed[0]}. "
                     "Choose another folder, or set overwrite=true."
                 )
             self.finished = stored if stored["progress"] is None else None

@@ -1,4 +1,4 @@
-"""A whole run: fit the value function, search the price settings, and keep what does best on held-out days."""
+"""A whole run: fit the value, search the price settings, and keep what does best on held-out days."""
 
 import copy
 import functools

@@ -71,7 +71,7 @@ class ValueFunction(nn.Module):
             vehicle, changed: [changes] and [changes, features].
             plan: [changes] the plan that each belongs to, unless every plan has one change.
         """
-        states, vehicles, _ = features.shape
+        vehicles = features.shape[1]
         encoded = self._embed(features)
         fleets = encoded.sum(1) / vehicles
         old = encoded.flatten(0, 1).index_select(0, (row if plan is None else row[plan]) * vehicles + vehicle)
