@@ -1,0 +1,62 @@
+"""From policies to an `Evaluation`."""
+
+import os
+
+from tqdm.auto import tqdm
+
+from sddtorch.checks import InputError, flag, one_of, whole
+from sddtorch.evaluation import contenders
+from sddtorch.evaluation.outcome import play
+from sddtorch.evaluation.result import Evaluation
+from sddtorch.scenario import Scenario
+from sddtorch.settings import MAX_DAYS, TRAININGS, Training
+
+MAX_THREADS = 256
+_DEFAULT_THREADS = 4  # Each holds a batch in memory, and part of every step holds the interpreter's lock.
+
+
+def evaluate(
+    policies: contenders.Policies,
+    scenario: Scenario | None = None,
+    *,
+    days: int = 1000,
+    seed: int = 0,
+    baselines: bool = True,
+    training: str | Training = "default",
+    threads: int | None = None,
+    progress: bool = True,
+) -> Evaluation:
+    """Run policies through the same test days, which no training or search has seen.
+
+    Args:
+        policies: One policy, a list, or a dict by name. The first is the subject of the report. If it has
+            price rules, it is also run without them.
+        scenario: The world to run in; by default the subject's own.
+        baselines: Also run `dist` and `fix`, tuned for `scenario` with the subject's belief, price rules
+            and `min_on_time`, and the scenario's `usual_prices` if it has any.
+        training: How long to tune the baselines.
+        threads: How many batches of days run at once; by default one a core, up to 4. No result depends
+            on it.
+    """
+    found = contenders.given(policies)
+    scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    days, seed, threads = checked_counts(days, seed, threads)
+    if not isinstance(training, Training):
+        training = TRAININGS[one_of("training", training, TRAININGS)]
+    contenders.add_without_rules(found)
+    if flag("baselines", baselines):
+        contenders.add_baselines(found, scenario, training, seed, progress)
+    with tqdm(desc="evaluate", total=days * len(found), unit="day", disable=not progress) as bar:
+        outcomes = {
+            name: play(each, scenario, days, seed, threads, bar.update) for name, each in found.items()
+        }
+    return Evaluation(scenario, seed, outcomes)
+
+
+def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int, int]:
+    if threads is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        threads = min(cores or 1, _DEFAULT_THREADS)
+    return whole("days", days, 1, MAX_DAYS), whole("seed", seed), whole("threads", threads, 1, MAX_THREADS)
