@@ -35,8 +35,7 @@ class Journal:
         self._writer: Any = None
         if self._file is not None and self._file.exists() and not overwrite:
             stored, mine = self._read(self._file), checkpoint.contents(policy) | {"run": self._run}
-            if changed := [name for key, name in _IDENTITY.items() if not _same(stored.get(key), mine[key])
-            ]:
+            if changed := [name for key, name in _IDENTITY.items() if not _same(stored.get(key), mine[key])]:
                 raise InputError(
                     f"out={folder} holds another run: it differs in its {changed[0]}. "
                     "Choose another folder, or set overwrite=true."

@@ -6,6 +6,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sddtorch.policies import Policy
+from sddtorch.world.demand import draw_places
+
+# Start, first step and bounds of each coordinate.
+_LEVEL = (1.2, 0.2, 0.0, 50.0)
+_TILT = (0.35, 0.3, 0.0, 1.0)
+_ADDITION = (0.5, 0.3, 0.0, 50.0)
 
 
 def unset(policy: Policy) -> list[str]:
@@ -14,29 +20,36 @@ def unset(policy: Policy) -> list[str]:
 
 
 def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Policy:
-    """`policy` with its unset settings at the best values found in at most `trials` simulations."""
+    """`policy` with its unset settings at the best values found in at most `trials` simulations.
+
+    Profit has a narrow ridge in α and γ, along which the average price stays the same. So the search is
+    over that average, in multiples of the ceiling's price, and over the share of it that distance makes up.
+    """
     names, scenario = unset(policy), policy.scenario
     if not names:
         return policy
-    # In these units, 1 is the best price of an unlimited fleet, whatever the currency.
+    distance = np.hypot(*draw_places(scenario.area, 4096, np.random.default_rng(0)).T).mean()
     units = {
         "alpha": scenario.best_price / float(np.mean(scenario.base_prices)),
-        "gamma": scenario.best_price,
+        "gamma": scenario.best_price / max(float(distance) / scenario.area.max_distance, 1e-3),
     }
-    start = {"alpha": 0.8, "gamma": 0.5} if "gamma" in policy.searches else {"alpha": 1.25}
+    axes = [_LEVEL, _TILT] if len(names) == 2 else [_LEVEL if len(policy.searches) == 1 else _ADDITION]
+    start, step, low, high = np.array(axes).T
     tried: dict[tuple[float, ...], float] = {}
 
     def at(point: tuple[float, ...]) -> Policy:
-        return policy._with(**{name: units[name] * x for name, x in zip(names, point, strict=True)})
+        parts = (point[0] * (1 - point[1]), point[0] * point[1]) if len(point) == 2 else point
+        return policy._with(
+            **{name: float(f"{units[name] * x:.4g}") for name, x in zip(names, parts, strict=True)}
+        )
 
-    def loss(x: np.ndarray) -> float:
-        point = tuple(round(max(float(each), 0.0), 3) for each in x)
+    def loss(steps: np.ndarray) -> float:
+        point = tuple(np.clip(start + step * steps, low, high).round(3).tolist())
         if point not in tried:
             tried[point] = profit(at(point))
         return -tried[point] / max(scenario.ceiling, 1e-9)
 
-    options = {"maxfev": trials, "initial_tr_radius": 0.4, "final_tr_radius": 0.03}
-    minimize(
-        loss, [start[name] for name in names], method="COBYQA", bounds=[(0, 50)] * len(names), options=options
-    )
+    bounds = np.column_stack([low - start, high - start]) / step[:, None]
+    options = {"maxfev": trials, "initial_tr_radius": 1.0, "final_tr_radius": 0.15}
+    minimize(loss, np.zeros(len(axes)), method="COBYQA", bounds=bounds, options=options)
     return at(max(tried, key=tried.__getitem__))
