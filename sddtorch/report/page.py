@@ -78,9 +78,9 @@ class Page:
         caption: str = "",
         highlight: int | None = None,
     ) -> None:
-        """Cells are shown as `str` gives them. Columns of numbers align right; row `highlight` is bold."""
+        """Cells are shown as `str` gives them. Later columns of numbers align right; `highlight` is a row."""
         cells = [[str(cell) for cell in row] for row in rows]
-        numeric = [all(_NUMBER.fullmatch(row[column]) for row in cells) for column in range(len(header))]
+        numeric = [at > 0 and all(_NUMBER.fullmatch(row[at]) for row in cells) for at in range(len(header))]
         self._add("table", header=header, rows=cells, numeric=numeric, caption=caption, highlight=highlight)
 
     @contextmanager

@@ -1,0 +1,14 @@
+"""Write the orders, trips and choices of a made-up operation, to try calibrate on."""
+
+from typing import Any
+
+
+def run(config: dict[str, Any]) -> None:
+    from sddtorch.data import write_example
+    from sddtorch.data.log import override
+
+    folder = write_example(**(config | {"out": str(config["out"])}))
+    files = " ".join(override(name, folder / f"{name}.csv") for name in ("orders", "trips", "choices"))
+    print(
+        f"Wrote three logs in {folder}.\nNext: sddtorch calibrate {files} {override('out', folder / 'city')}"
+    )

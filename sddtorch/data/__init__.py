@@ -1,0 +1,10 @@
+"""From a delivery operation's own files to a scenario. Needs the `data` extra."""
+
+from sddtorch.checks import require_extra
+
+require_extra("data", "pandas", "openpyxl", "charset_normalizer")
+
+from sddtorch.data.calibration import Calibration, calibrate  # noqa: E402
+from sddtorch.data.example import write_example  # noqa: E402
+
+__all__ = ["Calibration", "calibrate", "write_example"]

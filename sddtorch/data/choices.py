@@ -1,0 +1,219 @@
+"""The choice log, long (a row for each option shown) or wide (a price column for each option)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sddtorch.checks import InputError
+from sddtorch.data.columns import Column
+from sddtorch.data.log import Log, reading
+from sddtorch.data.options import OUTSIDE, option_key, option_of
+from sddtorch.data.settings import Settings
+from sddtorch.data.values import plain_text, read_numbers
+from sddtorch.data.words import MISSING
+from sddtorch.files import PathLike
+from sddtorch.scenario import MAX_DEADLINES
+
+YES = {"1", "true", "t", "yes", "y", "x", "ja", "wahr", "oui", "si", "chosen", "selected", "accepted"}
+NO = {"0", "false", "f", "no", "n", "nein", "falsch", "non", "declined", "rejected"}
+
+
+class Choices(NamedTuple):
+    """The valid choices. The last option is `OUTSIDE`, whether or not the file has it."""
+
+    log: Log
+    options: list[str]  # as `option_key` spells them
+    prices: np.ndarray  # [choices, options]; NaN where not offered
+    chosen: np.ndarray  # [choices] an index into the options
+
+
+def read_choices(path: PathLike, settings: Settings) -> Choices:
+    with reading("choices", path, settings.choices_file) as log:
+        wide = _price_columns(log)
+        options, prices, chosen = _read_wide(log, wide) if wide else _read_long(log)
+    return Choices(log, options, prices, chosen)
+
+
+def _by_option(log: Log, meaning: str) -> dict[str, Column]:
+    """Columns such as price_60 and price_120, by their option."""
+    found = [(option_of(c.name), c) for c in log.header.columns if meaning in c.meanings]
+    found = [
+        (label, c) for label, c in found if label and (meaning == "chosen" or "chosen" not in c.meanings)
+    ]
+    return {_key(log, label): column for label, column in found}
+
+
+def _price_columns(log: Log) -> dict[str, Column]:
+    """Empty if the file is long."""
+    given = log.options.get("price")
+    if isinstance(given, list | tuple):
+        columns = [log.named(name, "price") for name in given]
+        labels = log.options.get("options") or [option_of(column.name) or column.name for column in columns]
+        if len(labels) != len(columns):
+            raise InputError(f"{log.setting('options')} needs one name for each of {log.setting('price')}.")
+        return {_key(log, str(label)): column for label, column in zip(labels, columns, strict=True)}
+    chosen = log.find("chosen", ties=True)
+    if given is not None or (chosen and _are_flags(chosen.sample) and log.find("option", ties=True)):
+        return {}
+    return next((found for meaning in ("price", "cost") if len(found := _by_option(log, meaning)) > 1), {})
+
+
+def _key(log: Log, label: str) -> str:
+    given = log.options.get("outside")
+    return OUTSIDE if given is not None and option_key(str(given)) == option_key(label) else option_key(label)
+
+
+def _keys(log: Log, role: str) -> np.ndarray:
+    codes, labels = pd.factorize(log.text(role))
+    return np.array([_key(log, label) for label in labels], object)[codes]
+
+
+def _are_flags(cells: tuple[str, ...]) -> bool:
+    return sum(plain_text(cell) in YES | NO | MISSING for cell in cells) >= 0.9 * len(cells)
+
+
+def _flags(log: Log, role: str) -> np.ndarray:
+    """1, 0 or NaN. An empty cell is a no in a column that only marks the yeses."""
+    codes, cells = pd.factorize(log.text(role))
+    flags = np.array(
+        [1.0 if plain_text(cell) in YES else 0.0 if plain_text(cell) in NO else np.nan for cell in cells]
+    )
+    return (flags if (flags == 0).any() else np.where(cells == "", 0.0, flags))[codes]
+
+
+def _prices(log: Log, role: str) -> np.ndarray:
+    prices = read_numbers(log, role, "money")
+    prices[[cell.lower() == "free" for cell in log.text(role)]] = 0
+    return np.where(prices >= 0, prices, np.nan)
+
+
+def _check_count(log: Log, options: list[str], role: str) -> None:
+    if len(options) > MAX_DEADLINES + 1:
+        raise InputError(
+            f"it has {len(options) - 1} options, over the limit of {MAX_DEADLINES}. Check "
+            f"{log.setting(role)}."
+        )
+
+
+def _read_wide(log: Log, columns: dict[str, Column]) -> tuple[list[str], np.ndarray, np.ndarray]:
+    options = [*(option for option in columns if option != OUTSIDE), OUTSIDE]
+    _check_count(log, options, "price")
+    marks = {} if "chosen" in log.options else _by_option(log, "chosen")
+    marks = marks if set(options[:-1]) <= set(marks) else {}
+    choice = None if marks else log.find("chosen") or log.find("option")
+    if not marks and not choice:
+        raise log.lacks("the option that was chosen", "chosen")
+    groups = {"price": columns, "offered": _by_option(log, "offered"), "chosen": marks}
+    roles = {f"{role} of {o}": group[o] for role, group in groups.items() for o in options if o in group}
+    log.load({"chosen": choice, **roles})
+    prices, unpriced = np.zeros((len(log.lines), len(options))), np.zeros(len(log.lines), bool)
+    for at, option in enumerate(options):
+        if (role := f"price of {option}") in roles:
+            prices[:, at] = _prices(log, role)
+            log.skip(np.isnan(prices[:, at]) & ~log.missing(role), "unreadable price")
+            unpriced |= log.missing(role) & (option != OUTSIDE)
+        if f"offered of {option}" in roles:
+            prices[_flags(log, f"offered of {option}") == 0, at] = np.nan
+    prices[:, -1] = np.nan_to_num(prices[:, -1])
+    if marks:
+        flags = np.column_stack([_flags(log, f"chosen of {option}") for option in options[:-1]])
+        log.skip(~(flags.sum(axis=1) <= 1), "no single option chosen")
+        chosen = np.where((flags == 1).any(axis=1), (flags == 1).argmax(axis=1), len(options) - 1)
+    else:
+        chosen = _chosen_by_name(log, options)
+    log.skip(np.isnan(prices[np.arange(len(chosen)), chosen]), "the chosen option has no price")
+    log.mention(unpriced, "an option with no price, taken as not offered")
+    return options, prices[log.valid], chosen[log.valid]
+
+
+def _chosen_by_name(log: Log, options: list[str]) -> np.ndarray:
+    names = _keys(log, "chosen")
+    if "0" not in options and not set(names) <= {"0", "1", ""}:
+        names[names == "0"] = OUTSIDE
+    if not (names == OUTSIDE).any() and (names == "").mean() > 0.02:
+        log.notes.append("An empty choice is taken to mean that the customer took no option.")
+        names[names == ""] = OUTSIDE
+    log.skip(names == "", "no choice")
+    chosen = pd.Index(options).get_indexer(names)
+    if (unknown := log.valid & (chosen < 0)).sum() > max(2, 0.02 * len(names)):
+        raise InputError(
+            f"{log.example('chosen', unknown)} is none of the options with a price: "
+            f"{', '.join(options[:-1])}. If it means that none was taken, set {log.setting('outside')} to "
+            f"it. Else list the choices' names in {log.setting('options')} and their price columns, in the "
+            f"same order, in {log.setting('price')}."
+        )
+    log.skip(unknown, "unknown option chosen")
+    return chosen
+
+
+def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
+    columns = {role: log.find(role) for role in ("id", "option", "price", "chosen", "offered")}
+    for role, what in (("price", "the price"), ("chosen", "what was chosen")):
+        if not columns[role]:
+            raise log.lacks(what, role)
+    log.load(columns)
+    names = _keys(log, "option") if columns["option"] else np.full(len(log.lines), "same day", object)
+    case, (prices, picked) = _cases(log, names), _prices_and_flags(log, names)
+    log.skip(
+        pd.DataFrame({"c": case, "n": names, "p": prices, "f": picked}).duplicated().to_numpy(),
+        "repeated row",
+    )
+    spoilt = log.valid & (np.isnan(picked) | (names == "") | ((picked == 1) & np.isnan(prices)))
+    log.skip(np.isin(case, case[spoilt]), "part of a choice with a missing or unreadable value")
+    log.skip(np.isnan(prices), "no price, so taken as not offered")
+    shown = log.valid & (names != OUTSIDE)
+    twice = case[shown][pd.DataFrame({"case": case[shown], "name": names[shown]}).duplicated().to_numpy()]
+    picks = np.bincount(case[log.valid], picked[log.valid], case.max() + 1)[case]
+    if (muddled := np.isin(case, twice) | (picks > 1)).mean() > 0.2:
+        raise InputError(
+            f"many choices, as on line {log.lines[muddled.argmax()]}, have an option twice or several "
+            f"chosen. Set {log.setting('id')} to the column that numbers the choices, and "
+            f"{log.setting('option')} to the options'."
+        )
+    log.skip(muddled, "part of a choice with an option twice or several chosen")
+    if (picks[log.valid] == 0).sum() <= 0.01 * log.valid.sum() or ((names == OUTSIDE) & (picked == 1)).any():
+        log.skip(
+            (picks == 0) & (np.isin(case, case[names == OUTSIDE]) | (OUTSIDE not in names)),
+            "no option chosen",
+        )
+    log.check_some_left()
+    options = [*sorted(set(names[log.valid]) - {OUTSIDE}), OUTSIDE]
+    _check_count(log, options, "option")
+    row, column = pd.factorize(case[log.valid])[0], pd.Index(options).get_indexer(names[log.valid])
+    table, chosen = np.full((row.max() + 1, len(options)), np.nan), np.full(row.max() + 1, len(options) - 1)
+    table[:, -1] = 0
+    table[row, column] = prices[log.valid]
+    chosen[row[picked[log.valid] == 1]] = column[picked[log.valid] == 1]
+    return options, table, chosen
+
+
+def _cases(log: Log, names: np.ndarray) -> np.ndarray:
+    """The number of the choice that each row is part of."""
+    if "id" in log.columns and "option" in log.columns:
+        log.skip(log.missing("id"), "no id")
+        return pd.factorize(np.array([plain_text(cell) for cell in log.text("id")], object))[0]
+    if len(set(names)) > 1 and "id" not in log.options:
+        raise log.lacks(
+            "the id that the rows of one choice share (none, if each row is an offer of its own)", "id"
+        )
+    log.notes.append("Each row is taken as an offer of one option, which was accepted or not.")
+    return np.arange(len(names))
+
+
+def _prices_and_flags(log: Log, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    prices = _prices(log, "price")
+    prices[(names == OUTSIDE) & log.missing("price")] = 0
+    if np.isnan(prices).mean() > 0.5:
+        log.require("price", prices, "price")
+    if "offered" in log.columns:
+        log.skip(_flags(log, "offered") == 0, "left out as not offered")
+    if _are_flags(tuple(log.text("chosen")[:10_000])):
+        return prices, _flags(log, "chosen")
+    chosen = _keys(log, "chosen")
+    if not (chosen == names).any():
+        raise InputError(
+            f"{log.example('chosen', chosen != '')} is neither yes or no, 1 or 0, nor the name of an option. "
+            f"Set {log.setting('chosen')} to another column."
+        )
+    return prices, np.where(np.isin(chosen, [*set(names), OUTSIDE, "", "0"]), chosen == names, np.nan)

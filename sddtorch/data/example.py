@@ -1,0 +1,79 @@
+"""Logs of a made-up operation, written by the simulator's own world from known settings."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sddtorch.checks import flag, whole
+from sddtorch.files import PathLike, output_folder, write_text
+from sddtorch.geo import to_map
+from sddtorch.scenario import Area, Scenario, Travel
+from sddtorch.world.days import Days, Stream, draw_days
+
+FIRST_DAY = pd.Timestamp("2025-03-03")
+EXAMPLE = Scenario(
+    area=Area("cluster", spread=1.1, offset=1.6, max_distance=5.0),
+    travel=Travel(
+        pace=2.6,
+        pace_sd=0.6,
+        detour=1.35,
+        rush=(1.0,) * 8 + (1.2, 1.1) + (0.9,) * 6 + (1.2, 1.3, 1.1) + (1.0,) * 5,
+    ),
+    orders=120,
+    shift_start=9 * 60,
+    last_order=9 * 60,
+    shift_end=10 * 60,
+    utilities=(1.6, 1.0, 0.4),
+    price_sensitivity=0.35,
+    usual_prices=(7.0, 5.0, 3.5),
+    arrivals=(0,) * 9 + (2, 3, 5, 6, 4, 3, 4, 6, 5) + (0,) * 6,
+    daily_cv=0.2,
+    depot=(52.52, 13.405),
+)
+
+
+def write_example(out: PathLike, *, days: int = 35, seed: int = 0, overwrite: bool = False) -> Path:
+    """Write `orders.csv`, `trips.csv` and `choices.csv` of a made-up operation, and return their folder."""
+    numbers, seed = range(whole("days", days, 1, 3_650)), whole("seed", seed)
+    folder = output_folder(out, ("orders.csv", "trips.csv", "choices.csv"), flag("overwrite", overwrite))
+    for name, table in simulate_logs(EXAMPLE, numbers, seed).items():
+        write_text(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+    return folder
+
+
+def simulate_logs(scenario: Scenario, numbers: range, seed: int) -> dict[str, pd.DataFrame]:
+    """Every request is an order, a choice at prices within 40 % of the usual ones, and a trip to the next."""
+    days, rng = draw_days(scenario, seed, Stream.TRAIN, numbers), np.random.default_rng(seed)
+    minutes = days.day * 24 * 60 + scenario.shift_start + days.time
+    placed = FIRST_DAY + pd.to_timedelta(np.floor(minutes * 60), unit="s")
+    latitude, longitude = np.round(to_map(days.place[:, 0], days.place[:, 1], scenario.depot), 5)
+    ids = 10_001 + np.arange(len(placed))
+    orders = {"order_id": ids, "placed_at": placed, "customer_lat": latitude, "customer_lon": longitude}
+    trips = {
+        "started_at": placed,
+        "from_lat": latitude,
+        "from_lon": longitude,
+        "to_lat": np.roll(latitude, -1),
+        "to_lon": np.roll(longitude, -1),
+        **_drive(scenario, days),
+    }
+    prices = np.round(np.array(scenario.usual_prices) * rng.uniform(0.6, 1.4, days.taste.shape), 1)
+    utility = days.taste - scenario.price_sensitivity * prices
+    names = np.array([f"{deadline:g}min" for deadline in scenario.deadlines])
+    choices = {
+        "order_id": ids,
+        **{f"price_{name}": column for name, column in zip(names, prices.T, strict=True)},
+        "chosen": np.where(utility.max(axis=1) > 0, names[utility.argmax(axis=1)], "next day"),
+    }
+    return {"orders": pd.DataFrame(orders), "trips": pd.DataFrame(trips), "choices": pd.DataFrame(choices)}
+
+
+def _drive(scenario: Scenario, days: Days) -> dict[str, np.ndarray]:
+    straight = np.hypot(*(np.roll(days.place, -1, axis=0) - days.place).T)
+    quadrant = (days.place < 0) @ (1, 2)
+    pace = days.pace[days.day, (days.time // scenario.travel.period).astype(int), quadrant]
+    return {
+        "distance_km": (straight * scenario.travel.detour).round(2),
+        "duration_min": (straight * pace).round(2),
+    }

@@ -1,0 +1,46 @@
+"""Where each number of a scenario came from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+Source = Literal["measured", "given", "proposed", "assumed"]
+
+
+class Fact(NamedTuple):
+    name: str  # as in scenario.yaml
+    value: str
+    source: Source
+    how: str
+
+
+@dataclass
+class Findings:
+    facts: list[Fact] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, name: str, value: str, source: Source, how: str = "") -> None:
+        self.facts.append(Fact(name, value, source, "" if source == "given" else how))
+
+
+def figure(value: float, error: float | None = None) -> str:
+    """Three significant digits or all the whole ones; with a standard error, as many as that leaves."""
+    if not error:
+        return np.format_float_positional(value, max(0, 2 - _magnitude(value)), trim="-")
+    decimals = max(0, min(1 - _magnitude(error), 3 - _magnitude(max(abs(value), error))))
+    return f"{value:.{decimals}f} ± {max(error, 10.0**-decimals):.{decimals}f}"
+
+
+def _magnitude(value: float) -> int:
+    return int(np.floor(np.log10(abs(value)))) if value else 0
+
+
+def figures(values: Iterable[float]) -> str:
+    return ", ".join(map(figure, values))
+
+
+def rounded(value: float, digits: int = 5) -> float:
+    """To significant digits, so that scenario.yaml is easy to read at any scale of prices."""
+    return float(f"{value:.{digits}g}")

@@ -1,0 +1,61 @@
+"""The multinomial logit with a constant for each option and one price sensitivity, by maximum likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+
+class Logit(NamedTuple):
+    """Utility is constant - sensitivity × price. The last option's constant is 0, and is not listed."""
+
+    constants: np.ndarray
+    constant_errors: np.ndarray
+    sensitivity: float | None  # None if the prices cannot show it
+    sensitivity_error: float | None
+    log_likelihood: float
+
+
+def fit_logit(prices: np.ndarray, chosen: np.ndarray, use_prices: bool = True) -> Logit:
+    """`prices` is [choices, options], NaN where not offered. Every option must be chosen at least once."""
+    offered, rows, options = np.isfinite(prices), np.arange(len(chosen)), prices.shape[1]
+    scale = float(np.nanstd(prices)) or 1.0
+    cost = -np.nan_to_num(prices) / scale
+    free = [*range(options - 1), *([options] if use_prices else [])]
+
+    def evaluate(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The mean negative log-likelihood, its gradient and its Hessian."""
+        theta = np.zeros(options + 1)
+        theta[free] = values
+        logs = log_softmax(np.where(offered, theta[:-1] + theta[-1] * cost, -np.inf), axis=1)
+        shares = np.exp(logs)
+        excess = cost - (shares * cost).sum(axis=1, keepdims=True)
+        gradient = np.append(
+            shares.sum(axis=0) - np.bincount(chosen, minlength=options), -excess[rows, chosen].sum()
+        )
+        hessian = np.empty((options + 1, options + 1))
+        hessian[:-1, :-1] = np.diag(shares.sum(axis=0)) - shares.T @ shares
+        hessian[-1, :-1] = hessian[:-1, -1] = (shares * excess).sum(axis=0)
+        hessian[-1, -1] = (shares * excess**2).sum()
+        return -logs[rows, chosen].mean(), gradient[free] / len(rows), hessian[np.ix_(free, free)] / len(rows)
+
+    start = np.zeros(len(free))
+    if use_prices and np.linalg.matrix_rank(evaluate(start)[2], tol=1e-10) < len(free):
+        return fit_logit(prices, chosen, use_prices=False)
+    result = minimize(
+        lambda values: evaluate(values)[:2],
+        start,
+        jac=True,
+        hess=lambda values: evaluate(values)[2],
+        method="trust-exact",
+        options={"gtol": 1e-10, "maxiter": 100},
+    )
+    loss, _, hessian = evaluate(result.x)
+    if (
+        use_prices and np.linalg.eigvalsh(hessian)[0] < 1e-8
+    ):  # prices alone sort the choices: no finite maximum
+        return fit_logit(prices, chosen, use_prices=False)
+    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(hessian * len(rows)))))
+    b, b_error = (float(result.x[-1] / scale), float(errors[-1] / scale)) if use_prices else (None, None)
+    return Logit(result.x[: options - 1], errors[: options - 1], b, b_error, float(-loss * len(rows)))

@@ -1,0 +1,48 @@
+"""The names of delivery options: which are deadlines, and which mean that none was taken."""
+
+import re
+
+from sddtorch.data.values import plain_text
+from sddtorch.data.words import MEANING, MISSING, pieces, words
+from sddtorch.scenario import DAY
+
+OUTSIDE = "next day or none"
+_NONE = re.compile(
+    r"next ?day.*|tomorrow|none|nothing|no( .*)?|not .*|outside.*|declined?|opt ?out|abandon(ed)?|walk ?away"
+)
+_SPAN = re.compile(r"(?:.* )?(\d+(?:\.\d+)?) ?(h|hrs?|hours?|m|mins?|minutes?)(?: \D*)?")
+_ABOUT_THE_COLUMN = {"price", "cost", "chosen", "offered", "option", "to"}
+_FILLERS = {"eur", "usd", "gbp", "of", "is", "for"}
+
+
+def option_key(label: str) -> str:
+    """One spelling for `1h`, `60 min` and `within_60`; empty for a missing value."""
+    label = plain_text(label.strip())
+    if label in MISSING - {"none"}:
+        return ""
+    if label == "-1":
+        return OUTSIDE
+    text = re.sub(r"(?<=\d)dot(?=\d)", ".", " ".join(words(re.sub(r"(?<=\d)[.,](?=\d)", "dot", label))))
+    text = text or label
+    if span := _SPAN.fullmatch(text):
+        text = f"{float(span[1]) * (60 if span[2][0] == 'h' else 1):g}"
+    elif number := re.fullmatch(r"(?:within|in|option|opt|alt|deadline)? ?(\d+)(\.0+)?", text):
+        text = str(int(number[1]))
+    return OUTSIDE if _NONE.fullmatch(text) or text == str(DAY) else text
+
+
+def option_of(column: str) -> str:
+    """The option that a column such as `price_60` or `express fee (EUR)` is about."""
+    parts = pieces(re.sub(r"\(.*\)", "", column))
+    return " ".join(
+        part for part in parts if MEANING.get(part) not in _ABOUT_THE_COLUMN and part not in _FILLERS
+    )
+
+
+def deadlines_of(options: list[str]) -> list[float] | None:
+    """The options as minutes, if each reads as a deadline rather than as a code."""
+    if all(
+        option.isdecimal() and 10 <= int(option) <= 2 * DAY and int(option) % 5 == 0 for option in options
+    ):
+        return [float(option) for option in options]
+    return None

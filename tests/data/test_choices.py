@@ -1,0 +1,112 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sddtorch.checks import InputError
+from sddtorch.data.example import EXAMPLE, simulate_logs
+
+# Three of four buy at a price of 2 and one of four at 4: w - 2b = ln 3 and w - 4b = -ln 3.
+OFFERS = pd.DataFrame({"price": [2] * 40 + [4] * 40, "accepted": [1] * 30 + [0] * 40 + [1] * 10})
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return simulate_logs(EXAMPLE, range(4), 0)["choices"]
+
+
+def long_form(wide):
+    table = wide.melt(["order_id", "chosen"], var_name="option", value_name="price")
+    table["option"] = table.option.str.removeprefix("price_")
+    return table.assign(chosen=(table.chosen == table.option).astype(int))
+
+
+def shares(scenario):
+    odds = np.exp(np.array(scenario.utilities) - scenario.price_sensitivity * np.array(scenario.usual_prices))
+    return odds / (1 + odds.sum())
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 25_000])
+def test_a_logit_worked_out_on_paper_in_any_currency(run, scale):
+    result = run(choices=OFFERS.assign(price=OFFERS.price * scale))
+    fit = result.summary["choices"]
+    assert fit["price_sensitivity"] * scale == pytest.approx(math.log(3))
+    assert fit["price_sensitivity_se"] * scale == pytest.approx(math.sqrt(2 / (40 * 0.75 * 0.25)) / 2)
+    assert fit["log_likelihood"] == pytest.approx(60 * math.log(0.75) + 20 * math.log(0.25))
+    assert result.scenario.utilities == pytest.approx([3 * math.log(3)], rel=1e-4)
+    assert result.scenario.penalty == pytest.approx(3 * scale)
+
+
+def with_outside_rows(wide):
+    table = long_form(wide.assign(**{"price_next day": 0}))
+    return table.assign(chosen=table.chosen.map({0: "No", 1: "YES"}))
+
+
+def renamed(wide, columns, choices):
+    chosen = wide.chosen.map(dict(zip(["60min", "120min", "240min", "next day"], choices, strict=True)))
+    return wide.assign(chosen=chosen).set_axis(["id", *columns, "choice"], axis=1)
+
+
+LAYOUTS = {
+    "long": long_form,
+    "long with next day": with_outside_rows,
+    "long, named choice": lambda w: long_form(w).assign(chosen=list(w.chosen) * 3),
+    "long, marks only": lambda w: long_form(w).assign(chosen=lambda t: t.chosen.map({0: "", 1: "x"})),
+    "long, exponents": lambda w: long_form(w).assign(chosen=lambda t: t.chosen.map("{:.0E}".format)),
+    "hours": lambda w: renamed(w, ["1h fee", "2h fee", "4h fee"], [60, 120, 240, "none"]),
+    "numbered": lambda w: renamed(w, ["price1", "price2", "price3"], [1, 2, 3, 0]),
+    "words": lambda w: renamed(
+        w, ["price.express", "price.fast", "price.eco"], ["Express", "fast", "eco", ""]
+    ),
+    "glued": lambda w: renamed(
+        w, ["PRICEEXPRESS", "PRICEFAST", "PRICEECO"], ["express", "fast", "eco", "next_day"]
+    ),
+    "flags": lambda w: pd.get_dummies(w, columns=["chosen"]),
+    "euros": lambda w: w.assign(price_60min="€" + w.price_60min.astype(str)),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_fit(run, wide, layout):
+    expected, result = run(choices=wide), run(choices=LAYOUTS[layout](wide))
+    assert result.scenario.replace(currency="") == expected.scenario
+    assert result.summary["choices"]["choices"] == len(wide)
+
+
+def test_prices_that_never_varied(run):
+    result = run(choices=OFFERS[:40])
+    assert result.summary["choices"]["price_sensitivity"] is None
+    assert "never varied" in str(result) and result.summary["sources"]["price_sensitivity"] == "assumed"
+    assert shares(result.scenario) == pytest.approx([0.75], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("accepted", "note"),
+    [(1 - OFFERS.accepted, "did not lower demand"), (OFFERS.price < 3, "cannot be known")],
+)
+def test_a_sensitivity_that_cannot_be_right_is_not_used(run, accepted, note):
+    result = run(choices=OFFERS.assign(accepted=accepted))
+    assert note in " ".join(result.summary["notes"])
+    assert result.summary["sources"]["price_sensitivity"] == "assumed"
+
+
+def test_a_log_of_buyers_only_takes_its_level_from_take_up(run, wide):
+    result = run(choices=wide[wide.chosen != "next day"], take_up=0.3)
+    assert result.scenario.deadlines == (60, 120, 240)
+    assert shares(result.scenario).sum() == pytest.approx(0.3, rel=1e-3)
+
+
+def test_an_unknown_choice_is_settled_by_a_setting(run, wide):
+    table = wide.replace("next day", "morgen")
+    with pytest.raises(InputError, match=r"'morgen'.*choices_file\.outside"):
+        run(choices=table)
+    assert run(choices=table, choices_file={"outside": "Morgen"}).scenario == run(choices=wide).scenario
+
+
+def test_without_choices_the_stated_take_up_holds_at_the_stated_prices(run):
+    scenario = run(deadlines=[90, 180], usual_prices=[900, 500], take_up=[0.1, 0.3], currency="JPY").scenario
+    assert shares(scenario) == pytest.approx([0.1, 0.3], rel=1e-3)
+    assert (scenario.penalty, scenario.currency) == (700, "JPY")
+    single = run(deadlines=120, usual_prices=15_000, take_up=0.25).scenario
+    assert single.best_price == pytest.approx(15_000, rel=1e-3)
