@@ -1,0 +1,71 @@
+"""The tables and warnings that both the terminal and the report show."""
+
+import math
+import textwrap
+from typing import NamedTuple
+
+from sddtorch.evaluation.text import grid
+from sddtorch.study.claims import Claim, claims
+from sddtorch.study.sample import Sample
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def shown(value: float, form: str = ".2f") -> str:
+    return format(value, form) if math.isfinite(value) else "–"
+
+
+def overview(sample: Sample) -> Table:
+    """Mean revenue and misses of each policy under each belief."""
+    rows = []
+    for belief, believers in sample.split("belief").items():
+        for policy, part in believers.split("policy").items():
+            revenue, missed = part.estimate("revenue"), part.estimate("missed")
+            ours = [f"{revenue.mean:.2f} ± {revenue.se:.2f}", f"{missed.mean:.3f} ± {missed.se:.3f}"]
+            theirs = [shown(part.reported(metric)) for metric in ("revenue", "missed")]
+            rows.append([belief, policy, str(len(part)), *ours, *theirs])
+    return Table(["belief", "policy", "cells", "revenue", "missed", "paper revenue", "paper missed"], rows)
+
+
+def evidence(claim: Claim) -> Table:
+    rows = []
+    for label, cells, ours, paper in claim.comparisons:
+        low, high = ours.mean - ours.margin, ours.mean + ours.margin
+        interval = f"{low:+z.2f} to {high:+z.2f}" if math.isfinite(low) else "–"
+        figures = [shown(ours.mean, "+z.2f"), interval, shown(paper, "+z.2f")]
+        rows.append([label, str(cells), *figures, claim.verdict(ours)])
+    return Table(["comparison", "pairs", "here", "95 % interval", "paper", "verdict"], rows)
+
+
+def ceiling(sample: Sample) -> str:
+    above = sample.above_ceiling()
+    examples = f" Among them: {', '.join(cell.name for cell in above[:3])}." if above else ""
+    return (
+        f"{len(above):,} of {len(sample):,} cells are above their ceiling by more than 3 standard errors."
+        + examples
+    )
+
+
+def mixed_code(sample: Sample) -> str:
+    """A warning, or nothing."""
+    if (versions := len({result.code for result in sample.results.values()})) == 1:
+        return ""
+    return (
+        f"These cells come from {versions} different states of sddtorch's source. "
+        "If the edits can change results, run the study afresh."
+    )
+
+
+def as_text(sample: Sample) -> str:
+    parts = []
+    for travel, part in sample.split("travel").items():
+        parts.append(
+            f"Means a day ± standard error, with {travel} travel times\n{grid(*overview(part), labels=2)}"
+        )
+        for claim in claims(part):
+            heading = textwrap.fill(f"{claim.title}: {claim.measure}", 100)
+            parts.append(f"{heading}\n{grid(*evidence(claim))}")
+    return "\n\n".join(filter(None, [*parts, ceiling(sample), mixed_code(sample)]))

@@ -1,0 +1,92 @@
+"""One cell: train the policy, then test it on the days that every cell of its seed shares."""
+
+import functools
+import hashlib
+import time
+from pathlib import Path
+
+import numpy as np
+
+from sddtorch.batches import run_days
+from sddtorch.evaluation.estimates import daily_mean
+from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
+from sddtorch.policies import Policy
+from sddtorch.record import METRICS, Record
+from sddtorch.study.grid import CHARTED, Cell
+from sddtorch.study.store import DAILY, Result, Store
+from sddtorch.training.train import train
+from sddtorch.world.days import Stream
+
+_ENGINE = ("batches", "planner", "policies", "record", "scenario", "settings", "simulation")
+_ENGINE_FOLDERS = ("pricing", "routing", "training", "value", "world")
+
+Sums = dict[str, np.ndarray]
+
+
+def measure(cell: Cell, store: Store) -> Result:
+    method, started, code = store.method, time.perf_counter(), _code()
+    # A run folder lets a long cell resume halfway, and holds the training curve.
+    keep = method.trains_network(cell) or cell.matches(**CHARTED)
+    out = store.run_folder(cell) if keep else None
+    settings = method.settings(cell)
+    policy = train(cell.scenario, settings, method.training, seed=cell.seed, out=out, progress=False)
+    days, sums = _test(policy, cell, method.days)
+    means = {name: daily_mean(days[name]) for name in METRICS}
+    return Result(
+        metrics={name: {"mean": mean, "se": se} for name, (mean, se, _) in means.items()},
+        daily={name: days[name] if name == "revenue" else days[name].astype(int) for name in DAILY},
+        **sums,
+        curves={} if out is None else _curves(out),
+        alpha=policy.settings.alpha,
+        gamma=policy.settings.gamma,
+        seconds=round(time.perf_counter() - started, 2),
+        code=code,
+    )
+
+
+def _test(policy: Policy, cell: Cell, days: int) -> tuple[Sums, dict[str, Sums]]:
+    """The counts of each day, and the sums over all days by option, by distance and by promise."""
+    bins = Bins.of(cell.scenario)
+
+    def reduce(record: Record) -> tuple[np.ndarray, Summary, Groups, np.ndarray]:
+        return record.totals(), *summarise(record, bins), _options_by_distance(record, bins)
+
+    batches = run_days(policy, cell.scenario, cell.seed, Stream.TEST, range(days), reduce)
+    totals, summaries, sides, options = zip(*batches, strict=True)
+    daily = dict(zip(METRICS, np.concatenate(totals).T, strict=True))
+    for name in ("requests", "accepted"):
+        daily[f"near_{name}"], daily[f"far_{name}"] = np.concatenate([getattr(s, name) for s in sides]).T
+    summary = functools.reduce(Summary.plus, summaries)
+    sums = {name: getattr(summary, name)._asdict() for name in ("by_option", "by_distance", "by_promise")}
+    accepted, paid = np.sum(options, axis=0)
+    return daily, sums | {"by_distance_and_option": {"accepted": accepted, "paid": paid}}
+
+
+def _options_by_distance(record: Record, bins: Bins) -> np.ndarray:
+    """[2, distance bins, options] the orders, and the sum of their prices."""
+    sums, booked = np.zeros((2, len(bins.distance) - 1, record.prices.shape[1])), record.accepted
+    where = np.digitize(np.hypot(*record.days.place[booked].T), bins.distance[1:-1]), record.choice[booked]
+    np.add.at(sums[0], where, 1)
+    np.add.at(sums[1], where, record.of_choice(record.prices)[booked])
+    return sums
+
+
+def _curves(folder: Path) -> Sums:
+    """Rows of (training days, profit) for each of TensorBoard's profit curves."""
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    events = EventAccumulator(str(folder.resolve()), size_guidance={"scalars": 0}).Reload()
+    return {
+        tag.removeprefix("profit/"): np.array([(e.step, round(e.value, 4)) for e in events.Scalars(tag)])
+        for tag in events.Tags()["scalars"]
+        if tag.startswith("profit/")
+    }
+
+
+@functools.cache
+def _code() -> str:
+    """A digest of the engine's source, which an editable install can change under one version number."""
+    root = Path(__file__).parents[1]
+    paths = [root / f"{name}.py" for name in _ENGINE]
+    paths += [path for name in _ENGINE_FOLDERS for path in sorted((root / name).glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

@@ -1,0 +1,89 @@
+"""Means over cells, with their errors.
+
+Cells of one seed share their random numbers day by day, so they are not independent, but days are. Every
+figure is therefore first averaged over the cells within each day, and its error is taken across days.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from sddtorch.evaluation.estimates import Estimate, daily_mean
+from sddtorch.study import paper
+from sddtorch.study.grid import Cell
+from sddtorch.study.store import Result
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some finished cells. Empty ones are false."""
+
+    results: Mapping[Cell, Result]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def where(self, **axes: Any) -> "Sample":
+        return Sample({cell: result for cell, result in self.results.items() if cell.matches(**axes)})
+
+    def values(self, axis: str) -> list[Any]:
+        """Numbers in rising order, and names in the order of the grid."""
+        found = list(dict.fromkeys(getattr(cell, axis) for cell in self.results))
+        return found if found and isinstance(found[0], str) else sorted(found)
+
+    def split(self, axis: str) -> dict[Any, "Sample"]:
+        return {value: self.where(**{axis: value}) for value in self.values(axis)}
+
+    def pair(self, axis: str, new: Any, old: Any) -> tuple["Sample", "Sample"]:
+        """The cells at two values of an axis, each only if its twin at the other value is there too."""
+        twins = {cell: cell._replace(**{axis: old}) for cell in self.where(**{axis: new}).results}
+        twins = {cell: twin for cell, twin in twins.items() if twin in self.results}
+        first, second = ({cell: self.results[cell] for cell in side} for side in (twins, twins.values()))
+        return Sample(first), Sample(second)
+
+    def daily(self, name: str) -> np.ndarray:
+        """[days] the average over the cells."""
+        return self.total("daily", name) / len(self)
+
+    def total(self, table: str, name: str) -> np.ndarray:
+        return np.asarray(sum(getattr(result, table)[name] for result in self.results.values()))
+
+    def estimate(self, name: str) -> Estimate:
+        return daily_mean(self.daily(name))
+
+    def mean(self, metric: str) -> float:
+        return fmean(result.metrics[metric]["mean"] for result in self.results.values())
+
+    def reported(self, metric: str) -> float:
+        """The paper's mean over the same cells, or NaN."""
+        return paper.reported(self.results, metric)
+
+    def above_ceiling(self) -> list[Cell]:
+        """The cells whose revenue is over that of an unlimited fleet by more than 3 standard errors."""
+        revenues = ((cell, result.metrics["revenue"]) for cell, result in self.results.items())
+        return [cell for cell, each in revenues if each["mean"] - 3 * each["se"] > cell.scenario.ceiling]
+
+    def take_up_gap(self) -> np.ndarray:
+        """[days] whose mean is the take-up of the nearest fifth of customers less that of the farthest."""
+        near, far = (
+            _ratio(self.daily(f"{side}_accepted"), self.daily(f"{side}_requests")) for side in ("near", "far")
+        )
+        return near - far
+
+
+def change(new: Sample, old: Sample, name: str, sign: int = 1) -> tuple[Estimate, float]:
+    """The percentage by which `new` is above `old` (below, with a `sign` of -1): ours, and the paper's."""
+    ours = daily_mean(100 * sign * (_ratio(new.daily(name), old.daily(name)) - 1))
+    return ours, 100 * sign * (new.reported(name) / old.reported(name) - 1)
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """[days] whose mean is the ratio of the two means, and whose spread gives its error (delta method)."""
+    if not bottom.mean() > 0:
+        return np.full(len(top), math.nan)
+    ratio = top.mean() / bottom.mean()
+    return np.asarray(ratio + (top - ratio * bottom) / bottom.mean())
