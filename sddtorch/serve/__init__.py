@@ -1,0 +1,36 @@
+"""Live quotes from a trained policy: `Checkout` in Python, and `create_app` for HTTP."""
+
+from typing import TYPE_CHECKING
+
+from sddtorch.checks import require_extra
+from sddtorch.serve.checkout import Checkout
+from sddtorch.serve.messages import Booking, Offer, Plan, Quote, Reason, Unavailable
+from sddtorch.serve.state import Location, Order, Point, State, Trip, Vehicle
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+__all__ = [
+    "Booking",
+    "Checkout",
+    "Location",
+    "Offer",
+    "Order",
+    "Plan",
+    "Point",
+    "Quote",
+    "Reason",
+    "State",
+    "Trip",
+    "Unavailable",
+    "Vehicle",
+    "create_app",
+]
+
+
+def create_app(checkout: Checkout, *, token: str | None = None) -> "FastAPI":
+    """The ASGI app that `sddtorch serve` runs. With a `token`, every POST must carry it as a bearer token."""
+    require_extra("serve", "fastapi")
+    from sddtorch.serve.app import build_app
+
+    return build_app(checkout, token)

@@ -1,0 +1,107 @@
+"""Every check on a call. Compiled code checks no bounds, so nothing reaches it without passing here."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from sddtorch.checks import InputError
+from sddtorch.serve.messages import Call
+from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, TAGS, Location, Order, State
+
+AnyCall = TypeVar("AnyCall", bound=Call)
+
+_PLAINER = {
+    "dataclass_type": "This must be an object ({class_name})",
+    "missing": "This field is required",
+    "string_pattern_mismatch": 'A time must be a number of minutes, or a clock time such as "14:05:30"',
+    "unexpected_keyword_argument": "There is no such field. Check its spelling",
+    "value_error": "{error}",
+}
+_NO_MAP = "The policy's scenario has no depot on the map. Give x and y in km, or use a calibrated scenario."
+
+
+class FieldError(InputError):
+    """A mistake in one field of a call."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(field, message)
+        self.field, self.message = field, message
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}"
+
+
+adapter: Callable[[type], TypeAdapter[Any]] = functools.cache(TypeAdapter)
+
+
+def validate(kind: type[AnyCall], fields: object) -> AnyCall:
+    """A copy of a call, from dataclasses or from their JSON form, with each field checked by itself."""
+    try:
+        return adapter(kind).validate_python(fields)
+    except ValidationError as error:
+        raise _first_fault(error.errors(include_url=False, include_input=False)) from None
+
+
+def parse(kind: type[AnyCall], fields: object, on_map: bool) -> AnyCall:
+    """As `validate`, and checked as a whole."""
+    call = validate(kind, fields)
+    _check_sizes(call.state)
+    _check_ids(call.state)
+    if not on_map:
+        _check_no_locations(call)
+    return call
+
+
+def _first_fault(errors: Sequence[Mapping[str, Any]]) -> FieldError:
+    """A newer format explains any other fault, and a misspelt field explains a missing one."""
+    error = min(errors, key=lambda e: (e["loc"] != ("state", "version"), e["type"] == "missing"))
+    parts = (part for part in error["loc"] if part not in TAGS)
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:64]}" for part in parts)
+    plainer = _PLAINER.get(error["type"])
+    message = plainer.format(**error.get("ctx", {})) if plainer else error["msg"]
+    return FieldError(field.removeprefix(".") or "body", f"{message}.")
+
+
+def _check_sizes(state: State) -> None:
+    counts = [len(vehicle.orders) for vehicle in state.vehicles]
+    if sum(counts) > MAX_ORDERS:
+        raise FieldError(
+            "state.vehicles", f"There are {sum(counts):,} open orders; the limit is {MAX_ORDERS:,}."
+        )
+    for index, count in enumerate(counts):
+        if count > MAX_STOPS:
+            raise FieldError(f"state.vehicles[{index}]", f"It has {count} orders; the limit is {MAX_STOPS}.")
+
+
+def _check_ids(state: State) -> None:
+    vehicles = ((f"state.vehicles[{index}]", vehicle) for index, vehicle in enumerate(state.vehicles))
+    for items, named in ((state.vehicles, vehicles), (state.orders, _named_orders(state))):
+        if len({item.id for item in items}) < len(items):
+            first: dict[str, str] = {}
+            for name, item in named:
+                if first.setdefault(item.id, name) != name:
+                    raise FieldError(f"{name}.id", f"{item.id!r} is also the id of {first[item.id]}.")
+
+
+def _check_no_locations(call: Call) -> None:
+    order = getattr(call, "order", None)
+    places = {"place": getattr(call, "place", None), "order.place": order and order.place}
+    for index, vehicle in enumerate(call.state.vehicles):
+        if vehicle.trip:
+            places[f"state.vehicles[{index}].trip.last_stop"] = vehicle.trip.last_stop
+    if any(isinstance(each.place, Location) for each in call.state.orders):
+        places |= {f"{name}.place": each.place for name, each in _named_orders(call.state)}
+    for name, place in places.items():
+        if isinstance(place, Location):
+            raise FieldError(name, _NO_MAP)
+
+
+def _named_orders(state: State) -> Iterator[tuple[str, Order]]:
+    for index, vehicle in enumerate(state.vehicles):
+        tours = {"trip.orders": vehicle.trip.orders} if vehicle.trip else {}
+        tours |= {f"planned[{number}]": tour for number, tour in enumerate(vehicle.planned)}
+        for name, tour in tours.items():
+            for position, order in enumerate(tour):
+                yield f"state.vehicles[{index}].{name}[{position}]", order
