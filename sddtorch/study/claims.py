@@ -1,8 +1,10 @@
 """The paper's claims, each tested on paired days."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.study.sample import Sample, change
@@ -57,7 +59,13 @@ def claims(sample: Sample) -> list[Claim]:
             "points by which opt_basis narrows dist's gap in take-up between the nearest and the farthest "
             "fifth of customers, stochastic belief",
             0,
-            list(_fairness(stochastic)),
+            list(_fairness(stochastic, Sample.take_up_gap, -1)),
+        ),
+        Claim(
+            "Distant customers get more same-day service",
+            "points more take-up among the farthest fifth, opt_basis against dist, stochastic belief",
+            0,
+            list(_fairness(stochastic, lambda part: part.take_up("far"), 1)),
         ),
     ]
     return [claim for claim in found if claim.comparisons]
@@ -100,7 +108,7 @@ def _misspecified(sample: Sample) -> Iterator[Comparison]:
         yield from _compare(policy, part.pair("belief", "misspecified", "stochastic"), "revenue")
 
 
-def _fairness(sample: Sample) -> Iterator[Comparison]:
+def _fairness(sample: Sample, measure: Callable[[Sample], np.ndarray], sign: int) -> Iterator[Comparison]:
     busy = sample.where(orders=80, vehicles=1).split("customers")
     groups = {"all instances": sample} | {
         f"{area}, 80 orders, 1 vehicle": part for area, part in busy.items() if len(part) < len(sample)
@@ -108,6 +116,6 @@ def _fairness(sample: Sample) -> Iterator[Comparison]:
     for label, part in groups.items():
         basis, dist = part.pair("policy", "opt_basis", "dist")
         if basis:
-            new, old = 100 * basis.take_up_gap(), 100 * dist.take_up_gap()
-            gaps = f" (gap {old.mean():.1f} to {new.mean():.1f})" if math.isfinite(old.mean()) else ""
-            yield Comparison(label + gaps, len(basis), daily_mean(old - new))
+            new, old = measure(basis), measure(dist)
+            levels = f" (from {old.mean():.1f} to {new.mean():.1f})" if math.isfinite(old.mean()) else ""
+            yield Comparison(label + levels, len(basis), daily_mean(sign * (new - old)))

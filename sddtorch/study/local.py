@@ -21,10 +21,10 @@ Ended = Callable[[Cell], None]
 
 def run_cell(cell: Cell, store: Store) -> Cell:
     """Save the cell's result, or why there is none."""
-    from sddtorch.study.measure import measure
-
     try:
         if not store.has(cell):
+            from sddtorch.study.measure import measure
+
             store.write(cell, measure(cell, store))
     except Exception as error:
         store.fail(cell, f"{type(error).__name__}: {error}", traceback.format_exc())

@@ -112,7 +112,7 @@ class _Chapter:
                 lines["paper"] = theirs
             for index, (source, (shares, prices, revenue)) in enumerate(lines.items()):
                 label = "" if index else f"{customers}, {vehicles}, {penalty}"
-                options = [f"{shown(s, '.1f')} / {shown(p)}" for s, p in zip(shares, prices, strict=False)]
+                options = [f"{shown(s, '.1f')}/{shown(p)}" for s, p in zip(shares, prices, strict=False)]
                 rows.append([label, source, *options, *(shown(s, ".1f") for s in shares[3:]), shown(revenue)])
         if not rows:
             return self._lacks("opt_basis with the stochastic belief, 80 orders and 1 or 3 vehicles")

@@ -67,12 +67,12 @@ class Sample:
         revenues = ((cell, result.metrics["revenue"]) for cell, result in self.results.items())
         return [cell for cell, each in revenues if each["mean"] - 3 * each["se"] > cell.scenario.ceiling]
 
+    def take_up(self, side: str) -> np.ndarray:
+        """[days] whose mean is the percentage of the `near` or `far` fifth of requests that order."""
+        return 100 * _ratio(self.daily(f"{side}_accepted"), self.daily(f"{side}_requests"))
+
     def take_up_gap(self) -> np.ndarray:
-        """[days] whose mean is the take-up of the nearest fifth of customers less that of the farthest."""
-        near, far = (
-            _ratio(self.daily(f"{side}_accepted"), self.daily(f"{side}_requests")) for side in ("near", "far")
-        )
-        return near - far
+        return self.take_up("near") - self.take_up("far")
 
 
 def change(new: Sample, old: Sample, name: str, sign: int = 1) -> tuple[Estimate, float]:
