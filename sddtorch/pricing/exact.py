@@ -14,13 +14,12 @@ def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Ten
     """[problems, 1] the fixed point of `improve`, which gives the margin of the best prices for a margin.
 
     This is Newton's method on a convex function: it rises to the optimum from any start, and a last step
-    of 1e-6 leaves an error of about 1e-12.
+    of 1e-6 leaves an error of about 1e-12. The step is relative, as a price divides it by a probability.
     """
-    unit = 1 / problem.sensitivity
-    margin = improve(torch.full((len(problem.cost), 1), 0.7 * unit, dtype=torch.float64))
+    margin = improve(torch.full((len(problem.cost), 1), 0.7 / problem.sensitivity, dtype=torch.float64))
     for _ in range(_MAX_ROUNDS):
         before, margin = margin, improve(margin)
-        if not len(margin) or float((margin - before).max()) < 1e-6 * unit:
+        if not (margin - before > margin.abs().mul_(1e-6)).any():
             break
     return margin
 

@@ -8,55 +8,61 @@ new scales and a new active set, on the problems that have not converged.
 import torch
 from torch import Tensor
 
-from sddtorch.pricing.problem import Problem
+from sddtorch.pricing.problem import Problem, take_rows
 
 _MAX_RESTARTS = 200
-_ITERATIONS = 7
-_TOLERANCE = 1e-11  # on the share of a problem's margin that a Newton step would still gain
+_ITERATIONS = 3
+_MARKUP = 1.4  # of the first guess over the break-even price, in units of 1 / sensitivity
+_TOLERANCE = 1e-10  # on the share of a problem's margin that a Newton step would still gain
+_ROUNDING = 1e-14  # A relative gain in the margin that is smaller cannot be told from rounding.
 _NEGLIGIBLE = 1e-8  # An option with less of a problem's curvature does not register in the objective.
 
 
 def solve_lbfgs(problem: Problem) -> Tensor:
-    prices = problem.best_prices(torch.zeros(len(problem.cost), 1, dtype=torch.float64))
+    b = problem.sensitivity
+    prices = (problem.cost / problem.on_time + _MARKUP / b).clamp(problem.floor, problem.cap)
     unsolved, current = torch.arange(len(prices)), prices
     for _ in range(_MAX_RESTARTS):
-        stationary = problem.best_prices(problem.margin(current))
-        current = torch.where(_curvature(problem, current)[0] < _NEGLIGIBLE, stationary, current)
-        prices[unsolved] = current
-        stationary = problem.best_prices(problem.margin(current))
-        weight, total = _curvature(problem, current)
-        step = (stationary - current) * problem.sensitivity
-        keep = ((weight * step * step).sum(-1) > _TOLERANCE).nonzero().squeeze(1)
+        margin, weight, _ = _survey(problem, current)
+        current = torch.where(weight < _NEGLIGIBLE, problem.best_prices(margin), current)
+        prices.T.index_copy_(1, unsolved, current.T)
+        margin, weight, total = _survey(problem, current)
+        importance, step = b / total, (problem.best_prices(margin) - current) * b
+        gain = (weight * step * step).sum(-1, keepdim=True)
+        keep = (gain > _TOLERANCE + _ROUNDING * importance * margin.abs()).nonzero()[:, 0]
         if not len(keep):
             break
-        free = (step != 0) & (weight >= _NEGLIGIBLE)
-        scale = torch.where(free, weight.rsqrt() / problem.sensitivity, 0.0)
-        if len(keep) < len(current):
+        scale = torch.where((step != 0) & (weight >= _NEGLIGIBLE), weight.rsqrt() / b, 0.0)
+        # L-BFGS shortens its first step to a 1-norm of 1. In these units, that is a whole Newton step.
+        stride = max(1.0, float((weight.sqrt() * step.abs()).sum()))
+        if len(keep) < 0.8 * len(current):
             problem, unsolved = problem.rows(keep), unsolved[keep]
-            current, scale, total = current[keep], scale[keep], total[keep]
-        current = _climb(problem, current, scale, problem.sensitivity / total)
+            current, scale = take_rows(current, keep), take_rows(scale, keep)
+            margin, importance = margin[keep], importance[keep]
+        current = _climb(problem, current, margin, scale * stride, importance / stride**2)
     return prices
 
 
-def _curvature(problem: Problem, prices: Tensor) -> tuple[Tensor, Tensor]:
-    """Near the optimum the Hessian is -b × diag(P × share). Returns that diagonal's shares, and its sum."""
-    diagonal = problem.on_time * problem.shares(prices)
+def _survey(problem: Problem, prices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The margin, and the shares and sum of P × share: near the optimum, the Hessian is -b × diag of that."""
+    shares = problem.shares(prices)
+    diagonal = problem.on_time * shares
     total = diagonal.sum(-1, keepdim=True).clamp_min(1e-100)
-    return diagonal / total, total
+    return (shares * problem.earnings(prices)).sum(-1, keepdim=True), diagonal / total, total
 
 
-def _climb(problem: Problem, start: Tensor, scale: Tensor, importance: Tensor) -> Tensor:
-    """Maximise Σ importance × (margin - the margin at `start`) over prices = start + scale × steps."""
+def _climb(problem: Problem, start: Tensor, level: Tensor, scale: Tensor, importance: Tensor) -> Tensor:
+    """Maximise Σ importance × (margin - level) over prices = start + scale × steps."""
     steps = torch.zeros(start.T.shape, dtype=torch.float64)  # options first: sums over them vectorise
     optimiser = torch.optim.LBFGS(
         [steps],
         max_iter=_ITERATIONS,
         max_eval=4 * _ITERATIONS,
-        tolerance_grad=1e-7,
-        tolerance_change=1e-15,
+        tolerance_grad=1e-9,
+        tolerance_change=1e-16,
         line_search_fn="strong_wolfe",
     )
-    level, pull = problem.margin(start), -importance * scale
+    pull = -importance * scale
 
     def loss() -> Tensor:
         wanted = torch.addcmul(start, steps.T, scale)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from sddtorch.checks import InputError, number, one_of
+from sddtorch.checks import InputError, number, numbers, one_of
 from sddtorch.pricing.exact import solve_exact
 from sddtorch.pricing.lbfgs import solve_lbfgs
 from sddtorch.pricing.problem import Problem
@@ -39,8 +39,8 @@ def optimal_prices(
     """Maximise Σ share_j × (price_j × on_time_j - cost_j) under a logit choice (eq. 15).
 
     The result is float64, and differentiable in `on_time`, `cost` and `floor`, at active bounds too. On a
-    ladder or in order of speed, only the margin is. Under a cap, a ladder or an order, an option that would
-    lower the margin is withdrawn.
+    ladder or in order of speed, only the margin is, in `on_time` and `cost`. Under a cap, a ladder or an
+    order, an option that would lower the margin is withdrawn.
 
     Args:
         on_time, cost: [problems, options], fastest option first. A cost includes the expected penalty.
@@ -49,11 +49,8 @@ def optimal_prices(
         floor: Lowest prices, on top of those of `rules`.
         solver: `lbfgs` or `exact`. A ladder or an order has an exact solver of its own.
     """
-    if on_time.ndim != 2 or on_time.shape != cost.shape or len(utilities) != cost.shape[1]:
-        raise InputError("on_time and cost must both be [problems, options], with one utility an option.")
+    _check(on_time, cost, utilities, offered, floor, rules)
     usable = on_time > _LEAST_ON_TIME if offered is None else offered & (on_time > _LEAST_ON_TIME)
-    if not (cost.isfinite() & (on_time >= 0) & (on_time <= 1) | (offered is not None and ~offered)).all():
-        raise InputError("Each offered option needs a finite cost, and an on_time from 0 to 1.")
     on_time, cost = torch.where(usable, on_time.double(), 1.0), torch.where(usable, cost.double(), 0.0)
     sensitivity = number("sensitivity", sensitivity, 0, above=True)
     problem = pose(
@@ -62,6 +59,35 @@ def optimal_prices(
     prices, usable = solve(problem, rules, one_of("solver", solver, _SOLVERS))
     margin = problem.only(usable).margin(prices).squeeze(1)
     return OptimalPrices(torch.where(usable, prices, 0.0), usable, margin)
+
+
+def _check(
+    on_time: Tensor,
+    cost: Tensor,
+    utilities: Tensor | Sequence[float],
+    offered: Tensor | None,
+    floor: Tensor | None,
+    rules: PriceRules,
+) -> None:
+    if not all(isinstance(each, Tensor) and each.ndim == 2 for each in (on_time, cost)):
+        raise InputError("on_time and cost must be tensors of shape [problems, options].")
+    listed = numbers(
+        "utilities", utilities.tolist() if isinstance(utilities, Tensor) else utilities, -100, 100
+    )
+    if on_time.shape != cost.shape or not 0 < len(listed) == cost.shape[1]:
+        raise InputError("on_time and cost must both be [problems, options], with one utility an option.")
+    shapes = (cost.shape, cost.shape[1:], (len(cost), 1), (1, len(listed)), ())
+    for name, given in (("offered", offered), ("floor", floor)):
+        if given is not None and not (isinstance(given, Tensor) and given.shape in shapes):
+            raise InputError(f"{name} must be a tensor that broadcasts to [problems, options].")
+    if offered is not None and offered.dtype != torch.bool:
+        raise InputError("offered must be a tensor of booleans.")
+    if floor is not None and not floor.isfinite().all():
+        raise InputError("floor must be finite. Use 0 for no floor.")
+    if not (cost.isfinite() & (on_time >= 0) & (on_time <= 1) | (offered is not None and ~offered)).all():
+        raise InputError("Each offered option needs a finite cost, and an on_time from 0 to 1.")
+    if not isinstance(rules, PriceRules):
+        raise InputError(f"rules must be a PriceRules, not {rules!r}.")
 
 
 def pose(
@@ -104,5 +130,7 @@ def solve(problem: Problem, rules: PriceRules, solver: str) -> tuple[Tensor, Ten
     if solver == "lbfgs" or torch.is_grad_enabled():
         # The margin is flat in the prices at the optimum. So one more round from the detached optimum has
         # the exact gradient, and it squares L-BFGS's small error, which depends on the rest of the batch.
+        prices = problem.best_prices(problem.margin(prices))
+    if problem.floor.requires_grad:  # It is not flat in a price at its floor, which only now has a gradient.
         prices = problem.best_prices(problem.margin(prices))
     return prices, problem.offered

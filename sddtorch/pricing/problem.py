@@ -28,7 +28,7 @@ class Problem(NamedTuple):
         return self._replace(utility=torch.where(offered, self.utility, -math.inf))
 
     def rows(self, index: Tensor) -> "Problem":
-        return Problem._make([*(tensor[index] for tensor in self[:-1]), self.sensitivity])
+        return Problem._make([*(take_rows(tensor, index) for tensor in self[:-1]), self.sensitivity])
 
     def attraction(self, prices: Tensor) -> Tensor:
         """Each option's odds against next-day delivery."""
@@ -51,3 +51,8 @@ class Problem(NamedTuple):
     def best_prices(self, margin: Tensor) -> Tensor:
         """The first-order condition: the optimal prices, if `margin` is the optimal margin."""
         return ((self.cost + margin) / self.on_time).add_(1 / self.sensitivity).clamp(self.floor, self.cap)
+
+
+def take_rows(tensor: Tensor, index: Tensor) -> Tensor:
+    """`tensor[index]`, stored option by option, so that sums over options vectorise."""
+    return tensor.T.index_select(1, index).T
