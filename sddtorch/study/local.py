@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 
 from joblib import Parallel, delayed, parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
+from tqdm.auto import tqdm
 
 from sddtorch.settings import TRAININGS
 from sddtorch.study.grid import Cell, Method
@@ -73,6 +74,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    tqdm.set_lock(threading.RLock())  # Its own lock is a semaphore, which a stopped worker would leak.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

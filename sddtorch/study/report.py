@@ -125,17 +125,17 @@ class _Chapter:
 
     def _policies_by_area(self) -> None:
         self._section("Table 4: policies and beliefs by area")
-        policies, rows = self._sample.values("policy"), []
+        policies = self._sample.values("policy")
         for customers, area in self._sample.split("customers").items():
+            rows = []
             for belief, believers in area.split("belief").items():
                 parts = [believers.where(policy=policy) for policy in policies]
-                rows.append([customers, belief, *(_triple(part, Sample.mean) for part in parts)])
+                rows.append([belief, *(_triple(part, Sample.mean) for part in parts)])
                 if set(theirs := [_triple(part, Sample.reported) for part in parts]) != {"–"}:
-                    rows.append(["", "paper", *theirs])
-        self._page.table(
-            ["customers", "belief", *policies],
-            rows,
-            "Revenue / accepted / missed a day. The paper's rows are means of its appendix over the same "
+                    rows.append(["paper", *theirs])
+            self._page.table([customers, *policies], rows)
+        self._page.paragraph(
+            "Revenue/accepted/missed a day. The paper's rows are means of its appendix over the same "
             "instances. Its printed Table 4 agrees with its appendix except for dist with gaussian customers "
             "and the deterministic belief: 63.1/32.2/1.7 as printed, 63.7/34.6/1.8 from the appendix.",
         )
