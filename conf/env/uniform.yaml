@@ -1,0 +1,28 @@
+# Customers spread evenly over a square. Units are minutes, kilometres and the prices' currency.
+area:
+  kind: uniform
+  spread: 10.0 # half the square's side, or the standard deviation around a centre
+  offset: 0.0 # the clusters' centres are at (±offset, ±offset)
+  max_distance: 14.14 # a distance surcharge is charged in full from here
+  places: null # rows of [x,y] to draw customers from, with kind=empirical
+
+orders: 80.0 # expected requests a day
+vehicles: 1
+penalty: 2.0 # what a late delivery costs, beyond its lost price
+
+shift_start: 0.0 # the clock time of minute 0, in minutes after midnight
+last_order: 420.0 # minutes into the shift
+shift_end: 480.0
+loading: 2.0 # minutes at each departure from the depot
+service: 2.0 # minutes at each customer
+
+deadlines: [60.0, 120.0, 240.0] # the menu, in minutes after the request
+utilities: [1.0, 0.75, 0.5] # of each option at price 0; next-day delivery has 0
+price_sensitivity: 1.0 # utility lost for each unit of price
+usual_prices: [] # the flat prices charged today, if any
+currency: "" # a label for money in reports
+
+arrivals: [] # the relative rate of requests in each of the 24 clock hours; empty for an even rate
+daily_cv: 0.0 # spread of daily totals beyond Poisson's, as a share of their mean
+depot: [] # [latitude,longitude], if the scenario is on a map
+held_out: null # real requests to replay, as rows of [day,minute,x,y]; null for simulated days

@@ -1,0 +1,12 @@
+# Seconds, for a first look and for tests.
+defaults: [default, _self_]
+
+linear_rounds: 4
+linear_days: 100
+linear_step: 0.3
+network_rounds: 6
+network_days: 50
+validations: 2
+validation_days: 50
+search_days: 50
+search_trials: 8

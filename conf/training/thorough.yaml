@@ -1,0 +1,11 @@
+# Several times the default's effort.
+defaults: [default, _self_]
+
+linear_rounds: 24
+linear_days: 2000
+linear_step: 0.1
+network_rounds: 300
+validations: 12
+validation_days: 2000
+search_days: 2000
+search_trials: 40

@@ -1,0 +1,99 @@
+"""What the terminal sees: one line for a mistake or a warning, and commands that can be pasted."""
+
+import os
+import shlex
+import shutil
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sddtorch.checks import InputError
+
+MISTAKE = 2
+
+
+def exit_code(work: Callable[[], object]) -> int:
+    """Do the work. Only a fault in code, which is no user's mistake, ends in a traceback."""
+    with one_line_warnings(), _signals() as received:
+        try:
+            work()
+        except BaseException as error:
+            # Compiled code and imports may wrap an interrupt in another exception.
+            if received or isinstance(error, KeyboardInterrupt):
+                say(" ".join(["\nStopped.", *getattr(error, "__notes__", [])[-1:]]))
+                return 128 + (received[0] if received else signal.SIGINT)
+            if isinstance(error, BrokenPipeError):  # The reader has had enough, as `head` does.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                return 1
+            if isinstance(error, MemoryError):
+                say("Error: Out of memory. Ask for fewer days, orders or vehicles.")
+            elif isinstance(error, InputError):
+                say(f"Error: {error}")
+            else:
+                raise
+            return MISTAKE
+    return 0
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def one_line_warnings() -> Iterator[None]:
+    def show(message: Warning | str, *details: object, **more: object) -> None:
+        say(f"Warning: {' '.join(str(message).split())}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def resumable(command: str) -> Iterator[None]:
+    """If the work inside is stopped, tell the user of this command."""
+    try:
+        yield
+    except BaseException as error:
+        error.add_note(f"To resume, run:\n{command}")
+        raise
+
+
+def command_line(*arguments: str) -> str:
+    """A command that starts this very installation, even if its environment is not activated."""
+    script = Path(sys.executable).with_name("sddtorch")
+    if shutil.which("sddtorch") == str(script):
+        program = ["sddtorch"]
+    elif script.exists():
+        program = [str(script.relative_to(Path.cwd()) if Path.cwd() in script.parent.parents else script)]
+    else:
+        program = [sys.executable, "-m", "sddtorch"]
+    return shlex.join([*program, *arguments])
+
+
+def path_setting(key: str, path: Path) -> str:
+    """`key=path`, written so that it is read back as that path."""
+    text = str(path).replace("${", r"\${")
+    return f"{key}=./{text}" if text == "null" or text.startswith(("[", "'", '"')) else f"{key}={text}"
+
+
+@contextmanager
+def _signals() -> Iterator[list[int]]:
+    """Treat SIGTERM as Ctrl-C, and list the signals that came."""
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    usual = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)

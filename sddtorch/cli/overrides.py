@@ -1,0 +1,114 @@
+"""From what a user types to what Hydra's grammar takes, and the check of the settings' names."""
+
+import difflib
+import os.path
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from sddtorch.checks import InputError
+
+_PATHS = ("out", "checkpoint", "scenario")
+
+
+def key_of(setting: str) -> str:
+    return setting.partition("=")[0].lstrip("+~")
+
+
+def is_hydras(setting: str) -> bool:
+    return key_of(setting).startswith(("hydra.", "hydra/"))
+
+
+def parse(setting: str, multirun: bool) -> Override:
+    """Read NAME=VALUE. A path, and text that the grammar has no place for, is taken as it stands."""
+    key, equals, value = setting.lstrip("+").partition("=")
+    if setting.startswith("~"):
+        raise InputError(f"{setting}: a setting cannot be removed. Give it another value.")
+    if not equals or not re.fullmatch(r"[A-Za-z_][\w-]*(\.[\w-]+)*", key, re.ASCII):
+        raise InputError(
+            f"{setting!r} is not a setting. Write NAME=VALUE with no spaces, or put it all in quotes."
+        )
+    parsed = _try(key, value)
+    if _is_text(key, value, parsed, multirun):
+        parsed = _try(key, quoted(value))
+    elif key in _PATHS and _are_paths(value):
+        items = ",".join(quoted(item.strip()) for item in value.strip("[]").split(","))
+        parsed = _try(key, f"[{items}]" if value.startswith("[") else items)
+    if parsed is None:
+        raise InputError(
+            f"Cannot read {setting}. Close every bracket and quote; write a list as [a,b], "
+            f"and text with unusual signs as \"{key}='TEXT'\"."
+        )
+    if parsed.is_sweep_override() and not multirun:
+        raise InputError(
+            f"{setting} gives several values. Write a list as {key}=[{value}], add -m to run each, "
+            "or, for a decimal, use a point."
+        )
+    return parsed
+
+
+def _is_text(key: str, value: str, parsed: Override | None, multirun: bool) -> bool:
+    exists = os.path.exists(value)  # noqa: PTH110  (Path.exists raises for a name that is too long)
+    if exists and (parsed is None or parsed.is_sweep_override()):
+        return True
+    if value.startswith(("[", "'", '"')) or value == "null":
+        return False
+    if key in _PATHS:
+        return "," not in value or (key == "out" and not multirun)
+    return parsed is None and not value.startswith("{")
+
+
+def _are_paths(value: str) -> bool:
+    """Whether this is paths between commas, with or without brackets around, and no other grammar."""
+    return re.fullmatch(r"\[[^\[\]'\"]+\]|[^\[\]'\"]+,[^\[\]'\"]+", value) is not None
+
+
+def _try(key: str, value: str) -> Override | None:
+    try:
+        return OverridesParser.create().parse_overrides([f"{key}={value}"])[0]
+    except (HydraException, RecursionError, ValueError):
+        return None
+
+
+def quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def leaves(tree: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """The dotted names of the settings in nested dicts, with their values."""
+    if isinstance(tree, Mapping) and (tree or not key):
+        for name, value in tree.items():
+            yield from leaves(value, f"{key}.{name}" if key else str(name))
+    else:
+        yield key, tree
+
+
+def check_names(config: Mapping[str, Any], defaults: Mapping[str, Any], command: str) -> None:
+    """Refuse a setting that the command does not have, but for the arguments of a user's own class."""
+    known, found = dict(leaves(defaults)), dict(leaves(config))
+    open_ended = [f"{key}." for key, value in known.items() if value == {}]
+    open_ended += [f"{key}." for key in ("policy", "vfa") if key in defaults and f"{key}._target_" in found]
+    for key in found:
+        if key in known or key.startswith(tuple(open_ended)):
+            continue
+        if inside := [name for name in known if name.startswith(f"{key}.")]:
+            raise InputError(f"{key} is a section, not a setting. Set one of {', '.join(inside)}.")
+        raise InputError(f"{command} has no setting {key}.{_hint(key, known)} See sddtorch {command} --help.")
+
+
+def _hint(key: str, known: Collection[str]) -> str:
+    """Name the setting that is spelt most like `key`, be it in another section."""
+    names = [*known, *(f"{name}._target_" for name in ("policy", "vfa") if "vfa" in known)]
+    names += [name.partition(".")[0] for name in known]
+
+    def likeness(name: str) -> tuple[float, float]:
+        pairs = (key.rpartition(".")[2], name.rpartition(".")[2]), (key, name)
+        last, whole = (difflib.SequenceMatcher(None, a.lower(), b).ratio() for a, b in pairs)
+        return last, whole
+
+    best = max(names, key=likeness)
+    return f" Did you mean {best}?" if likeness(best)[0] >= 0.65 else ""
