@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sddtorch.checkpoint import load, save
     from sddtorch.checks import InputError
     from sddtorch.evaluation import Evaluation, evaluate
+    from sddtorch.evaluation.fleet import FleetSweep, sweep_fleet
     from sddtorch.policies import Options, Policy
     from sddtorch.pricing.optimal import optimal_prices
     from sddtorch.scenario import Area, Scenario, Travel
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Area",
     "Evaluation",
+    "FleetSweep",
     "InputError",
     "LinearValue",
     "MLPValue",
@@ -41,6 +43,7 @@ __all__ = [
     "load_scenario",
     "optimal_prices",
     "save",
+    "sweep_fleet",
     "train",
 ]
 
@@ -48,6 +51,7 @@ _HOMES = {
     "checkpoint": ("load", "save"),
     "checks": ("InputError",),
     "evaluation": ("Evaluation", "evaluate"),
+    "evaluation.fleet": ("FleetSweep", "sweep_fleet"),
     "policies": ("Options", "Policy"),
     "pricing.optimal": ("optimal_prices",),
     "scenario": ("Area", "Scenario", "Travel"),

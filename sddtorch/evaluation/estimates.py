@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
 def daily_mean(values: np.ndarray, real_days: int = 0) -> Estimate:
     """The mean of [days] values. If day i replays real day i % `real_days`, errors are clustered by that."""
     mean = float(values.mean())
-    influence = (values - mean) / len(values)
+    influence: np.ndarray = (values - mean) / len(values)
     if real_days:
         influence = np.bincount(np.arange(len(values)) % real_days, influence)
     return _estimate(mean, influence)

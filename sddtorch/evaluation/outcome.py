@@ -65,7 +65,8 @@ def _typical_day(record: Record) -> tuple[int, Record]:
     """A day and a copy of its rows, which lets the rest of the batch be freed."""
     counts = record.days.counts[:_SHOWN_FROM]
     by_demand = np.argsort(counts, kind="stable")
-    day = int(by_demand[min(len(counts) - 1, (len(counts) + np.count_nonzero(counts == 0)) // 2)])
+    busy = by_demand[counts[by_demand] > 0]
+    day = int(busy[len(busy) // 2]) if len(busy) else 0
     rows = slice(*record.days.first[day : day + 2])
     days = Days(*(array.copy() for array in record.days.part(day, day + 1)))
     columns = (record.prices, record.on_time, record.choice, record.delivery)

@@ -10,13 +10,13 @@ from typing import Any, ClassVar
 from sddtorch.checks import one_of
 from sddtorch.evaluation import text
 from sddtorch.evaluation.estimates import Estimate, daily_mean
+from sddtorch.evaluation.limits import FILES
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.files import PathLike, atomic, csv_text, output_folder, write_text
 from sddtorch.record import METRICS
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import logged_days
 
-FILES = ("report.html", "days.csv", "metrics.json")
 FORMAT = "sddtorch.metrics"
 VERSION = 1
 
@@ -69,7 +69,7 @@ class Evaluation:
 
     def __str__(self) -> str:
         subject, scenario = self.names[0], self.scenario
-        money = f" in {scenario.currency}" if scenario.currency else ""
+        money = f" in {scenario.currency}," if scenario.currency else ""
         requests = text.with_error(self._estimate(subject, "requests"))
         parts = [
             f"Means a day ± standard error, on {text.count(self.days, 'test day')} (seed {self.seed}) with "

@@ -1,18 +1,14 @@
 """From policies to an `Evaluation`."""
 
-import os
-
 from tqdm.auto import tqdm
 
-from sddtorch.checks import InputError, flag, one_of, whole
+from sddtorch.checks import InputError, flag
 from sddtorch.evaluation import contenders
+from sddtorch.evaluation.limits import checked_counts, checked_training
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.result import Evaluation
 from sddtorch.scenario import Scenario
-from sddtorch.settings import MAX_DAYS, TRAININGS, Training
-
-MAX_THREADS = 256
-_DEFAULT_THREADS = 4  # Each holds a batch in memory, and part of every step holds the interpreter's lock.
+from sddtorch.settings import Training
 
 
 def evaluate(
@@ -42,9 +38,7 @@ def evaluate(
     scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
-    days, seed, threads = checked_counts(days, seed, threads)
-    if not isinstance(training, Training):
-        training = TRAININGS[one_of("training", training, TRAININGS)]
+    (days, seed, threads), training = checked_counts(days, seed, threads), checked_training(training)
     contenders.add_without_rules(found)
     if flag("baselines", baselines):
         contenders.add_baselines(found, scenario, training, seed, progress)
@@ -53,10 +47,3 @@ def evaluate(
             name: play(each, scenario, days, seed, threads, bar.update) for name, each in found.items()
         }
     return Evaluation(scenario, seed, outcomes)
-
-
-def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int, int]:
-    if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = min(cores or 1, _DEFAULT_THREADS)
-    return whole("days", days, 1, MAX_DAYS), whole("seed", seed), whole("threads", threads, 1, MAX_THREADS)

@@ -1,0 +1,55 @@
+"""How many vehicles? Train and evaluate a policy for each fleet size, on the same days.
+
+Examples:
+  sddtorch fleet env=uniform vehicles=[1,2,3] training=quick
+  sddtorch fleet scenario=DIR/scenario.yaml vehicles=[2,3,4] policy=joint
+
+To resume a stopped sweep, repeat its command with out set to its folder.
+"""
+
+from sddtorch.checks import InputError, flag
+from sddtorch.cli.config import (
+    Config,
+    path_from,
+    policy_from,
+    resume_command,
+    scenario_from,
+    training_from,
+)
+from sddtorch.cli.console import command_line, resumable
+from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
+from sddtorch.files import new_folder_name, output_folder
+
+
+def run(config: Config) -> None:
+    if "env.vehicles" in config.given:
+        raise InputError("fleet ignores env.vehicles. List the sizes to try instead, as in vehicles=[2,3,4].")
+    sizes = fleet_sizes(config["vehicles"], config["days"])
+    days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
+    baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))
+    scenario, training, out = scenario_from(config), training_from(config), path_from(config, "out")
+    settings = policy_from(config)
+    with resumable(command_line(*config.arguments)):
+        if out is not None:
+            output_folder(out, FLEET_FILES, overwrite)
+        from sddtorch.cli.policies import warn_of_unused
+        from sddtorch.evaluation.fleet import sweep_fleet
+        from sddtorch.policies import build_policy
+
+        warn_of_unused(config, [build_policy(scenario, settings, seed)])
+    out = out or new_folder_name(f"fleet-{settings.label}")
+    with resumable(resume_command(config.arguments, out)):
+        print(f"Sweeping {settings.label} in {out}", flush=True)
+        sweep = sweep_fleet(
+            scenario,
+            sizes,
+            settings,
+            training,
+            days=days,
+            seed=seed,
+            baselines=baselines,
+            threads=threads,
+            out=out,
+            overwrite=overwrite,
+        )
+    print(f"\n{sweep}\n\nReport: {out / FLEET_FILES[0]}")

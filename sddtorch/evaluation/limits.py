@@ -1,0 +1,38 @@
+"""Checks on what an evaluation is asked for. Nothing here imports torch."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping
+
+from sddtorch.checks import InputError, one_of, whole
+from sddtorch.scenario import MAX_VEHICLES
+from sddtorch.settings import MAX_DAYS, TRAININGS, Training
+
+FILES = ("report.html", "days.csv", "metrics.json")
+FLEET_FILES = ("report.html", "fleet.csv")
+MAX_SIZES = 50
+MAX_THREADS = 256
+_DEFAULT_THREADS = 4  # Each holds a batch in memory, and part of every step holds the interpreter's lock.
+
+
+def checked_training(training: str | Training) -> Training:
+    return training if isinstance(training, Training) else TRAININGS[one_of("training", training, TRAININGS)]
+
+
+def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int, int]:
+    if threads is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        threads = min(cores or 1, _DEFAULT_THREADS)
+    return whole("days", days, 1, MAX_DAYS), whole("seed", seed), whole("threads", threads, 1, MAX_THREADS)
+
+
+def fleet_sizes(vehicles: object, days: int) -> list[int]:
+    """The distinct sizes, smallest first. All of them together may have `MAX_DAYS` test days."""
+    if isinstance(vehicles, str | Mapping) or not isinstance(vehicles, Iterable):
+        raise InputError(f"vehicles must be a list of fleet sizes such as [2,3,4], not {vehicles!r}.")
+    listed = list(itertools.islice(vehicles, MAX_SIZES + 1))
+    if not 1 <= len(listed) <= MAX_SIZES:
+        raise InputError(f"vehicles must list 1 to {MAX_SIZES} fleet sizes, such as [2,3,4].")
+    sizes = sorted({whole("Each of vehicles", size, 1, MAX_VEHICLES) for size in listed})
+    whole("days (for each fleet size)", days, 1, MAX_DAYS // len(sizes))
+    return sizes

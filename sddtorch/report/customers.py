@@ -1,0 +1,168 @@
+"""The sections on what customers pay, choose and get: by option, time, distance and promise."""
+
+import itertools
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from sddtorch.evaluation import text
+from sddtorch.evaluation.estimates import Estimate, ratio_gap
+from sddtorch.evaluation.result import Evaluation
+from sddtorch.evaluation.summary import PROMISE_EDGES, SIDE_BINS, Bins, Groups
+from sddtorch.report import labels
+from sddtorch.report.page import BLUE, GREY, PALETTE, Page
+
+_MAX_OPTION_LINES = 6
+_FEW_ORDERS = 30  # A rate from fewer orders says little.
+
+
+def add_options(page: Page, evaluation: Evaluation) -> None:
+    scenario, options = evaluation.scenario, evaluation._subject.summary.by_option
+    names, digits = [labels.duration(each) for each in scenario.deadlines], labels.price_digits(scenario)
+    favourite = int(options.accepted.argmax())
+    mean = labels.money(float(options.total().price), digits, scenario)
+    page.section("What customers choose and pay")
+    page.paragraph(
+        f"Under {evaluation.names[0]}, {text.percent(options.take_up.sum())} of requests become same-day "
+        f"orders (the take-up), at a mean price of {mean}. Delivery within {names[favourite]} is chosen most."
+    )
+    with page.figure("Share and price of each option", size=(9, 2.8)) as figure:
+        shares, prices = figure.subplots(1, 2)
+        step = -(-len(names) // 6)
+        for axes, values in ((shares, options.take_up), (prices, options.price)):
+            axes.bar(range(len(names)), np.nan_to_num(values), 0.6, color=BLUE)
+            axes.set_xticks(range(0, len(names), step), names[::step])
+            axes.set_xlabel("Delivery within")
+            axes.grid(axis="x", visible=False)
+        shares.set_title("Share of requests")
+        prices.set_title(labels.in_currency("Mean price paid", scenario))
+        labels.share_axis(shares)
+    columns = (options.availability, options.take_up, options.price, options.on_time)
+    page.table(
+        ["Delivery within", "Offered to", "Chosen by", "Mean price paid", "On time"],
+        [
+            [name, text.percent(offered), text.percent(chosen), text.amount(price, digits), text.percent(met)]
+            for name, offered, chosen, price, met in zip(names, *columns, strict=True)
+        ],
+        "Prices here are those that customers agreed to. Offers that were turned down can be far higher.",
+    )
+
+
+def add_times(page: Page, evaluation: Evaluation) -> None:
+    scenario, summary = evaluation.scenario, evaluation._subject.summary
+    edges = Bins.of(scenario).time
+    middles, options = (edges[:-1] + edges[1:]) / 2, len(scenario.deadlines)
+    shown = np.sort(np.argsort(-summary.by_option.accepted, kind="stable")[:_MAX_OPTION_LINES])
+    caption = "By the time of the request."
+    if options > len(shown):
+        caption += f" Prices are for the {len(shown)} most chosen of the {options} options."
+    page.section("Prices over the day")
+    with page.figure("Prices paid and take-up over the day", caption) as figure:
+        prices, shares = figure.subplots(1, 2)
+        for option in shown[summary.by_option.accepted[shown] > 0]:
+            label = labels.duration(scenario.deadlines[option])
+            prices.plot(middles, summary.by_time_and_option.price[:, option], ".-", label=label)
+        prices.set_title(labels.in_currency("Mean price paid", scenario))
+        prices.legend(ncols=3, title="Delivery within")
+        labels.from_zero(prices)
+        shares.plot(middles, summary.by_time.availability, ".-", color=GREY, label="Got an offer")
+        shares.plot(middles, summary.by_time.take_up, ".-", color=BLUE, label="Ordered")
+        shares.set_title("Share of requests")
+        shares.legend()
+        labels.share_axis(shares)
+        for axes in (prices, shares):
+            labels.time_axis(axes, scenario, scenario.last_order, ticks=7)
+
+
+def add_distances(page: Page, evaluation: Evaluation) -> None:
+    scenario, outcomes = evaluation.scenario, evaluation._outcomes
+    digits, edges = labels.price_digits(scenario), Bins.of(scenario).distance
+    sides = evaluation._subject.sides.total()
+    page.section("Near and far customers")
+    if sides.requests.all():
+        pay = " and ".join(labels.money(price, digits, scenario) for price in sides.price)
+        page.paragraph(
+            f"Of the nearest fifth of customers (within {edges[SIDE_BINS]:.3g} km of the depot), "
+            f"{text.percent(sides.take_up[0])} order; of the farthest fifth (from "
+            f"{edges[-1 - SIDE_BINS]:.3g} km), {text.percent(sides.take_up[1])} do."
+            + (f" On average they pay {pay}." if sides.accepted.all() else "")
+        )
+    drawn = list(outcomes)[: len(PALETTE)]
+    caption = "Each point is a tenth of the requests."
+    if len(drawn) < len(outcomes):
+        caption += f" The first {len(drawn)} policies are drawn."
+    with page.figure("Price paid and take-up by distance", caption, (9, 3.7)) as figure:
+        prices, shares = figure.subplots(1, 2)
+        for index, name in enumerate(drawn):
+            groups, width, layer = (
+                outcomes[name].summary.by_distance,
+                1.2 if index else 2.5,
+                2 if index else 3,
+            )
+            prices.plot(groups.distance, groups.price, ".-", linewidth=width, zorder=layer)
+            shares.plot(groups.distance, groups.take_up, ".-", linewidth=width, zorder=layer)
+        prices.set_title(labels.in_currency("Mean price paid", scenario))
+        shares.set_title("Take-up")
+        labels.from_zero(prices)
+        labels.share_axis(shares)
+        for axes in (prices, shares):
+            axes.set_xlabel("Distance from the depot (km)")
+        figure.legend(prices.lines, [*map(labels.short, drawn)], loc="outside lower center", ncols=4)
+    if sides.requests.all():
+        page.table(
+            ["Policy", "Price, near", "Price, far", "Gap", "Take-up, near", "Take-up, far", "Gap in points"],
+            [[name, *_gaps(outcome.sides, digits)] for name, outcome in outcomes.items()],
+            "Each gap is the far figure minus the near one.",
+            highlight=0,
+        )
+
+
+def _gaps(sides: Groups, digits: int) -> list[str]:
+    total, take_up = sides.total(), ratio_gap(sides.accepted, sides.requests)
+    return [
+        *(text.amount(price, digits) for price in total.price),
+        text.with_error(ratio_gap(sides.paid, sides.accepted), digits, "+"),
+        *map(text.percent, total.take_up),
+        text.with_error(Estimate(100 * take_up.mean, 100 * take_up.se, take_up.units), 1, "+"),
+    ]
+
+
+def add_promises(page: Page, evaluation: Evaluation) -> None:
+    bands = evaluation._subject.summary.by_promise
+    total, filled = bands.total(), bands.accepted >= _FEW_ORDERS
+    page.section("Do the promises hold?")
+    page.paragraph(
+        "With each order, the policy works out the chance that it will be on time. On average it promised "
+        f"{text.percent(float(total.promise))}, and {text.percent(float(total.on_time))} were on time."
+    )
+    if filled.any():
+        caption = (
+            f"Under the line, promises were too hopeful. Each is a band of {_FEW_ORDERS} orders or more."
+        )
+        with page.figure("Promised against real on-time rate", caption, (5, 3.8)) as figure:
+            axes = figure.subplots()
+            low = max(0.0, min(bands.promise[filled].min(), bands.on_time[filled].min(), 0.95) - 0.05)
+            axes.plot([low, 1], [low, 1], "--", color=GREY, linewidth=1)
+            axes.plot(bands.promise[filled], bands.on_time[filled], "o", color=BLUE)
+            axes.set(xlabel="Promised chance of being on time", ylabel="Really on time")
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+                axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    names = [f"{low:.0%} to {high:.0%}" for low, high in itertools.pairwise(PROMISE_EDGES)]
+    page.table(
+        ["Promised chance", "Orders", "Promised, mean", "Really on time", "Gap in points"],
+        [
+            [
+                name,
+                f"{orders:,.0f}",
+                text.percent(said),
+                text.percent(met),
+                text.amount(100 * (met - said), 1, "+"),
+            ]
+            for name, orders, said, met in zip(
+                names, bands.accepted, bands.promise, bands.on_time, strict=True
+            )
+            if orders
+        ],
+        "Orders of all test days. A band with few orders says little.",
+    )
