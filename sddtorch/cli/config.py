@@ -137,6 +137,8 @@ def policy_from(config: dict[str, Any], name: str | None = None) -> PolicySettin
     own_value = values.pop("vfa") if isinstance(values.get("vfa"), dict) else None
     PolicySettings(**values)  # Mistakes show before the user's modules, and with them torch, are imported.
     if name is None and "_target_" in config["policy"]:
+        if values["name"] != PolicySettings.name:
+            raise InputError(f"policy={values['name']} and policy._target_ name two policies. Leave one out.")
         own = {key: value for key, value in config["policy"].items() if key not in UNDER_POLICY}
         values["name"], values["arguments"] = _class_and_arguments("policy", own)
     if own_value is not None:

@@ -7,11 +7,12 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sddtorch.checks import InputError
+from sddtorch.files import output_folder
 
 MISTAKE = 2
 
@@ -61,6 +62,19 @@ def resumable(command: str) -> Iterator[None]:
     except BaseException as error:
         error.add_note(f"To resume, run:\n{command}")
         raise
+
+
+@contextmanager
+def reserved(out: Path, protect: Iterable[str] = (), overwrite: bool = False) -> Iterator[None]:
+    """Check `out` before long work. A folder made for it goes again if nothing was written there."""
+    is_new = not os.path.lexists(out)
+    output_folder(out, protect, overwrite)
+    try:
+        yield
+    finally:
+        if is_new:
+            with suppress(OSError):
+                out.rmdir()
 
 
 def command_line(*arguments: str) -> str:

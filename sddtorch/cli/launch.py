@@ -4,7 +4,7 @@ import importlib
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -21,10 +21,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sddtorch.checks import InputError, one_of
 from sddtorch.cli import overrides
-from sddtorch.cli.config import Config, path_from, resume_command
-from sddtorch.cli.console import one_line_warnings, resumable, say
+from sddtorch.cli.config import Config, as_path, path_from, resume_command
+from sddtorch.cli.console import one_line_warnings, reserved, resumable, say
 from sddtorch.cli.usage import CONF, group_options
-from sddtorch.files import new_folder_name, output_folder
+from sddtorch.files import new_folder_name
 
 # Hydra takes `env=` for a choice of file wherever conf/env/ exists. Where a command has a plain setting of
 # such a name, the value travels through Hydra under this key.
@@ -32,6 +32,7 @@ _PLAIN = "_plain"
 _QUIET = ("hydra.output_subdir=null", "hydra.job.chdir=false", "hydra.sweep.subdir=.")
 _NO_LOGS = ("hydra/job_logging=none", "hydra/hydra_logging=none")
 _REPLACED = {"hydra.run.dir": "out=DIR", "hydra.sweep.dir": "out=DIR", "hydra.mode": "-m"}
+_RESUMING = ("train", "study", "fleet")
 _OF_GROUP = {"env": "env.area.", "travel": "travel.family", "policy": "policy.name"}
 
 
@@ -173,29 +174,35 @@ class _Composer:
         return {key for key, _ in overrides.leaves(values)}
 
     def sweep(self) -> None:
-        folder, command = self._sweep_folder(), self.task.command
-        is_new, hydra = not folder.exists(), GlobalHydra.instance().hydra
+        self._check_sweep()
+        folder, hydra = self._sweep_folder(), GlobalHydra.instance().hydra
         assert hydra is not None
-        output_folder(folder)
         settings = [*_QUIET, *_NO_LOGS, *self.overrides, f"hydra.sweep.dir={overrides.quoted(str(folder))}"]
         again = resume_command(self.task.arguments, None if "out" in self.task.named else folder)
-        try:
-            with resumable(again) if command == "train" else nullcontext():
+        with reserved(folder), resumable(again) if self.task.command in _RESUMING else nullcontext():
+            try:
                 batches = hydra.multirun(self.name, self.task, settings, with_log_configuration=False)
-        finally:
-            if is_new and {file.name for file in folder.iterdir()} <= {"multirun.yaml"}:
-                (folder / "multirun.yaml").unlink(missing_ok=True)
-                with suppress(OSError):
-                    folder.rmdir()
+            finally:
+                if [file.name for file in folder.iterdir()] == ["multirun.yaml"]:  # No job got anywhere.
+                    (folder / "multirun.yaml").unlink()
         went_well = [job.return_value for batch in batches or [] for job in batch]
         if not all(went_well):
             raise InputError(f"{went_well.count(False)} of {len(went_well)} jobs failed, as said above.")
+
+    def _check_sweep(self) -> None:
+        """Report a misspelt name once, and not for each job."""
+        fixed = [self._spell(each) for each in self._own if not each.is_sweep_override()]
+        blank = [f"++{key}=null" for key in self.task.swept if not group_options(key, *self._folders)]
+        search_path = [each for each in self.overrides if each.startswith("hydra.searchpath=")]
+        values = _plain(compose(self.name, [*fixed, *blank, *search_path]), resolve=False)
+        values.pop(_PLAIN, None)
+        overrides.check_names(values, self._defaults, self.task.command)
 
     def _sweep_folder(self) -> Path:
         """`out`, unless that differs from job to job."""
         out = {each.key_or_group: each.value() for each in self._own}.get("out")
         is_one = isinstance(out, str) and out and "${" not in out
-        return Path(str(out)).expanduser() if is_one else new_folder_name("sweep")
+        return as_path("out", out) if is_one else new_folder_name("sweep")
 
 
 @contextmanager

@@ -1,0 +1,92 @@
+"""Run policies through the same unseen days, and write a table and a report.
+
+Examples:
+  sddtorch evaluate checkpoint=DIR/checkpoint.pt
+  sddtorch evaluate checkpoint=DIR/checkpoint.pt env.orders=120 rules.cap=2.5
+  sddtorch evaluate 'checkpoint=[DIR1,DIR2]' baselines=false
+  sddtorch evaluate env=cluster policy=fix policy.alpha=3
+  sddtorch evaluate 'compare=[opt,dist,fix]' training=quick
+
+A checkpoint carries its own scenario and policy: only what you override changes.
+"""
+
+import os.path
+from pathlib import Path
+from typing import Any
+
+from sddtorch.checks import InputError, flag, one_of
+from sddtorch.cli.config import (
+    Config,
+    as_path,
+    check_world,
+    is_given,
+    path_from,
+    policy_from,
+    scenario_from,
+    training_from,
+)
+from sddtorch.cli.console import command_line, reserved
+from sddtorch.evaluation.limits import FILES, checked_counts
+from sddtorch.files import new_folder_name
+from sddtorch.settings import POLICIES, PolicySettings
+
+_WITHOUT_VALUE = ("fix", "dist")
+_OF_EVALUATE = ("compare", "baselines", "days", "threads", "trust", "checkpoint", "out", "overwrite")
+
+
+def run(config: Config) -> None:
+    days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
+    baselines, overwrite, _ = (flag(name, config[name]) for name in ("baselines", "overwrite", "trust"))
+    training, files = training_from(config), _checkpoints(config["checkpoint"])
+    names = [one_of("Each of compare", name, POLICIES) for name in _listed(config["compare"])]
+    if files:
+        check_world(config)
+    if not files or config["scenario"] is not None:
+        scenario_from(config)
+    configured = _configured(config, files, names)
+    wanted = [*configured, *(policy_from(config, name) for name in dict.fromkeys(names))]
+    out = path_from(config, "out") or new_folder_name("evaluate")
+    with reserved(out, FILES, overwrite):
+        from sddtorch.cli.contenders import assemble
+        from sddtorch.evaluation import evaluate
+
+        policies, world = assemble(config, files, wanted, training)
+        evaluation = evaluate(
+            policies, world, days=days, seed=seed, baselines=baselines, training=training, threads=threads
+        )
+        print(f"\n{evaluation}\n", flush=True)
+        print(f"Report: {evaluation.save(out, overwrite=overwrite)}")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def _checkpoints(value: Any) -> list[Path]:
+    files = []
+    for each in _listed(value):
+        path = as_path("checkpoint", each)
+        file = path / "checkpoint.pt" if os.path.isdir(path) else path  # noqa: PTH112  (never raises)
+        if not os.path.isfile(file):  # noqa: PTH113
+            raise InputError(f"There is no file checkpoint={file}. Give the one that train wrote.")
+        files.append(file)
+    return files
+
+
+def _configured(config: Config, files: list[Path], compared: list[str]) -> list[PolicySettings]:
+    """The policy that `policy` names, unless checkpoints or `compare` take its place."""
+    settings = policy_from(config)
+    is_named = is_given(config, "policy.name") or is_given(config, "policy._target_")
+    if files or (compared and not is_named):
+        return []
+    if settings.name in compared:
+        compared.insert(0, str(settings.name))
+        return []
+    name = settings.name
+    if getattr(name, "learns", False) if isinstance(name, type) else name not in _WITHOUT_VALUE:
+        kept = [each for each in config.arguments[1:] if each.partition("=")[0] not in _OF_EVALUATE]
+        raise InputError(
+            f"policy={settings.label} learns a value function, so evaluate needs checkpoint=FILE. Only fix "
+            f"and dist run without one. To make one, run: {command_line('train', *kept)}"
+        )
+    return [settings]
