@@ -1,0 +1,102 @@
+import functools
+import html
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import sddtorch
+from sddtorch import Area, PriceRules, Scenario
+from sddtorch.evaluation import text
+from sddtorch.report import labels
+from sddtorch.report.day import tours_of
+from sddtorch.report.evaluation import _answer, evaluation_page
+
+SMALL = Scenario(orders=20, vehicles=2)
+
+evaluate = functools.partial(sddtorch.evaluate, days=30, baselines=False, progress=False)
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+
+def words(page):
+    return html.unescape(re.sub(r"<[^>]*>", " ", page.partition("<main>")[2]))
+
+
+def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_policy):
+    log = [[day, minute, day + 1, minute / 50] for day in range(3) for minute in range(0, 400, 40)]
+    scenario = SMALL.replace(held_out=log, currency=r"$\x{<i>$", shift_start=570)
+    name = r"<script>$\frac$"
+    evaluation = evaluate({name: make_policy(scenario, "fix", alpha=2.0, rules=PriceRules(cap=0.5))})
+    page = evaluation_page(evaluation).html()
+    assert not re.search(r"<script|<i>|(src|href)=\"(?!data:)", page)
+    assert page.count("<img") == 7
+    cost, _ = evaluation.difference(f"{name} (no rules)", name)
+    for expected in (
+        f"{name} earns {evaluation.metrics()['revenue']['mean']:.2f} {scenario.currency} a day",
+        f"The rules (no price above 0.5) cost {cost:.2f}",
+        "at a mean price of 0.50",
+        "places of requests are real, while customers' choices and the traffic are simulated",
+        "09:30 to 17:30",
+    ):
+        assert expected in words(page)
+
+
+def test_the_answer_says_which_way_and_admits_chance(make_policy):
+    good, bad = (make_policy(SMALL, "fix", alpha=alpha) for alpha in (2.5, 0.2))
+    assert _answer(evaluate({"a": good, "b": bad})).endswith("more than b.")
+    assert _answer(evaluate({"a": bad, "b": good})).endswith("less than b.")
+    assert _answer(evaluate({"a": good, "b": bad}, days=1)).endswith("could be chance.")
+    assert _answer(evaluate({"a": good, "b": bad, "c": good})).endswith(
+        "than c, a difference that could be chance."
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "alpha", "expected"),
+    [
+        ({"orders": 0}, 2, "No order was placed"),
+        ({}, 1e6, "They led to 0 orders"),
+        ({"area": Area(spread=0), "deadlines": (60,), "utilities": (1,)}, 1, "within 1 h is chosen most"),
+        (
+            {
+                "vehicles": 45,
+                "deadlines": range(30, 350, 10),
+                "utilities": [0] * 32,
+                "price_sensitivity": 1e-6,
+            },
+            0.5,
+            "The first 40 of 45 vehicles",
+        ),
+    ],
+)
+def test_odd_scenarios_give_a_report_without_nonsense(make_policy, changes, alpha, expected):
+    policy = make_policy(SMALL.replace(**changes), "fix", alpha=alpha)
+    report = words(evaluation_page(evaluate(policy, days=1)).html())
+    assert expected in report
+    assert not re.search(r"\b(nan|inf|None)\b", report)
+
+
+def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
+    record = evaluate(make_policy(SMALL, "fix", alpha=0.5))._subject.shown
+    tours = tours_of(record)
+    assert sorted(np.concatenate([tour.stops for tour in tours])) == np.flatnonzero(record.accepted).tolist()
+    assert len({tour[:2] for tour in tours}) == len(tours) > 2
+    for tour in tours:
+        delivery = record.delivery[tour.stops]
+        assert {(each["vehicle"], each["departed"]) for each in delivery} == {tour[:2]}
+        assert (np.diff([tour.departed, *delivery["arrival"]]) > 0).all()
+
+
+def test_clock_ticks_fall_on_the_hour_past_midnight():
+    axes = Figure().subplots()
+    labels.time_axis(axes, Scenario(shift_start=22.5 * 60), 300)
+    ticks = {tick.get_position()[0]: tick.get_text() for tick in axes.get_xticklabels()}
+    assert [ticks[minute] for minute in (30, 90, 150)] == ["23:00", "00:00", "01:00"]
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"), [(0.004567, "0.00457"), (44.444, "44.44"), (1234567.8, "1,234,568")]
+)
+def test_money_keeps_its_digits_at_any_scale(value, shown):
+    assert text.amount(value, text.decimals(value)) == shown
