@@ -67,14 +67,14 @@ def resumable(command: str) -> Iterator[None]:
 @contextmanager
 def reserved(out: Path, protect: Iterable[str] = (), overwrite: bool = False) -> Iterator[None]:
     """Check `out` before long work. A folder made for it goes again if nothing was written there."""
-    is_new = not os.path.lexists(out)
+    new = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
     output_folder(out, protect, overwrite)
     try:
         yield
     finally:
-        if is_new:
-            with suppress(OSError):
-                out.rmdir()
+        with suppress(OSError):
+            for folder in new:
+                folder.rmdir()
 
 
 def command_line(*arguments: str) -> str:

@@ -1,5 +1,6 @@
 """Composing a command's config with Hydra, and running it once or as a sweep."""
 
+import functools
 import importlib
 import re
 import sys
@@ -116,9 +117,7 @@ class _Composer:
         self, command: str, settings: Sequence[str], folder: Path | None, name: str | None, multirun: bool
     ) -> None:
         self.name, self._folders = command, [folder] if folder else []
-        base = compose(command, return_hydra_config=True)
-        self._groups = {group for group in base.hydra.runtime.choices if not group.startswith("hydra/")}
-        self._defaults = _plain(OmegaConf.masked_copy(base, [str(key) for key in base if key != "hydra"]))
+        self._defaults, self._groups = _defaults_and_groups(command)
         self._own = [overrides.parse(each, multirun) for each in settings if not overrides.is_hydras(each)]
         self.overrides = [*map(self._spell, self._own), *filter(overrides.is_hydras, settings)]
         options = ["-m"] if multirun else []
@@ -203,6 +202,13 @@ class _Composer:
         out = {each.key_or_group: each.value() for each in self._own}.get("out")
         is_one = isinstance(out, str) and out and "${" not in out
         return as_path("out", out) if is_one else new_folder_name("sweep")
+
+
+@functools.cache
+def _defaults_and_groups(command: str) -> tuple[dict[str, Any], set[str]]:
+    base = compose(command, return_hydra_config=True)
+    groups = {group for group in base.hydra.runtime.choices if not group.startswith("hydra/")}
+    return _plain(OmegaConf.masked_copy(base, [str(key) for key in base if key != "hydra"])), groups
 
 
 @contextmanager
