@@ -185,6 +185,8 @@ class _Composer:
                 if [file.name for file in folder.iterdir()] == ["multirun.yaml"]:  # No job got anywhere.
                     (folder / "multirun.yaml").unlink()
         went_well = [job.return_value for batch in batches or [] for job in batch]
+        if batches is not None and not went_well:
+            raise InputError("The sweep has no jobs. Give each setting at least one value.")
         if not all(went_well):
             raise InputError(f"{went_well.count(False)} of {len(went_well)} jobs failed, as said above.")
 
@@ -230,7 +232,9 @@ def _explained() -> Iterator[None]:
         cause = error.__cause__ or error.__context__
         text = f"{error}. {cause}" if isinstance(cause, OmegaConfBaseException) else str(error)
         text = re.sub(r"Config search path:.*|^ +(full_key|object_type).*?$", "", text, flags=re.S | re.M)
-        remedy = r" For a $ that is no interpolation, write \$." if "nterpolation" in text else ""
+        remedy = (
+            r" For a $ that is no interpolation, write \$." if re.search(r"nterpolation|\$\{", text) else ""
+        )
         raise InputError(
             f"Cannot use these settings: {' '.join(text.split()).rstrip('.')}.{remedy}"
         ) from None

@@ -45,8 +45,8 @@ def parse(setting: str, multirun: bool) -> Override:
         )
     if parsed.is_sweep_override() and not multirun:
         raise InputError(
-            f"{setting} gives several values. Write a list as {key}=[{value}], add -m to run each, "
-            "or, for a decimal, use a point."
+            f"{setting} gives several values. Write a list as {key}=[{value}], or add -m to run each. "
+            f"Write decimals with a point, and text with a comma as \"{key}='TEXT'\"."
         )
     return parsed
 
@@ -111,4 +111,4 @@ def _hint(key: str, known: Collection[str]) -> str:
         return last, whole
 
     best = max(names, key=likeness)
-    return f" Did you mean {best}?" if likeness(best)[0] >= 0.65 else ""
+    return f" Did you mean {best}?" if likeness(best)[0] >= 0.7 else ""

@@ -35,6 +35,7 @@ MISTAKES = {
     "train -m env.order=1,2": "Did you mean env.orders?",
     "train -m policy=fix,dsit": "Did you mean dist?",
     "train -m hydra/launcher=nothing seed=0,1": "hydra/launcher",
+    "train -m seed=range(0,0)": "no jobs",
     "evaluate": "needs checkpoint=FILE",
     "evaluate checkpoint=none.pt": "checkpoint=none.pt",
     "evaluate compare=[fix,otp]": "Each of compare",
