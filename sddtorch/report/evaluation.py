@@ -101,6 +101,17 @@ def _add_revenue(page: Page, evaluation: Evaluation) -> None:
             evaluation._gain_rows(),
             "Policies are compared day by day, so a busy or a quiet day favours neither.",
         )
+    if _routes_differently(evaluation):
+        page.paragraph(
+            f"{names[0]} also plans its routes differently from the baselines, so not all of the difference "
+            "comes from prices."
+        )
+
+
+def _routes_differently(evaluation: Evaluation) -> bool:
+    compared = [each for each in evaluation._outcomes.values() if each.role in ("subject", *BASELINES)]
+    settings = [each.policy.settings for each in compared]
+    return len({(each.routing, each.tours, each.moves) for each in settings}) > 1
 
 
 def _add_bars(page: Page, evaluation: Evaluation) -> None:

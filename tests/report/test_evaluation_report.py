@@ -77,6 +77,14 @@ def test_odd_scenarios_give_a_report_without_nonsense(make_policy, changes, alph
     assert not re.search(r"\b(nan|inf|None)\b", report)
 
 
+def test_a_routing_gain_is_not_sold_as_a_pricing_gain(make_policy):
+    brief = sddtorch.Training(search_days=2, search_trials=1, validation_days=2)
+    for tours in (1, 2):
+        subject = make_policy(SMALL.replace(orders=0), "fix", alpha=2.0, tours=tours)
+        report = evaluation_page(evaluate(subject, baselines=True, training=brief)).html()
+        assert ("plans its routes differently" in report) == (tours == 2)
+
+
 def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
     record = evaluate(make_policy(SMALL, "fix", alpha=0.5))._subject.shown
     tours = tours_of(record)
