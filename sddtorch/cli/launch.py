@@ -91,8 +91,8 @@ class _Task:
         changed = {key for key, value in overrides.leaves(values) if defaults.get(key, ...) != value}
         return Config(values, self.named | changed, self.arguments)
 
-    def __call__(self, composed: DictConfig) -> bool:
-        """Run a job of a sweep, in a folder of its own, and return whether it went well."""
+    def __call__(self, composed: DictConfig) -> str | None:
+        """Run a job of a sweep, in a folder of its own, and return its mistake if it has one."""
         hydra = HydraConfig.get()
         own = [each.lstrip("+").removeprefix(f"{_PLAIN}.") for each in hydra.overrides.task]
         swept = [each for each in own if overrides.key_of(each) in self.swept]
@@ -108,8 +108,8 @@ class _Task:
                 _run(self.command, config)
         except InputError as error:
             say(f"Error: {title}: {error}")
-            return False
-        return True
+            return f"{title}: {error}"
+        return None
 
 
 class _Composer:
@@ -184,11 +184,11 @@ class _Composer:
             finally:
                 if [file.name for file in folder.iterdir()] == ["multirun.yaml"]:  # No job got anywhere.
                     (folder / "multirun.yaml").unlink()
-        went_well = [job.return_value for batch in batches or [] for job in batch]
-        if batches is not None and not went_well:
+        jobs = [job.return_value for batch in batches or [] for job in batch]
+        if batches is not None and not jobs:
             raise InputError("The sweep has no jobs. Give each setting at least one value.")
-        if not all(went_well):
-            raise InputError(f"{went_well.count(False)} of {len(went_well)} jobs failed, as said above.")
+        if failed := [mistake for mistake in jobs if mistake]:  # A launcher may keep the jobs' own output.
+            raise InputError(f"{len(failed)} of {len(jobs)} jobs failed. The first was {failed[0]}")
 
     def _check_sweep(self) -> None:
         """Report a misspelt name once, and not for each job."""
