@@ -1,0 +1,49 @@
+import pytest
+import torch
+
+from sddtorch import LinearValue, MLPValue, Scenario
+
+SCENARIO = Scenario(price_sensitivity=0.5)
+
+
+@pytest.fixture(params=["linear", "mlp"])
+def value(request, make_policy):
+    value = make_policy(SCENARIO, "opt", vfa=request.param).value
+    value.centre.fill_(3.0)
+    return value.requires_grad_(False)
+
+
+def states(value, *shape):
+    generator = torch.Generator().manual_seed(len(shape))
+    return 30 * torch.randn(*shape, len(value.features), generator=generator, dtype=torch.float64)
+
+
+def test_the_linear_value_on_paper():
+    value = LinearValue(Scenario()).requires_grad_(False)
+    assert len(value.bias) == 14
+    value.bias.copy_(torch.arange(14))
+    value.weight[1] = torch.tensor([1, 0, 0, 0, 10])
+    fleet = torch.tensor([[2.0, 9, 9, 9, 1], [4, 9, 9, 9, 2]]).expand(5, 2, 5)
+    assert value(fleet, torch.tensor([29.9, 30, 60, 420, 470])).tolist() == [0, 1 + 3 + 15, 2, 13, 13]
+
+
+@pytest.mark.parametrize("kind", [LinearValue, MLPValue])
+def test_a_new_value_is_zero(kind):
+    value = kind(SCENARIO)
+    assert not value(states(value, 2, 3), torch.tensor([0.0, 200])).any()
+
+
+def test_neither_the_order_of_vehicles_nor_a_doubled_fleet_matters(value):
+    fleet, time = states(value, 3, 4), torch.tensor([0.0, 100, 400])
+    assert value(fleet, time).std() > 1e-3
+    torch.testing.assert_close(value(fleet.flip(1).repeat(1, 2, 1), time), value(fleet, time))
+
+
+@pytest.mark.parametrize("plan", [None, [0, 0, 1, 2]])
+def test_changes_are_differences_of_whole_values(value, plan):
+    fleet, time, changed = states(value, 3, 4), torch.tensor([0.0, 100, 400]), states(value, 4)
+    row, vehicle = torch.tensor([2, 0, 2] if plan else [2, 0, 2, 1]), torch.tensor([3, 1, 1, 0])
+    after = fleet[row]
+    after[plan or [0, 1, 2, 3], vehicle] = changed
+    found = value._changes(fleet, time, row, vehicle, changed, plan and torch.tensor(plan))
+    torch.testing.assert_close(found, value(after, time[row]) - value(fleet, time)[row], atol=1e-5, rtol=1e-5)
