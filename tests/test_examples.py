@@ -1,0 +1,40 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sddtorch
+from examples import custom_policy
+from sddtorch.simulation import simulate
+from sddtorch.world.days import Stream, draw_days
+
+PAGE = (Path(__file__).parent.parent / "docs" / "extending.md").read_text(encoding="utf-8")
+
+
+def test_the_example_runs(capsys):
+    custom_policy.main()
+    table = capsys.readouterr().out
+    for name in ("cost plus", "small value"):
+        assert 25 < float(re.search(rf"{name} +([\d.]+)", table)[1]) < 60 * 0.9357
+
+
+def test_an_own_policy_keeps_its_arguments_in_a_checkpoint(make_policy, tmp_path):
+    scenario = sddtorch.Scenario()
+    policy = make_policy(
+        scenario, custom_policy.CostPlus, arguments={"markup": 2.5}, vfa=custom_policy.SmallValue
+    )
+    sddtorch.save(policy, tmp_path / "own.pt")
+    loaded, days = sddtorch.load(tmp_path / "own.pt"), draw_days(scenario, 0, Stream.TEST, range(3))
+    before, after = (simulate(each, scenario, days) for each in (policy, loaded))
+    np.testing.assert_array_equal(before.prices, after.prices)
+    assert loaded.markup == 2.5 and after.on_time[~np.isnan(after.prices)].min() >= 0.8
+
+
+@pytest.mark.parametrize(
+    "code", re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL), ids=lambda code: len(code)
+)
+def test_the_code_in_the_docs_runs(code, capsys):
+    exec(code, {"__name__": "docs"})
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed) and "nan" not in printed
