@@ -1,0 +1,110 @@
+"""The benchmark's measurements. Each runs in a fresh process and prints JSON: `NAME CHECKPOINT ARGS...`."""
+
+import json
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import sddtorch
+from sddtorch.batches import run_days
+from sddtorch.record import METRICS, Record
+from sddtorch.world.days import Stream, draw_days
+
+SCENARIO = sddtorch.Scenario(orders=80, vehicles=2)
+SOLVERS = ("lbfgs", "exact")
+REVENUE, REQUESTS = METRICS.index("revenue"), METRICS.index("requests")
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
+    """The result, and the median seconds on the clock."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - started)
+    return result, statistics.median(seconds)
+
+
+def engine(policy: sddtorch.Policy, numbers: range, threads: int = 1) -> np.ndarray:
+    return np.concatenate(list(run_days(policy, SCENARIO, 0, Stream.TEST, numbers, Record.totals, threads)))
+
+
+def train(checkpoint: str) -> None:
+    settings = sddtorch.PolicySettings("opt", pricing="exact")
+    sddtorch.save(sddtorch.train(SCENARIO, settings, "quick", progress=False), checkpoint)
+
+
+def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
+    """The baseline and the engine on the same days. Both times include drawing them."""
+    from benchmarks import plain
+
+    policy = sddtorch.load(checkpoint)
+    weights = (policy.value.weight / policy.value.scale / SCENARIO.price_sensitivity).detach().numpy()
+    draw = partial(draw_days, SCENARIO, 0, Stream.TEST, range(days))
+    outcome, seconds = timed(lambda: plain.simulate(SCENARIO, weights, draw()))
+    results = {"plain baseline": (outcome.revenue, seconds)}
+    for solver in SOLVERS:
+        engine(policy._with(pricing=solver), range(2))  # loads the compiled code
+        totals, seconds = timed(partial(engine, policy._with(pricing=solver), range(days)), repeats=5)
+        results[f"engine, `{solver}`"] = totals[:, REVENUE], seconds
+    return [
+        {
+            "name": name,
+            "seconds": seconds,
+            "rate": len(outcome.prices) / seconds,
+            "revenue": revenue.mean(),
+            "same": int((np.abs(revenue - outcome.revenue) < 0.01).sum()),
+        }
+        for name, (revenue, seconds) in results.items()
+    ]
+
+
+def _warm_up(policy: sddtorch.Policy, everyone: Any) -> None:
+    engine(policy._with(pricing="lbfgs"), range(2))
+    everyone.wait()
+
+
+def two_cores(checkpoint: str, days: int) -> dict[str, list[float]]:
+    """Requests a second on one thread, two threads and two processes that have already started."""
+    policy, context, rates = sddtorch.load(checkpoint), multiprocessing.get_context("spawn"), {}
+    halves = (range(days // 2), range(days // 2, days))
+    with ProcessPoolExecutor(2, context, _warm_up, (policy, context.Barrier(2))) as pool:
+        list(pool.map(len, halves))
+        for solver in SOLVERS:
+            run = partial(engine, policy._with(pricing=solver))
+            run(range(2))
+            ways = (
+                partial(run, range(days)),
+                partial(run, range(days), 2),
+                lambda run=run: np.concatenate(list(pool.map(run, halves))),
+            )
+            rates[solver] = [totals[:, REQUESTS].sum() / seconds for totals, seconds in map(timed, ways)]
+    return rates
+
+
+def size(checkpoint: str, days: int, factor: int) -> dict[str, float]:
+    """`evaluate` on one thread, with `factor` times the orders and vehicles."""
+    policy = sddtorch.load(checkpoint)
+    scenario = SCENARIO.replace(orders=SCENARIO.orders * factor, vehicles=SCENARIO.vehicles * factor)
+    run = partial(sddtorch.evaluate, policy, baselines=False, threads=1, progress=False)
+    run(days=2)
+    _, seconds = timed(partial(run, scenario, days=days))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return {"orders": scenario.orders, "vehicles": scenario.vehicles, "seconds": seconds, "bytes": peak}
+
+
+def first_day(checkpoint: str) -> None:
+    engine(sddtorch.load(checkpoint), range(1))
+
+
+if __name__ == "__main__":
+    name, checkpoint, *counts = sys.argv[1:]
+    print(json.dumps(globals()[name](checkpoint, *map(int, counts))))
