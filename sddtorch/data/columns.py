@@ -46,7 +46,7 @@ ROLES = {
         "date": [*_each(_PLACED, f"date {_PLACING}"), *_each("= day, = day id, = order day, date", "-text")],
         **_places("", "to -from -store, customer -from -store, order -from -store, -from -store -depot"),
         **_places("depot_", "depot, store, from"),
-        "site": _each("= depot id, = depot, depot -lat -lon -x -y -time -date -distance -km -m -mi -min -s"),
+        "site": _each("depot id -courier, = depot, depot name -courier"),
     },
     "trips": {
         "id": _each("= trip id, = id", "-stamp"),
@@ -55,7 +55,9 @@ ROLES = {
             "stamp -to -arrival -trip -duration -min -s, = h",
             "-later -text",
         ),
-        "end": _each("to stamp, arrival stamp, = arrival time, = to time", "-later -text -from"),
+        "end": _each(
+            "to stamp, arrival stamp, = arrival time, = to time, = to min, = to s", "-later -text -from"
+        ),
         "date": _each("from date, date -to -arrival, = day", "-later -text"),
         "duration": _each(
             "trip duration, duration, trip time, trip min, trip s, time min, time s, min, s, = h, = time, "
@@ -83,12 +85,12 @@ ROLES = {
         "offered": _each("= offered"),
     },
 }
-_NEUTRAL = {"text", "time", "stamp", "dated", "km", "m", "mi", "ft", "degrees", "ms", "s", "min", "h"}
+_NEUTRAL = {"?", "text", "time", "stamp", "dated", "km", "m", "mi", "ft", "degrees", "ms", "s", "min", "h"}
 _CLOCK = re.compile(
     r"(?<![\d:+])\d{1,2}(:\d\d|h\d\d)|\d \d{1,2}\.\d\d|^\d{1,2}\.\d\d\.\d\d$|\d ?[ap]m$", re.I
 )
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}|\d[ -][a-z]{3,9}[ ,-]+\d\d|[a-z]{3} \d\d?,? \d{4}|\d年", re.I
+    r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}|\d[ -](?!day)[a-z]{3,9}[ ,-]+\d\d|[a-z]{3} \d\d?,? \d{4}|\d年", re.I
 )
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)(Z|[+-]\d\d:?\d\d)?$", re.I)
 _MOMENT = re.compile(
@@ -177,7 +179,7 @@ def _split(columns: list[Column], rows: Sequence[Sequence[str]]) -> Iterator[Col
                 pairs[0][1] or abs(float(pairs[0][2])) > 90 or re.search("(?i)l(on|ng).*lat", column.name)
             )
             for place, axis in enumerate(("lon", "lat") if longitude_first else ("lat", "lon"), 1):
-                named = column.meanings - {"lat", "lon"} | {axis, "?"}
+                named = column.meanings - {"lat", "lon"} | {axis, "?", "split"}
                 yield _column(f"{column.name} {place}", named, _splitter(column, place), rows)
             columns[columns.index(column)] = column._replace(meanings=frozenset())
 

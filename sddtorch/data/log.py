@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -55,6 +55,10 @@ class Log:
     def setting(self, name: str) -> str:
         return f"{self.kind}_file.{name}"
 
+    def progress(self, rows: Iterable[Any], doing: str) -> Iterable[Any]:
+        """Show a bar on a terminal once the work takes long."""
+        return tqdm(rows, f"{doing} {self.kind}", unit=" rows", delay=2, leave=False, disable=None)
+
     def named(self, name: object, setting: str) -> Column:
         """The column that a setting names."""
         for same in (str, key, lambda text: key(re.sub(r" \([^(]*\)$", "", text))):
@@ -105,8 +109,7 @@ class Log:
         heading, conditions = self.header.cells, self._conditions()
         width, passed, sample = len(heading), [], self.header.columns[0].sample
         usual = sum(bool(_NOT_DATA.fullmatch(cell)) for cell in sample) > max(2, len(sample) / 3)
-        progress = tqdm(self.header.source.rows(), f"Reading {self.kind}", unit=" rows", delay=3, leave=False)
-        for line, row in progress:
+        for line, row in self.progress(self.header.source.rows(), "Reading"):
             first = next(filter(None, map(str.strip, row)), "")
             if line <= self.header.line or not first:
                 continue

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import Column
+from sddtorch.data.columns import Column, candidates
 from sddtorch.data.log import Log, override, reading
 from sddtorch.data.places import Places, busiest_point, city_radius, find_places, read_places, require_places
 from sddtorch.data.settings import Settings
@@ -33,6 +33,7 @@ def read_orders(path: PathLike, settings: Settings) -> Orders:
     with reading("orders", path, settings.orders_file) as log:
         log.load(_choose_columns(log))
         _check_one_site(log)
+        _mention_stores(log)
         places, times = _read_both(log, settings)
         if times.dated:
             low, high = np.quantile(times.minutes[log.valid], [0.1, 0.9], method="nearest")
@@ -111,6 +112,17 @@ def _check_one_site(log: Log) -> None:
         )
 
 
+def _mention_stores(log: Log) -> None:
+    """A few stores may each have a fleet of their own; many are more likely restaurants that share one."""
+    for column in candidates(log.header.columns, ["= store id", "= store", "= store name"]):
+        if 1 < len(set(column.sample)) <= len(column.sample) / 20 and "filter" not in log.options:
+            log.notes.append(
+                f"Column {column.name!r} names several stores, all served here from one depot. If each has "
+                "its own fleet, choose one, as in "
+                f"{override(log.setting('filter'), f'{column.name}:{column.sample[0]}')}."
+            )
+
+
 def _given_depot(places: Places, settings: Settings) -> np.ndarray | None:
     if settings.depot is None:
         return None
@@ -137,7 +149,7 @@ def _keep_one_city(log: Log, places: Places, depot: np.ndarray | None, radius: f
         raise InputError(
             f"it mixes cities: {far.sum():,} of {log.valid.sum():,} orders lie over {reach:.0f} km from the "
             f"largest group, around {places.spell(middle)} (line {log.lines[far.argmax()]}, for one). Keep "
-            f"one city with {_city_filter(log)}, or with depot={places.spell(middle)} radius={reach:.0f}."
+            f"one city with {_city_filter(log)}, or with 'depot={places.spell(middle)}' radius={reach:.0f}."
         )
     if depot is not None and places._replace(rows=depot[None]).distances(middle)[0] > 2 * reach:
         raise InputError(

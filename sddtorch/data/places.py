@@ -99,12 +99,15 @@ def busiest_point(places: Places) -> np.ndarray:
     cells = np.floor(places.rows / size) @ (1e6, 1)
     names, counts = np.unique(cells, return_counts=True)
     point = np.median(places.rows[cells == names[counts.argmax()]], axis=0)
-    return np.median(places.rows[places.distances(point) <= 2 * LEAST_RADIUS], axis=0)
+    return np.median(places.rows[places.distances(point) <= LEAST_RADIUS], axis=0)
 
 
 def city_radius(distances: np.ndarray) -> float:
     """How far one city reaches from its middle: well past its usual distance, and on to the first gap."""
-    radius = max(LEAST_RADIUS, 4 * float(np.median(distances[distances <= 3 * LEAST_RADIUS])))
-    while radius < CITY_RADIUS and ((distances > radius) & (distances <= 1.2 * radius)).any():
+    radius = LEAST_RADIUS
+    while radius < CITY_RADIUS:
+        spread_out = 4 * np.median(distances[distances <= radius]) > radius
+        if not spread_out and not ((distances > radius) & (distances <= 1.2 * radius)).any():
+            break
         radius *= 1.2
     return radius

@@ -32,7 +32,7 @@ def build_report(
         page.note(note)
     page.section("Measured or assumed")
     money = f" Money is in {scenario.currency}." if scenario.currency else ""
-    caption = f"± is one standard error. Change any of these in scenario.yaml.{money}"
+    caption = f"± is one standard error. To change one, edit scenario.yaml or calibrate again.{money}"
     page.table(["Setting", "Value", "Source", "How"], findings.facts, caption)
     _map(page, scenario)
     _arrivals(page, scenario, demand)

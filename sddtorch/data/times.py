@@ -89,7 +89,7 @@ def _from_text(log: Log, role: str) -> Times:
     codes, cells = pd.factorize(log.text(role))
     known: dict[str, str] = {}
     dates, minutes, offsets = np.empty(len(cells), object), np.empty(len(cells)), np.empty(len(cells))
-    for at, cell in enumerate(cells):
+    for at, cell in enumerate(log.progress(cells, "Parsing the times of")):
         date, minutes[at], offsets[at] = _stamp(cell)
         dates[at] = known.setdefault(date, date)
     dates, minutes, offsets = dates[codes], minutes[codes], offsets[codes]
@@ -131,7 +131,9 @@ def _from_numbers(log: Log, role: str) -> Times:
             return Times(unknown, unknown, False)
         raise unit_error(log, role, "time_unit", {**MINUTES, "hhmm": 0}, np.isfinite(values))
     origin = clock_minutes(log.setting("origin"), log.options.get("origin") or "00:00")
-    if not log.options.get("origin") and role != "end":
+    if unit == "h" and high < 24 and not (finite % 1).any():
+        log.notes.append(f"Column {log.columns[role].name!r} gives whole hours, so each row is on the hour.")
+    elif not log.options.get("origin") and role != "end":
         log.notes.append(
             f"Column {log.columns[role].name!r} counts from an unstated moment, taken as {clock(origin)}. "
             f"To place it on the clock, set {log.setting('origin')}=08:00 or the like."

@@ -71,6 +71,8 @@ def _choose_columns(log: Log) -> dict[str, Column | None]:
     if not distance and not origin:
         raise log.lacks("the distance, nor four as the places where trips start and end", "distance")
     end = log.find("end", ties="duration" in log.options) if start else None
+    if start and end and "end" not in log.options and "stamp" in start.meanings ^ end.meanings:
+        end = None  # delivery_minutes beside a moment is a duration
     duration = log.find("duration", ties=bool(end))
     if duration and "duration" not in log.options:
         named = duration.meanings & {"duration", "trip"}

@@ -14,13 +14,15 @@ MEANINGS = {
     "долгота 经度 経度 경도",
     "x": "x easting east",
     "y": "y northing north",
-    "time": "time timestamp datetime ts at dt dttm when epoch unix clock hora heure zeit uhrzeit aika время",
+    "time": "time t timestamp datetime ts at dt dttm when epoch unix clock hora heure "
+    "zeit uhrzeit aika время",
     "date": "date datum fecha data дата ds",
     "day": "day",
     "month": "month",
     "year": "year",
     "utc": "utc gmt",
     "id": "id no nr num number uuid ref reference code key",
+    "name": "name",
     "order": "order orders ordered orderd pedido commande bestellung bestell tilaus",
     "placed": "placed placement created create creation request requested purchase purchased received "
     "submitted booked booking checkout release call",
@@ -58,7 +60,7 @@ MEANINGS = {
     "min": "min mins minute minutes",
     "h": "h hr hrs hour hours",
     "": "of in is was the up off on local location loc position pos coord coords coordinate coordinates "
-    "point geo gps address actual total road line wgs 84",
+    "point geo gps address actual total road line wgs 84 center centre dark",
 }
 MEANING = {
     unicodedata.normalize("NFKD", word): meaning

@@ -58,11 +58,20 @@ def test_mixed_cities_need_a_filter(run, clean):
         run(both, orders_file={"filter": "city:Oslo"})
 
 
+def test_two_near_towns_are_a_mixture_but_one_wide_area_is_not(run, clean):
+    with pytest.raises(InputError, match="mixes cities"):
+        run(clean.assign(lat=clean.lat + 0.4 * (clean.index % 2)))
+    x, y = np.random.default_rng(0).uniform(-30, 30, (2, 50))
+    assert run(clean[["created_at"]].assign(x_km=x, y_km=y)).summary["orders"]["used"] == 50
+
+
 def test_mixed_depots_need_a_filter(run, is_clean, clean):
     both = clean.assign(warehouse_id=["north", "south"] * 25)
     with pytest.raises(InputError, match=r"mixes 2 depots.*orders_file\.filter=warehouse_id:north"):
         run(both)
     is_clean(both, orders_file={"site": "none"})
+    is_clean(clean.assign(fulfilment_type=["bike", "van"] * 25))
+    assert "several stores" in str(is_clean(clean.assign(store_id=[1, 2] * 25)))
 
 
 def test_the_depot(run, clean):

@@ -18,6 +18,8 @@ START = "2024-03-31 02:55"
         ("km,duration (min)", "2,8:00"),
         ("km,estimated_minutes,actual_minutes", "2,30,8"),
         ("km,Time_taken(min)", "2,(min) 8"),
+        ("start_min,end_min,km", "100,108,2"),
+        ("start_time,delivery_minutes,km", f"{START},8,2"),
         ("start_time,end_time,km", "23:55,00:03,2"),
         ("date,departure,arrival,km", "2024-03-01,23:55,00:03,2"),
         ("pickup_datetime,dropoff_datetime,km,trip_duration", f"{START},2024-03-31 03:03,2,480"),
