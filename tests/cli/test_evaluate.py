@@ -48,11 +48,11 @@ def test_a_checkpoint_is_evaluated_into_its_own_folder_once(policy, cli, refused
 
 def test_overrides_change_the_world_and_the_policy(policy, evaluated):
     found, _ = evaluated(
-        "checkpoint=run", "env.vehicles=1", "env=cluster", "rules.floor=1.5", "policy.gamma=0"
+        "checkpoint=run", "env.vehicles=1", "env=cluster", "rules.floor=2.9", "policy.tours=2"
     )
     world = WORLD.replace(vehicles=1, area="cluster")
     assert found.scenario == world
-    assert found.metrics() == metrics(policy._with(gamma=0, rules=PriceRules(floor=1.5, cap=3)), world)
+    assert found.metrics() == metrics(policy._with(tours=2, rules=PriceRules(floor=2.9, cap=3)), world)
     assert found.metrics() != metrics(policy, world)
 
 
