@@ -35,8 +35,8 @@ def example_calls(scenario: Scenario) -> dict[str, Call]:
         "left": VehicleCall(State([Vehicle("van-2", planned=[[booked]])]), time(0), "van-2"),
         "delivered": DeliveryCall(state, time(0), "A-17"),
         "returned": VehicleCall(
-            State([Vehicle("van-1", Trip(time(0), [], place(0.4, 0.3)), away.planned)]),
+            State([Vehicle("van-2", Trip(time(0), [], place(0.4, 0.3)), away.planned)]),
             time(minutes // 1),
-            "van-1",
+            "van-2",
         ),
     }

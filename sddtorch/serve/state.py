@@ -91,8 +91,7 @@ Tour = Annotated[list[Order], Field(max_length=MAX_STOPS, fail_fast=True)]
 class Trip(Message):
     """The tour under way, which is fixed."""
 
-    since: Time
-    """When the vehicle arrived at `last_stop`, or else began to load."""
+    since: Annotated[Time, Field(description="When it arrived at `last_stop`, or else began to load.")]
     orders: Tour = field(default_factory=list)
     """Those still on board, in the order of delivery. With none, the vehicle is on its way back."""
     last_stop: Place | None = None

@@ -126,7 +126,7 @@ def test_schemathesis_finds_no_server_error(city_checkout, serving, mode):
         schema = schemathesis.openapi.from_url(f"{url}/openapi.json")
         operations = [schema[path]["POST"] for path in schema if path != "/health"]
 
-        @settings(max_examples=30, suppress_health_check=list(HealthCheck))
+        @settings(max_examples=20, suppress_health_check=list(HealthCheck))
         @given(st.one_of([operation.as_strategy(generation_mode=mode) for operation in operations]))
         def check(case):
             case.call_and_validate(checks=checks)

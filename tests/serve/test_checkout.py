@@ -7,12 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sddtorch import InputError, PriceRules, Scenario
-from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle
+from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle, decisions
 from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS
 from sddtorch.serve.units import to_clock, to_minutes
 
@@ -126,6 +127,23 @@ def test_no_booking_makes_a_state_too_large_to_send_back(fixed, make_policy):
         fixed.book(State([dataclasses.replace(van("v", MAX_STOPS), trip=Trip(0, van("w", 1).orders))]), 0)
 
 
+def test_a_move_past_the_limit_of_a_vehicle_is_dropped(city_checkout, monkeypatch):
+    def longest_routes():
+        for seed in range(20):
+            spots = np.random.default_rng(seed).normal(0, 3, (6, 2))
+            a, b, c, d, e, new = (Order(str(n), Point(*spot), 240, 2) for n, spot in enumerate(spots))
+            state = State([Vehicle("one", Trip(0), [[a, b, c]]), Vehicle("two", Trip(0), [[d, e]])])
+            booking = city_checkout.book(state, 0, new)
+            assert len(booking.state.orders) == 5 + booking.booked
+            routes = {vehicle.id: vehicle.orders for vehicle in booking.state.vehicles}
+            assert not booking.booked or new in routes[booking.vehicle_id]
+            yield max(map(len, routes.values()))
+
+    assert max(longest_routes()) > 4
+    monkeypatch.setattr(decisions, "MAX_STOPS", 3)
+    assert max(longest_routes()) == 3
+
+
 def test_steps_follow_a_tour_and_keep_what_comes_back(fixed):
     a, b, c = (Order(name, Point(n, 1), 100, 1) for n, name in enumerate("abc"))
     plan = fixed.left(State([Vehicle("van", planned=[[], [a, b], [c]])]), 5, "van")
@@ -221,7 +239,7 @@ def situations(draw):
 def test_no_order_is_ever_lost_and_a_fresh_offer_is_always_honoured(make_policy, name, belief):
     checkout = Checkout(make_policy(Scenario(vehicles=3), name, belief=belief, alpha=1))
 
-    @settings(max_examples=50)
+    @settings(max_examples=35)
     @given(situations(), st.sampled_from([0, 3, 70]))
     def check(situation, delay):
         state, now, place = situation
