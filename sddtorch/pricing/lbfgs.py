@@ -2,18 +2,21 @@
 
 A batch shares one objective, so three things keep every problem in it accurate. Variables are scaled to
 unit curvature. Prices that press on a bound are held there (an active set). And the search restarts, with
-new scales and a new active set, on the problems that have not converged.
+new scales and a new active set, on the problems that have not converged. That takes a few
+restarts. Only where shares saturate, as with utilities of 10 and more, can a shared line search stall; what
+is left after the last restart goes to the exact solver.
 """
 
 import torch
 from torch import Tensor
 
+from sddtorch.pricing.exact import solve_exact
 from sddtorch.pricing.problem import Problem, take_rows
 
-_MAX_RESTARTS = 200
+_MAX_RESTARTS = 20
 _ITERATIONS = 3
 _MARKUP = 1.4  # of the first guess over the break-even price, in units of 1 / sensitivity
-_TOLERANCE = 1e-10  # on the share of a problem's margin that a Newton step would still gain
+_TOLERANCE = 5e-11  # on what a Newton step would still gain, in units of the problem's curvature
 _ROUNDING = 1e-14  # A relative gain in the margin that is smaller cannot be told from rounding.
 _NEGLIGIBLE = 1e-8  # An option with less of a problem's curvature does not register in the objective.
 
@@ -27,11 +30,12 @@ def solve_lbfgs(problem: Problem) -> Tensor:
         current = torch.where(weight < _NEGLIGIBLE, problem.best_prices(margin), current)
         prices.T.index_copy_(1, unsolved, current.T)
         margin, weight, total = _survey(problem, current)
-        importance, step = b / total, (problem.best_prices(margin) - current) * b
-        gain = (weight * step * step).sum(-1, keepdim=True)
-        keep = (gain > _TOLERANCE + _ROUNDING * importance * margin.abs()).nonzero()[:, 0]
+        importance, stationary = b / total, problem.best_prices(margin)
+        gain = problem.margin(stationary) - margin - _ROUNDING * margin.abs()
+        keep = (~(gain * importance <= _TOLERANCE)).nonzero()[:, 0]
         if not len(keep):
-            break
+            return prices
+        step = (stationary - current) * b
         scale = torch.where((step != 0) & (weight >= _NEGLIGIBLE), weight.rsqrt() / b, 0.0)
         # L-BFGS shortens its first step to a 1-norm of 1. In these units, that is a whole Newton step.
         stride = max(1.0, float((weight.sqrt() * step.abs()).sum()))
@@ -40,6 +44,7 @@ def solve_lbfgs(problem: Problem) -> Tensor:
             current, scale = take_rows(current, keep), take_rows(scale, keep)
             margin, importance = margin[keep], importance[keep]
         current = _climb(problem, current, margin, scale * stride, importance / stride**2)
+    prices[unsolved] = solve_exact(problem)
     return prices
 
 

@@ -52,14 +52,21 @@ def test_lbfgs_alone_reaches_the_exact_optimum(seed, rows, options, b, bounds):
     assert ((polished - exact).abs() * matters).max() * b < 1e-6
 
 
-def test_lbfgs_needs_torch_s_optimiser_and_few_restarts(monkeypatch):
-    problem, climbs, climb = random_problem(3000, 2000, 3), [], lbfgs._climb
-    monkeypatch.setattr(lbfgs, "_climb", lambda *args: climbs.append(1) or climb(*args))
+def test_it_is_torch_s_optimiser_that_does_the_work(monkeypatch):
+    monkeypatch.setattr(lbfgs, "solve_exact", None)
+    problem = random_problem(3000, 2000, 3)
     solve_lbfgs(problem)
-    assert len(climbs) < 20
     monkeypatch.setattr(torch.optim.LBFGS, "step", lambda self, closure: None)
-    monkeypatch.setattr(lbfgs, "_MAX_RESTARTS", 20)
-    assert (problem.margin(solve_exact(problem)) - problem.margin(solve_lbfgs(problem))).max() > 0.01
+    with pytest.raises(TypeError, match="not callable"):
+        solve_lbfgs(problem)
+
+
+@pytest.mark.parametrize("factor", [1, 5, 30])
+@pytest.mark.parametrize("options", [2, 3])
+def test_no_problem_of_a_large_batch_is_left_behind_even_where_shares_saturate(options, factor):
+    problem = random_problem(factor, 20_000, options)
+    problem = problem._replace(utility=problem.utility * factor)
+    assert (problem.margin(solve_exact(problem)) - problem.margin(solve_lbfgs(problem))).abs().max() < 1e-7
 
 
 @pytest.mark.parametrize("options", [1, 3, 5])
@@ -92,6 +99,13 @@ def test_scipy_agrees(options):
 def test_very_keen_customers(solver):
     found = optimal_prices(torch.ones(1, 1), torch.zeros(1, 1), [100.0], solver=solver)
     assert found.margin.item() == pytest.approx(lambertw(math.exp(99)).real)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_keen_option_that_earns_nothing_more_does_not_hide_a_better_one(solver):
+    on_time, cost = torch.tensor([[1e-5, 1.0]]), torch.tensor([[-20.0, -40.0]])
+    found = optimal_prices(on_time, cost, [25.0, 2.0], solver=solver)
+    assert found.margin.item() == pytest.approx(40 / (1 + math.exp(-2)))  # the second alone, free of charge
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
