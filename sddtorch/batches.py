@@ -1,8 +1,9 @@
 """Any number of days, in batches of bounded size, on one thread or several."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ import torch
 from sddtorch.policies import Policy
 from sddtorch.record import Record
 from sddtorch.scenario import Scenario
-from sddtorch.simulation import simulate
+from sddtorch.simulation import Step, simulate
 from sddtorch.world.days import Stream, draw_days
 
 Summary = TypeVar("Summary")
@@ -45,8 +46,14 @@ def run_days(
 ) -> Iterator[Summary]:
     """Simulate the days with these numbers, and yield a summary of each batch, in order."""
 
+    stop = threading.Event()
+
+    def watch(step: Step) -> None:
+        if stop.is_set():  # Leaving the pool waits for its threads, so Ctrl-C must reach them.
+            raise CancelledError
+
     def run(batch: range) -> Summary:
-        return summarise(simulate(policy, scenario, draw_days(scenario, seed, stream, batch)))
+        return summarise(simulate(policy, scenario, draw_days(scenario, seed, stream, batch), watch))
 
     batches = split(scenario, numbers, 1000 if policy.settings.routing == "myopic" else 250)
     with serial_torch():
@@ -55,9 +62,12 @@ def run_days(
             return
         with ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,)) as pool:
             running: deque[Future[Summary]] = deque()
-            for batch in batches:
-                running.append(pool.submit(run, batch))
-                if len(running) == threads:
-                    yield running.popleft().result()
-            for future in running:
-                yield future.result()
+            try:
+                for batch in batches:
+                    running.append(pool.submit(run, batch))
+                    if len(running) == threads:
+                        yield running.popleft().result()
+                for future in running:
+                    yield future.result()
+            finally:
+                stop.set()

@@ -36,6 +36,14 @@ class Proposal(NamedTuple):
     chosen: np.ndarray  # [rows, options] an index into `candidates`, or -1
     reach: np.ndarray  # [rows, options] see `insertion.Found`
     features: Tensor | None  # [rows, vehicles, features] of the plan as it is, if there is a value function
+    changed: np.ndarray | None  # [candidates, features] of the vehicle with the order, likewise
+
+
+class Replanned(NamedTuple):
+    """[days] each; 0 where no move was made."""
+
+    gain: np.ndarray  # in value, net of the harm
+    harm: np.ndarray
 
 
 class Planner:
@@ -53,6 +61,7 @@ class Planner:
             min_on_time=self._believed(settings.min_on_time),
             max_harm=np.inf,
             min_gain=1e-9 * unit,
+            tie=1e-13 * unit,
         )
         if settings.routing == "value":
             self.search = self.search._replace(
@@ -70,7 +79,8 @@ class Planner:
         value, time = self.policy.value, from_numpy(fleet.now[requests.day])
         forecast_fleet(self.belief, fleet, requests.day)
         candidates, reach, _ = find_candidates(self.belief, self.search, fleet, requests)
-        on_time, features, cost = self._promised(candidates["on_time"]), None, np.zeros(len(candidates))
+        on_time, cost = self._promised(candidates["on_time"]), np.zeros(len(candidates))
+        features = changed = None
         if value is not None:
             features = self._describe(fleet, requests.day, len(value.features))
             changed = np.empty((len(candidates), len(value.features)))
@@ -81,7 +91,7 @@ class Planner:
         chosen, table = tabulate(candidates, merit, on_time, cost, reach.shape)
         distance = from_numpy(np.sqrt(np.einsum("ij,ij->i", requests.place, requests.place)))
         options = Options(time, distance, from_numpy(chosen >= 0), *(from_numpy(each) for each in table))
-        return Proposal(requests, options, candidates, chosen, reach, features)
+        return Proposal(requests, options, candidates, chosen, reach, features, changed)
 
     def book(self, fleet: Fleet, proposal: Proposal, choice: np.ndarray, prices: np.ndarray) -> None:
         """Adopt the plan of each chosen option, at its entry in `prices`. A negative choice books nothing."""
@@ -89,11 +99,11 @@ class Planner:
         taken = rows, choice[rows]
         commit(fleet, proposal.requests, proposal.candidates, proposal.chosen[taken], prices[taken])
 
-    def replan(self, fleet: Fleet, days: np.ndarray) -> np.ndarray:
-        """Make each day's best move, if it gains more value than it does harm. Returns the [days] gains."""
-        value, gains = self.policy.value, np.zeros(len(days))
+    def replan(self, fleet: Fleet, days: np.ndarray) -> Replanned:
+        """Make each day's best move, if it gains more value than it does harm."""
+        value, made = self.policy.value, Replanned(np.zeros(len(days)), np.zeros(len(days)))
         if value is None or not self.move_search.shortlist:
-            return gains
+            return made
         features, time = self.observe(fleet, days, len(value.features)), from_numpy(fleet.now[days])
         moves, plan, vehicle, changed, _ = find_moves(
             self.belief, self.move_search, fleet, days, len(value.features)
@@ -104,12 +114,12 @@ class Planner:
         )
         gain = change.double().numpy() - moves["harm"]
         best = best_of_each(
-            row.numpy(), gain, len(days), _LEAST_MOVE_GAIN / self.policy.scenario.price_sensitivity
+            row.numpy(), gain * self.policy.scenario.price_sensitivity, len(days), _LEAST_MOVE_GAIN
         )
         taken = best[best >= 0]
         make_moves(fleet, days, moves, taken)
-        gains[best >= 0] = gain[taken]
-        return gains
+        made.gain[best >= 0], made.harm[best >= 0] = gain[taken], moves["harm"][taken]
+        return made
 
     def observe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
         """[days, vehicles, width] the paper's features or the fleet's, whichever set has that many."""

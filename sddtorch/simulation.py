@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sddtorch.planner import Planner, Proposal
+from sddtorch.planner import Planner, Proposal, Replanned
 from sddtorch.policies import Policy
 from sddtorch.record import Record
 from sddtorch.routing.driving import DELIVERY, Roads, drive_until
@@ -65,7 +65,7 @@ class Step(NamedTuple):
     fleet: Fleet
     proposal: Proposal
     prices: torch.Tensor
-    move_gain: np.ndarray
+    moves: Replanned
 
 
 @torch.inference_mode()
@@ -80,7 +80,7 @@ def simulate(
         prices = policy._offer(proposal.options)
         choice = world.choose(proposal, prices.numpy())
         planner.book(world.fleet, proposal, choice, prices.numpy())
-        move_gain = planner.replan(world.fleet, requests.day)
+        moves = planner.replan(world.fleet, requests.day)
         if watch:
-            watch(Step(planner, world.fleet, proposal, prices, move_gain))
+            watch(Step(planner, world.fleet, proposal, prices, moves))
     return world.record

@@ -216,7 +216,6 @@ def test_a_route_of_hundreds_of_stops_loses_none(make_policy, name):
 
 
 @each_policy
-@pytest.mark.xfail(strict=True, reason="insertion.TIE does not scale with the unit of money")
 def test_the_unit_of_money_does_not_matter(make_policy, name, changes):
     euros = Scenario(vehicles=2)
     cents, days = (

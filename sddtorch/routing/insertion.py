@@ -8,8 +8,6 @@ from sddtorch.jit import compiled, inlined, kernel
 from sddtorch.routing.belief import Belief, Clock, arrive, drive_home, on_time_probability, ready, wait
 from sddtorch.routing.fleet import Fleet, Record, Requests, at_depot, distance, insert_stops, place_stop
 
-TIE = 1e-13  # Scores this close differ by rounding alone, and the first place found keeps its lead.
-
 CANDIDATE = np.dtype(
     [
         ("row", "i8"),
@@ -38,6 +36,7 @@ class Search(NamedTuple):
     min_on_time: float  # a place with less is not ranked
     max_harm: float  # nor is one with more
     min_gain: float  # a shortlisted place must gain more than this
+    tie: float  # scores this close differ by rounding alone, and the first place found keeps its lead
 
 
 class Found(NamedTuple):
@@ -104,12 +103,16 @@ def _try_vehicle(
                     gain = search.prices[option] * on_time - belief.penalty * (1 - on_time) - harm
                     score = gain - search.minute_cost * (back - vehicle.back)
                     best = found.ranks[option, search.shortlist]
-                    if score > best.score + TIE and on_time >= search.min_on_time and harm <= search.max_harm:
+                    if (
+                        score > best.score + search.tie
+                        and on_time >= search.min_on_time
+                        and harm <= search.max_harm
+                    ):
                         best.vehicle, best.position, best.opens, best.closes = v, position, opens, closes
                         best.on_time, best.arrival, best.harm = on_time, there.time, harm
                         best.gain, best.score = gain, score
             if closes:
-                _shortlist_tour(found.ranks)
+                _shortlist_tour(found.ranks, search.tie)
         if more:
             stop = route[position]
             clock = wait(arrive(belief, run_sds, clock, stop, stop.opens, stop.leg), belief.service)
@@ -140,7 +143,7 @@ def _finish(
 
 
 @compiled
-def _shortlist_tour(ranks: np.ndarray) -> None:
+def _shortlist_tour(ranks: np.ndarray, tie: float) -> None:
     """For each option, let the best place of the tour just tried push out the shortlist's worst."""
     size = ranks.shape[1] - 1
     for option in range(len(ranks)):
@@ -148,7 +151,7 @@ def _shortlist_tour(ranks: np.ndarray) -> None:
         for rank in range(1, size):
             if ranks[option, rank].score < ranks[option, worst].score:
                 worst = rank
-        if ranks[option, size].score > ranks[option, worst].score + TIE:
+        if ranks[option, size].score > ranks[option, worst].score + tie:
             ranks[option, worst] = ranks[option, size]
         ranks[option, size].score = -np.inf
 

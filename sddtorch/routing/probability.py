@@ -39,25 +39,27 @@ def normal_cdf(z: float) -> float:
 def mixture_cdf(slack: float, sds: np.ndarray, mode_offset: float, mode_sd: float) -> float:
     """P(Σ sd_i × (±mode_offset + mode_sd × N(0, 1)) <= slack), with independent, equally likely signs.
 
-    The signs of up to six dominant legs are enumerated, and the other legs are taken as normal.
+    The signs of up to seven dominant legs are enumerated, and the other legs are taken as normal.
     """
     total = 0.0
     for sd in sds:
         total += sd * sd
     cut = math.sqrt(_MINOR_SHARE * total)
-    a = b = c = d = e = f = 0.0  # the longest legs, longest first
+    a = b = c = d = e = f = g = 0.0  # the longest legs, longest first
     for sd in sds:
         if sd > cut:
+            g = max(g, min(f, sd))
             f = max(f, min(e, sd))
             e = max(e, min(d, sd))
             d = max(d, min(c, sd))
             c = max(c, min(b, sd))
             b = max(b, min(a, sd))
             a = max(a, sd)
-    rest = max(total - (a * a + b * b + c * c + d * d + e * e + f * f), 0.0)
+    g = g if g > 0.7 * a else 0.0  # Even legs make a comb, which six alone would blur.
+    rest = max(total - (a * a + b * b + c * c + d * d + e * e + f * f + g * g), 0.0)
     scale = 1 / math.sqrt(mode_sd * mode_sd * total + mode_offset * mode_offset * rest)
     z, step = slack * scale, mode_offset * scale
-    if abs(z) - (a + b + c + d + e + f) * step >= CERTAIN:
+    if abs(z) - (a + b + c + d + e + f + g) * step >= CERTAIN:
         return 1.0 if z > 0 else 0.0
     a, b, c, d, e, f = a * step, b * step, c * step, d * step, e * step, f * step
     if c == 0:
@@ -66,10 +68,9 @@ def mixture_cdf(slack: float, sds: np.ndarray, mode_offset: float, mode_sd: floa
         return _four_legs(z, a, b, c, d)
     if f == 0:
         return (_four_legs(z + a, b, c, d, e) + _four_legs(z - a, b, c, d, e)) / 2
-    chance = 0.0
-    for shift in (a + b, a - b, b - a, -a - b):
-        chance += _four_legs(z + shift, c, d, e, f)
-    return chance / 4
+    if g == 0:
+        return _six_legs(z, a, b, c, d, e, f)
+    return (_six_legs(z + g * step, a, b, c, d, e, f) + _six_legs(z - g * step, a, b, c, d, e, f)) / 2
 
 
 @inlined
@@ -89,4 +90,12 @@ def _four_legs(z: float, a: float, b: float, c: float, d: float) -> float:
     chance = 0.0
     for shift in (a + b, a - b, b - a, -a - b):
         chance += _two_legs(z + shift, c, d)
+    return chance / 4
+
+
+@compiled
+def _six_legs(z: float, a: float, b: float, c: float, d: float, e: float, f: float) -> float:
+    chance = 0.0
+    for shift in (a + b, a - b, b - a, -a - b):
+        chance += _four_legs(z + shift, c, d, e, f)
     return chance / 4

@@ -129,7 +129,7 @@ class _Decision:
     def replan(self) -> State:
         """The state after the policy's move, unless that would take a vehicle past the limit of a call."""
         state = packing.unpack(self.fleet, self._call.state, self.orders)
-        if self._planner.replan(self.fleet, self._day)[0]:
+        if self._planner.replan(self.fleet, self._day).gain[0]:
             if self.fleet.vehicles["count"].max() <= MAX_STOPS:
                 return packing.unpack(self.fleet, state, self.orders)
             self.fleet, self.orders = packing.pack(self._scenario, state, self.now), state.orders

@@ -6,57 +6,63 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sddtorch.batches import split
-from sddtorch.policies import Policy
+from sddtorch.policies import Options, Policy
 from sddtorch.record import Record
 from sddtorch.simulation import Step, simulate
-from sddtorch.world.days import Stream, draw_days
+from sddtorch.world.days import Days
 
 
 class Experience(NamedTuple):
-    """One row for each request, day after day."""
+    """One row for each request, day after day. It holds enough to price every request again."""
 
-    totals: np.ndarray  # [days, metrics]
-    counts: np.ndarray  # [days] requests
-    time: Tensor  # [requests]
-    revenue: Tensor  # [requests] what it really earned
-    margin: (
-        Tensor  # [requests] what its offer was expected to earn, net of all costs, plus the next move's gain
-    )
-    before: Tensor  # [requests, vehicles, features] had the customer booked nothing
-    after: Tensor  # [requests, vehicles, features] once the customer had chosen and the plan was settled
+    record: Record
+    options: Options
+    features: Tensor  # [requests, vehicles, features] of the plan as it was
+    vehicle: Tensor  # [requests, options] the vehicle that would have taken the order
+    changed: Tensor  # [requests, options, features] of that vehicle, with the order
+    move_harm: np.ndarray  # [requests] done by the move that followed
 
-
-def gather(policy: Policy, numbers: range, dtype: torch.dtype) -> Experience:
-    """Run a policy that has a value function through these training days."""
-    batches = [_gather_batch(policy, batch, dtype) for batch in split(policy.scenario, numbers)]
-    if len(batches) == 1:
-        return batches[0]
-    totals, counts, *tensors = zip(*batches, strict=True)
-    return Experience(np.concatenate(totals), np.concatenate(counts), *map(torch.cat, tensors))
+    def booked(self) -> Tensor:
+        """[requests, vehicles, features] once the customer had chosen: the post-decision state."""
+        rows = np.flatnonzero(self.record.accepted)
+        taken, features = (rows, self.record.choice[rows]), self.features.clone()
+        features[rows, self.vehicle[taken]] = self.changed[taken]
+        return features
 
 
-def _gather_batch(policy: Policy, numbers: range, dtype: torch.dtype) -> Experience:
+def gather(policy: Policy, days: Days, dtype: type[np.floating]) -> Experience:
+    """Run a policy that has a value function through some days."""
     assert policy.value is not None
-    scenario, width = policy.scenario, len(policy.value.features)
-    days = draw_days(scenario, policy._seed, Stream.TRAIN, numbers)
-    before, after = torch.empty(2, len(days.time), scenario.vehicles, width, dtype=dtype)
-    costs, move_gains = np.zeros(days.taste.shape), np.zeros(len(days.time))
+    scenario, width, (requests, menu) = policy.scenario, len(policy.value.features), days.taste.shape
+    features = np.empty((requests, scenario.vehicles, width), dtype)
+    changed, vehicle = np.zeros((requests, menu, width), dtype), np.zeros((requests, menu), np.int64)
+    available, harm = np.zeros((menu, requests), bool).T, np.zeros((menu, requests)).T
+    move_harm = np.zeros(requests)
 
     def watch(step: Step) -> None:
-        requests, options, features = step.proposal.requests, step.proposal.options, step.proposal.features
-        assert features is not None
-        before.numpy()[requests.order] = features.numpy()
-        after.numpy()[requests.order] = step.planner.observe(step.fleet, requests.day, width).numpy()
-        costs[requests.order] = (options.opportunity_cost + options.harm).numpy()
-        move_gains[requests.order] = step.move_gain
+        proposal, order = step.proposal, step.proposal.requests.order
+        assert proposal.features is not None and proposal.changed is not None
+        features[order], move_harm[order] = proposal.features.numpy(), step.moves.harm
+        available[order], harm[order] = proposal.options.available.numpy(), proposal.options.harm.numpy()
+        if len(proposal.candidates):
+            changed[order] = proposal.changed.take(proposal.chosen, axis=0)
+            vehicle[order] = proposal.candidates["vehicle"][proposal.chosen]
 
     record = simulate(policy, scenario, days, watch)
-    columns = (days.time, record.revenue, _expected_margin(record, costs) + move_gains)
-    time, revenue, margin = (torch.from_numpy(column).to(dtype) for column in columns)
-    return Experience(record.totals(), days.counts, time, revenue, margin, before, after)
-
-
-def _expected_margin(record: Record, costs: np.ndarray) -> np.ndarray:
-    earnings = record.prices * record.on_time - record.scenario.penalty * (1 - record.on_time) - costs
-    return record.expectation(earnings)
+    columns = (
+        days.time,
+        np.hypot(*days.place.T),
+        available,
+        np.asfortranarray(record.on_time),
+        0 * harm,
+        harm,
+    )
+    options = Options(*map(torch.from_numpy, columns))
+    return Experience(
+        record,
+        options,
+        torch.from_numpy(features),
+        torch.from_numpy(vehicle),
+        torch.from_numpy(changed),
+        move_harm,
+    )

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 
+from sddtorch.batches import split
 from sddtorch.policies import Policy
 from sddtorch.settings import Training
-from sddtorch.training.experience import Experience, gather
+from sddtorch.training.experience import gather
 from sddtorch.training.scoring import affordable
 from sddtorch.value.linear import LinearValue
+from sddtorch.world.days import Stream, draw_days
 
 _RIDGE = 1e-6  # Features are collinear under a deterministic belief, and a period may have no requests.
 
@@ -19,17 +22,11 @@ class LeastSquares:
         self.policy, self._value, self._step = policy, policy.value, training.linear_step
         self.rounds, self.days = training.linear_rounds, affordable(training.linear_days, policy.scenario)
 
-    def learn(self, index: int) -> tuple[Experience, float]:
-        """Play one round, and move the coefficients part of the way to its fit. Also returns the loss."""
-        value, scenario = self._value, self.policy.scenario
-        seen = gather(self.policy, range(index * self.days, (index + 1) * self.days), torch.float64)
-        counts, earned = torch.from_numpy(seen.counts), torch.cat([torch.zeros(1), seen.revenue.cumsum(0)])
-        later = (earned[counts.cumsum(0)].repeat_interleave(counts) - earned[1:]) * scenario.price_sensitivity
-        features, periods, squared_error = (
-            seen.after.mean(1),
-            value.period(seen.time / scenario.last_order),
-            0.0,
-        )
+    def learn(self, index: int) -> tuple[np.ndarray, float]:
+        """Play one round, and move the coefficients towards its fit. Returns its days' totals, and the loss."""
+        value, scenario, squared_error = self._value, self.policy.scenario, 0.0
+        batches = split(scenario, range(index * self.days, (index + 1) * self.days))
+        totals, features, periods, later = map(torch.cat, zip(*map(self._play, batches), strict=True))
         with torch.no_grad():
             for period in periods.unique():
                 rows = (periods == period).nonzero().squeeze(1)
@@ -38,7 +35,17 @@ class LeastSquares:
                 value.weight[period] += self._step * (weight - value.weight[period])
                 value.bias[period] += self._step * (bias - value.bias[period])
                 squared_error += float((x @ value.weight[period] + value.bias[period] - y).square().sum())
-        return seen, squared_error / max(len(later), 1) / scenario.price_sensitivity**2
+        return totals.numpy(), squared_error / max(len(later), 1) / scenario.price_sensitivity**2
+
+    def _play(self, numbers: range) -> tuple[torch.Tensor, ...]:
+        """The days' totals, and each request's mean features, period and later revenue."""
+        scenario = self.policy.scenario
+        days = draw_days(scenario, self.policy._seed, Stream.TRAIN, numbers)
+        seen = gather(self.policy, days, np.float64)
+        earned = np.append(0, seen.record.revenue.cumsum()) * scenario.price_sensitivity
+        later = earned[days.first[1:]].repeat(days.counts) - earned[1:]
+        periods = self._value.period(seen.options.time / scenario.last_order)
+        return torch.from_numpy(seen.record.totals()), seen.booked().mean(1), periods, torch.from_numpy(later)
 
     def state(self) -> dict[str, Any]:
         return {"value": dict(self._value.state_dict())}

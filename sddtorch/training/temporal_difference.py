@@ -1,9 +1,4 @@
-"""Fitting any value module by gradient, on low-noise TD(λ) targets.
-
-The error at a request is the next offer's expected margin, plus the value then had that customer booked
-nothing, less the value now. Expected margins leave out the noise of the choice. Errors are centred by time
-of day, so the module learns only how states differ, which is all that a decision asks of it.
-"""
+"""Fitting any value module by gradient, on the targets of `targets.td_targets`."""
 
 import copy
 from collections import deque
@@ -11,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.signal import lfilter
 from torch import Tensor
 
 from sddtorch.checks import InputError
@@ -19,12 +13,11 @@ from sddtorch.policies import Policy
 from sddtorch.settings import Training
 from sddtorch.training.experience import Experience, gather
 from sddtorch.training.scoring import affordable
-from sddtorch.value.base import ValueFunction
+from sddtorch.training.targets import td_targets
+from sddtorch.world.days import Stream, draw_days
 
 _FULL_SIZE = 640  # orders × vehicles. Above it a round has fewer days, which bounds memory.
 _MAX_SIZE = 250_000
-_TIME_BINS = 28
-_CHUNK = 4096  # vehicles valued at once, so that activations stay in the cache
 
 
 class TemporalDifference:
@@ -44,12 +37,12 @@ class TemporalDifference:
         # The weights that played each round of the replay: far smaller than it, and enough to rebuild it.
         self._players: deque[tuple[int, dict[str, Tensor]]] = deque(maxlen=training.replay_rounds)
 
-    def learn(self, index: int) -> tuple[Experience, float]:
-        """Play one round, and learn from it and the rounds before. Also returns the loss."""
+    def learn(self, index: int) -> tuple[np.ndarray, float]:
+        """Play one round, and learn from it and the rounds before. Returns its days' totals, and the loss."""
         value, training = self._value, self._training
         seen = self._play(index)
-        if index == 0 and len(seen.after):
-            vehicles = seen.after.flatten(0, 1)
+        if index == 0 and len(seen.features):
+            vehicles = seen.booked().flatten(0, 1)
             value.centre.copy_(vehicles.mean(0))
             spread = vehicles.std(0, correction=0)
             value.scale.copy_(torch.where(spread > 1e-3, spread, 1.0))
@@ -63,24 +56,24 @@ class TemporalDifference:
                 self._descend(list(self._replay))
         if not np.isfinite(loss):
             raise InputError("The value function diverged. Lower training.learning_rate.")
-        return seen, loss
+        return seen.record.totals(), loss
 
     def _play(self, index: int) -> Experience:
+        policy, numbers = self.policy, range(index * self.days, (index + 1) * self.days)
         self._players.append((index, copy.deepcopy(dict(self._value.state_dict()))))
         self._replay.append(
-            gather(self.policy, range(index * self.days, (index + 1) * self.days), torch.float32)
+            gather(policy, draw_days(policy.scenario, policy._seed, Stream.TRAIN, numbers), np.float32)
         )
         return self._replay[-1]
 
     def _descend(self, rounds: list[Experience]) -> float:
         """One pass in random order, on targets worked out afresh. Returns its mean squared error."""
         value, scenario = self._value, self.policy.scenario
-        targets = torch.cat(
-            [td_targets(value, seen, self._training.td_lambda, scenario.last_order) for seen in rounds]
-        )
+        targets = torch.cat([td_targets(self.policy, seen, self._training.td_lambda) for seen in rounds])
         if not len(targets):
             return 0.0
-        states, time = torch.cat([seen.after for seen in rounds]), torch.cat([seen.time for seen in rounds])
+        states = torch.cat([seen.booked() for seen in rounds])
+        time = torch.cat([seen.options.time for seen in rounds])
         squared_error = 0.0
         value.train()
         for batch in torch.randperm(len(targets)).split(self._training.batch_size):
@@ -109,25 +102,3 @@ class TemporalDifference:
 
 
 PASSES = 2
-
-
-@torch.no_grad()
-def td_targets(value: ValueFunction, seen: Experience, td_lambda: float, last_order: float) -> Tensor:
-    """[requests] what the value of each `after` state should be."""
-    if not len(seen.time):
-        return seen.time
-    size = max(1, _CHUNK // seen.after.shape[1])
-    before, after = (
-        torch.cat(
-            [value(*chunk) for chunk in zip(states.split(size), seen.time.split(size), strict=True)]
-        ).numpy()
-        for states in (seen.before, seen.after)
-    )
-    real = np.arange(seen.counts.max() + 1) < seen.counts[:, None]  # [days, steps]
-    grid = np.zeros(real.shape)
-    grid[real] = seen.margin.numpy() + before
-    errors = np.roll(grid, -1, axis=1)[real] - after
-    bins = np.minimum(seen.time.numpy() / last_order * _TIME_BINS, _TIME_BINS - 1).astype(int)
-    grid[real] = errors - (np.bincount(bins, errors) / np.maximum(np.bincount(bins), 1))[bins]
-    discounted = lfilter([1], [1, -td_lambda], grid[:, ::-1], axis=1)[:, ::-1]
-    return torch.from_numpy(after + discounted[real]).to(seen.time.dtype)

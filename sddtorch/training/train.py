@@ -18,7 +18,6 @@ from sddtorch.policies import Policy, build_policy
 from sddtorch.record import METRICS
 from sddtorch.scenario import Scenario
 from sddtorch.settings import TRAININGS, PolicySettings, Training
-from sddtorch.training.experience import Experience
 from sddtorch.training.journal import Journal
 from sddtorch.training.least_squares import LeastSquares
 from sddtorch.training.recalibration import recalibrate
@@ -127,8 +126,8 @@ class _Run:
         with self._bar("value", rounds, done) as bar:
             for index in range(done, rounds):
                 started = time.perf_counter()
-                seen, loss = learner.learn(index)
-                self._log_round(seen, loss, index * learner.days, time.perf_counter() - started)
+                totals, loss = learner.learn(index)
+                self._log_round(totals, loss, index * learner.days, time.perf_counter() - started)
                 if index + 1 in checks:
                     score = self._on_held_out(policy)
                     self._log_held_out(score, (index + 1) * learner.days)
@@ -178,9 +177,9 @@ class _Run:
                 bar.update()
         return policy
 
-    def _log_round(self, seen: Experience, loss: float, days_before: int, seconds: float) -> None:
-        log, totals = self._journal.log, dict(zip(METRICS, seen.totals.T, strict=True))
-        recent, days = self._journal.state.get("recent", []), len(seen.totals)
+    def _log_round(self, table: np.ndarray, loss: float, days_before: int, seconds: float) -> None:
+        log, totals = self._journal.log, dict(zip(METRICS, table.T, strict=True))
+        recent, days = self._journal.state.get("recent", []), len(table)
         curve = recent + totals["revenue"].tolist()
         for day in sorted({*range(_CURVE_EVERY, days, _CURVE_EVERY), days}):
             log("profit/training", np.mean(curve[: len(recent) + day][-_CURVE_WINDOW:]), days_before + day)

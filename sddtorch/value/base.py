@@ -63,7 +63,19 @@ class ValueFunction(nn.Module):
         changed: Tensor,
         plan: Tensor | None = None,
     ) -> Tensor:
-        """V(after) - V(now) of plans that each replace the features of some vehicles.
+        """V(after) - V(now); see `_compare`."""
+        return self._compare(features, time, row, vehicle, changed, plan)[1]
+
+    def _compare(
+        self,
+        features: Tensor,
+        time: Tensor,
+        row: Tensor,
+        vehicle: Tensor,
+        changed: Tensor,
+        plan: Tensor | None = None,
+    ) -> tuple[Tensor, Tensor]:
+        """[states] V(now), and V(after) - V(now) of plans that each replace the features of some vehicles.
 
         Args:
             features, time: The states, as for `forward`.
@@ -80,4 +92,5 @@ class ValueFunction(nn.Module):
             after = after.add_(shift, alpha=1 / vehicles)
         else:
             after = after.index_add_(0, plan, shift, alpha=1 / vehicles)
-        return self._worth(after, time.index_select(0, row)) - self._worth(fleets, time).index_select(0, row)
+        now = self._worth(fleets, time)
+        return now, self._worth(after, time.index_select(0, row)) - now.index_select(0, row)

@@ -188,9 +188,10 @@ def test_costs_and_gains_are_differences_in_value(states):
                 proposal.options.opportunity_cost[:, option], before - worth(edited), atol=1e-5
             )
         edited = copy.deepcopy(state.fleet)
-        gains = planner.replan(edited, days)
+        gains, harms = planner.replan(edited, days)
         harm = [state.harm(day, {v: r.tours for v, r in enumerate(read_routes(edited, day))}) for day in days]
         np.testing.assert_allclose(gains, (worth(edited) - before).numpy() - harm, atol=1e-5)
+        np.testing.assert_allclose(harms, harm, atol=1e-5)
         assert (gains >= 0).all()
         gained += gains.sum()
     assert gained > 0

@@ -49,8 +49,7 @@ def test_the_mixture_against_its_exact_distribution():
     slacks = np.linspace(-4, 4, 81)
     for sds in tours():
         legs = sds / np.linalg.norm(sds)
-        hardest = len(sds) == 7 and np.ptp(sds) == 0  # One leg alone is left to stand in for a normal.
-        assert np.abs(mixture(slacks, legs) - exact(slacks, legs)).max() < (0.005 if hardest else 0.003), sds
+        assert np.abs(mixture(slacks, legs) - exact(slacks, legs)).max() < 0.003, sds
 
 
 @pytest.mark.parametrize("km", [[7], [5, 5], [9, 1, 2, 6], [3] * 8, list(range(1, 16))], ids=len)

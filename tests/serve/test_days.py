@@ -19,7 +19,7 @@ def test_a_server_makes_the_offers_and_the_revenue_of_an_evaluation(name, servin
     scenario = Scenario(orders=70, vehicles=2)
     policy = train(scenario, name, "quick", progress=False)
     days, moves = draw_days(scenario, 0, Stream.TEST, range(DAYS)), []
-    record = simulate(policy, scenario, days, lambda step: moves.extend(step.move_gain))
+    record = simulate(policy, scenario, days, lambda step: moves.extend(step.moves.gain))
     assert any(moves) == (name == "joint")
     evaluate(policy, days=DAYS, baselines=False, progress=False).save(tmp_path)
     with (tmp_path / "days.csv").open() as file:
