@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sddtorch.jit import kernel
 from sddtorch.scenario import Scenario
 from sddtorch.world.choice import DECLINED, REJECTED
 from sddtorch.world.days import Days
@@ -64,3 +65,11 @@ class Record(NamedTuple):
         return np.stack(
             [np.bincount(day, column, len(self.days.pace)) for column in columns], axis=1, dtype=float
         )
+
+
+@kernel
+def put_rows(table: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    """`table[rows] = values`, which NumPy does slowly when rows are short."""
+    for index, row in enumerate(rows):
+        for column in range(table.shape[1]):
+            table[row, column] = values[index, column]

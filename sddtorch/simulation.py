@@ -8,7 +8,7 @@ import torch
 
 from sddtorch.planner import Planner, Proposal, Replanned
 from sddtorch.policies import Policy
-from sddtorch.record import Record
+from sddtorch.record import Record, put_rows
 from sddtorch.routing.driving import DELIVERY, Roads, drive_until
 from sddtorch.routing.fleet import Fleet, Requests
 from sddtorch.scenario import Scenario
@@ -50,11 +50,10 @@ class World:
         """[rows] what the customers pick at these [rows, options] prices."""
         record, order = self.record, proposal.requests.order
         choice = np.empty(len(order), np.int64)
-        choose(
-            record.days.taste, record.scenario.price_sensitivity, np.ascontiguousarray(prices), order, choice
-        )
-        record.prices[order], record.choice[order] = prices, choice
-        record.on_time[order] = proposal.options.on_time.numpy()
+        choose(record.days.taste, record.scenario.price_sensitivity, prices, order, choice)
+        record.choice[order] = choice
+        put_rows(record.prices, order, prices)
+        put_rows(record.on_time, order, proposal.options.on_time.numpy())
         return choice
 
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from sddtorch.policies import Options, Policy
-from sddtorch.record import Record
+from sddtorch.record import Record, put_rows
 from sddtorch.simulation import Step, simulate
 from sddtorch.world.days import Days
 
@@ -43,7 +43,8 @@ def gather(policy: Policy, days: Days, dtype: type[np.floating]) -> Experience:
         proposal, order = step.proposal, step.proposal.requests.order
         assert proposal.features is not None and proposal.changed is not None
         features[order], move_harm[order] = proposal.features.numpy(), step.moves.harm
-        available[order], harm[order] = proposal.options.available.numpy(), proposal.options.harm.numpy()
+        put_rows(available, order, proposal.options.available.numpy())
+        put_rows(harm, order, proposal.options.harm.numpy())
         if len(proposal.candidates):
             changed[order] = proposal.changed.take(proposal.chosen, axis=0)
             vehicle[order] = proposal.candidates["vehicle"][proposal.chosen]
