@@ -23,7 +23,7 @@ _TYPICAL_PRICE = 1.2
 _TYPICAL_MARGIN = 0.65
 _MAX_HARM = 2.0
 _HOPELESS = 0.05  # an on-time probability not worth valuing
-_MOVE_NOISE = 8.0  # minutes
+_MOVE_NOISE = 20.0  # minutes
 _LEAST_MOVE_GAIN = 1e-4
 
 

@@ -54,7 +54,7 @@ class PriceRules:
 
 
 _PAPER = {"pricing": "lbfgs", "routing": "myopic", "tours": 1, "moves": 0, "charge_harm": False}
-_JOINT = {"pricing": "exact", "routing": "value", "tours": 3, "moves": 10, "charge_harm": True}
+_JOINT = {"pricing": "exact", "routing": "value", "tours": 3, "moves": 12, "charge_harm": True}
 
 
 @dataclass(frozen=True)
@@ -140,26 +140,28 @@ class Training:
         td_lambda: The λ of the TD(λ) targets.
         validations, validation_days: How often a run is scored on held-out days, and on how many.
         search_days, search_trials: The common days of policy search, and the most settings it tries.
+        calibration_days: The days on which the calibrated belief's promises are fitted to outcomes.
     """
 
     linear_rounds: int = 12
     linear_days: int = 500
     linear_step: float = 0.15
-    network_rounds: int = 60
+    network_rounds: int = 48
     network_days: int = 128
-    replay_rounds: int = 8
-    learning_rate: float = 4e-3
+    replay_rounds: int = 4
+    learning_rate: float = 3e-3
     batch_size: int = 512
     td_lambda: float = 0.8
     validations: int = 6
     validation_days: int = 500
     search_days: int = 500
     search_trials: int = 24
+    calibration_days: int = 20_000
 
     def __post_init__(self) -> None:
         for name in ("linear_rounds", "network_rounds", "batch_size", "validations", "search_trials"):
             whole(f"training.{name}", getattr(self, name), 1, 100_000)
-        for name in ("linear_days", "network_days", "validation_days", "search_days"):
+        for name in ("linear_days", "network_days", "validation_days", "search_days", "calibration_days"):
             whole(f"training.{name}", getattr(self, name), 2, 100_000)
         whole("training.replay_rounds", self.replay_rounds, 1, 64)
         settle(
@@ -186,15 +188,17 @@ TRAININGS = {
         validation_days=50,
         search_days=50,
         search_trials=8,
+        calibration_days=200,
     ),
     "thorough": Training(
         linear_rounds=24,
         linear_days=2000,
         linear_step=0.1,
-        network_rounds=300,
+        network_rounds=200,
         validations=12,
         validation_days=2000,
         search_days=2000,
         search_trials=40,
+        calibration_days=60_000,
     ),
 }

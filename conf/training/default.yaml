@@ -2,13 +2,14 @@
 linear_rounds: 12 # rounds of least squares for the linear value
 linear_days: 500 # new days in each
 linear_step: 0.15 # how far the coefficients move towards each round's fit
-network_rounds: 60 # rounds of gradient steps for any other value
+network_rounds: 48 # rounds of gradient steps for any other value
 network_days: 128 # new days in each
-replay_rounds: 8 # how many of the latest rounds are learned from again
-learning_rate: 0.004 # Adam's at the start
+replay_rounds: 4 # how many of the latest rounds are learned from again
+learning_rate: 0.003 # Adam's at the start
 batch_size: 512 # states in a gradient step
 td_lambda: 0.8 # the λ of the TD(λ) targets
 validations: 6 # how often a run is scored on held-out days
 validation_days: 500 # and on how many
 search_days: 500 # the common days of policy search
 search_trials: 24 # the most settings that it tries
+calibration_days: 20000 # the days on which calibrated promises are fitted to outcomes

@@ -10,3 +10,4 @@ validations: 2
 validation_days: 50
 search_days: 50
 search_trials: 8
+calibration_days: 200

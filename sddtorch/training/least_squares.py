@@ -23,7 +23,7 @@ class LeastSquares:
         self.rounds, self.days = training.linear_rounds, affordable(training.linear_days, policy.scenario)
 
     def learn(self, index: int) -> tuple[np.ndarray, float]:
-        """Play one round, and move the coefficients towards its fit. Returns its days' totals, and the loss."""
+        """Play one round, and step towards its fit. Returns its days' totals, and the loss."""
         value, scenario, squared_error = self._value, self.policy.scenario, 0.0
         batches = split(scenario, range(index * self.days, (index + 1) * self.days))
         totals, features, periods, later = map(torch.cat, zip(*map(self._play, batches), strict=True))

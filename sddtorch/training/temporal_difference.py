@@ -52,8 +52,7 @@ class TemporalDifference:
         with torch.random.fork_rng(devices=[]):  # for a module with dropout or the like
             torch.manual_seed(int(rng.integers(2**63)))
             loss = self._descend([seen])
-            for _ in range(PASSES):
-                self._descend(list(self._replay))
+            self._descend(list(self._replay))
         if not np.isfinite(loss):
             raise InputError("The value function diverged. Lower training.learning_rate.")
         return seen.record.totals(), loss
@@ -99,6 +98,3 @@ class TemporalDifference:
             self._play(index)
         self._value.load_state_dict(state["value"])
         self._optimiser.load_state_dict(state["optimiser"])
-
-
-PASSES = 2

@@ -20,7 +20,7 @@ from sddtorch.scenario import Scenario
 from sddtorch.settings import TRAININGS, PolicySettings, Training
 from sddtorch.training.journal import Journal
 from sddtorch.training.least_squares import LeastSquares
-from sddtorch.training.recalibration import recalibrate
+from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
 from sddtorch.training.scoring import Score, Scorer, affordable
 from sddtorch.training.search import search, unset
 from sddtorch.training.temporal_difference import TemporalDifference
@@ -131,7 +131,7 @@ class _Run:
                 if index + 1 in checks:
                     score = self._on_held_out(policy)
                     self._log_held_out(score, (index + 1) * learner.days)
-                    bar.set_postfix(held_out=f"{score.profit:.2f}", refresh=False)
+                    bar.set_postfix(validation=f"{score.profit:.2f}", refresh=False)
                     if score.profit >= state.get("best_profit", -np.inf):
                         best.value.load_state_dict(policy.value.state_dict())
                         state.update(best=dict(best.value.state_dict()), best_profit=score.profit)
@@ -169,11 +169,14 @@ class _Run:
         return self._journal.once(key, measure)
 
     def _recalibrate(self, policy: Policy) -> Policy:
-        policy, days = copy.copy(policy), affordable(6 * self._training.validation_days, policy.scenario)
+        policy, tallies = copy.copy(policy), []
+        days = affordable(self._training.calibration_days, policy.scenario)
         with self._bar("promises", _RECALIBRATIONS) as bar:
             for index in range(_RECALIBRATIONS):
-                fit = functools.partial(recalibrate, policy, range(index * days, (index + 1) * days))
-                policy._recalibration = self._journal.once(f"promises {index}", fit)
+                numbers = range(index * days // _RECALIBRATIONS, (index + 1) * days // _RECALIBRATIONS)
+                tally = functools.partial(tally_outcomes, policy, numbers)
+                tallies.append(self._journal.once(f"promises {index}", tally))
+                policy._recalibration = fit_recalibration(tallies)
                 bar.update()
         return policy
 
