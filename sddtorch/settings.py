@@ -152,7 +152,7 @@ class Training:
     learning_rate: float = 3e-3
     batch_size: int = 512
     td_lambda: float = 0.8
-    validations: int = 6
+    validations: int = 4
     validation_days: int = 500
     search_days: int = 500
     search_trials: int = 24
