@@ -2,7 +2,7 @@
 linear_rounds: 12 # rounds of least squares for the linear value
 linear_days: 500 # new days in each
 linear_step: 0.15 # how far the coefficients move towards each round's fit
-network_rounds: 48 # rounds of gradient steps for any other value
+network_rounds: 40 # rounds of gradient steps for any other value
 network_days: 128 # new days in each
 replay_rounds: 4 # how many of the latest rounds are learned from again
 learning_rate: 0.003 # Adam's at the start

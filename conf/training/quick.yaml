@@ -4,8 +4,10 @@ defaults: [default, _self_]
 linear_rounds: 4
 linear_days: 100
 linear_step: 0.3
-network_rounds: 6
-network_days: 50
+network_rounds: 8
+network_days: 40
+batch_size: 128
+td_lambda: 0.9
 validations: 2
 validation_days: 50
 search_days: 50
