@@ -16,6 +16,7 @@ from sddtorch.routing.fleet import Fleet, Requests
 from sddtorch.routing.insertion import Search, commit, find_candidates
 from sddtorch.routing.moves import MoveSearch, find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
+from sddtorch.value.base import Plans
 
 # For routing by value. Money is in multiples of the scenario's best price and margin.
 _SHORTLIST = 8
@@ -85,8 +86,8 @@ class Planner:
             features = self._describe(fleet, requests.day, len(value.features))
             changed = np.empty((len(candidates), len(value.features)))
             describe_candidates(self.belief, fleet, requests, candidates, changed)
-            row, vehicle = _column(candidates, "row"), _column(candidates, "vehicle")
-            cost = -value._changes(features, time, row, vehicle, from_numpy(changed)).double().numpy()
+            plans = Plans(_column(candidates, "row"), _column(candidates, "vehicle"), from_numpy(changed))
+            cost -= value._changes(features, time, plans).numpy()
         merit = self._merit(on_time, cost, candidates["harm"]) if self.search.shortlist > 1 else cost
         chosen, table = tabulate(candidates, merit, on_time, cost, reach.shape)
         distance = from_numpy(np.sqrt(np.einsum("ij,ij->i", requests.place, requests.place)))
@@ -108,14 +109,10 @@ class Planner:
         moves, plan, vehicle, changed, _ = find_moves(
             self.belief, self.move_search, fleet, days, len(value.features)
         )
-        row = _column(moves, "row")
-        change = value._changes(
-            features, time, row, from_numpy(vehicle), from_numpy(changed), from_numpy(plan)
-        )
-        gain = change.double().numpy() - moves["harm"]
-        best = best_of_each(
-            row.numpy(), gain * self.policy.scenario.price_sensitivity, len(days), _LEAST_MOVE_GAIN
-        )
+        plans = Plans(_column(moves, "row"), from_numpy(vehicle), from_numpy(changed), from_numpy(plan))
+        gain = value._changes(features, time, plans).numpy() - moves["harm"]
+        merit = gain * self.policy.scenario.price_sensitivity
+        best = best_of_each(plans.row.numpy(), merit, len(days), _LEAST_MOVE_GAIN)
         taken = best[best >= 0]
         make_moves(fleet, days, moves, taken)
         made.gain[best >= 0], made.harm[best >= 0] = gain[taken], moves["harm"][taken]

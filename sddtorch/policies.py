@@ -170,6 +170,8 @@ def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) ->
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed % 2**63)
             value = _construct(ValueFunction, _VALUES, settings.vfa, scenario, **settings.vfa_arguments)
+        if tuple(value.features) not in (ValueFunction.features, LinearValue.features):
+            raise InputError(f"{type(value).__name__}.features must be those of MLPValue or of LinearValue.")
         policy.value = value.double().eval()
     return policy
 

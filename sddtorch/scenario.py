@@ -58,7 +58,7 @@ def _hourly(name: str, values: Any, *, above: bool) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Area:
-    """Where customers are.
+    """Where customers are. For one of the paper's three areas, give `Scenario` its name instead.
 
     Attributes:
         kind: `uniform` on a square, `gaussian` around the depot, `cluster` around four centres, or

@@ -9,6 +9,7 @@ from torch import Tensor
 from sddtorch.pricing.problem import Problem
 
 _MAX_ROUNDS = 500
+_ONE = torch.ones((), dtype=torch.float64)
 
 
 def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Tensor:
@@ -22,13 +23,25 @@ def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Ten
     tolerance = max(1e-6 * math.exp(-max(keenest - 3, 0)), 1e-14)
     margin = improve(torch.full((len(problem.cost), 1), 0.7 / problem.sensitivity, dtype=torch.float64))
     for _ in range(_MAX_ROUNDS):
-        before, margin = margin, improve(margin)
-        if not (margin - before > margin.abs().mul_(tolerance)).any():
+        before, margin = margin.numpy(), improve(margin)
+        after = margin.numpy()  # NumPy's small operations take a third of the time
+        if not (after - before > tolerance * abs(after)).any():
             break
     return margin
 
 
 def solve_exact(problem: Problem) -> Tensor:
-    return problem.best_prices(
-        optimal_margin(problem, lambda guess: problem.margin(problem.best_prices(guess)))
-    )
+    """`problem.best_prices` and `problem.margin` in turn, with all that does not change worked out once."""
+    slope, gain = problem.on_time.reciprocal(), -problem.cost
+    start = (problem.cost * slope).add_(1 / problem.sensitivity)
+
+    def best_prices(margin: Tensor) -> Tensor:
+        return torch.addcmul(start, margin, slope).clamp_(problem.floor, problem.cap)
+
+    def improve(margin: Tensor) -> Tensor:
+        prices = best_prices(margin)
+        odds = problem.attraction(prices)
+        earned = torch.addcmul(gain, prices, problem.on_time).mul_(odds).sum(-1, keepdim=True)
+        return earned.div_(odds.sum(-1, keepdim=True).add_(_ONE))
+
+    return best_prices(optimal_margin(problem, improve))

@@ -127,7 +127,7 @@ class Method:
 
     def effort(self, cell: Cell) -> float:
         """A rough guess at a cell's running time, good only for starting the longest first."""
-        policy = {"fix": 1, "dist": 2, "joint": 100}.get(cell.policy, 4)
+        policy = {"fix": 1, "dist": 2, "opt_basis": 3, "joint": 100}.get(cell.policy, 4)
         mixture = cell.belief != "deterministic" and (cell.travel == "mixture") != (
             cell.belief == "misspecified"
         )

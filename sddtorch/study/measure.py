@@ -3,18 +3,21 @@
 import functools
 import hashlib
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from sddtorch import checkpoint
 from sddtorch.batches import run_days
+from sddtorch.checks import InputError
 from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.policies import Policy
 from sddtorch.record import METRICS, Record
 from sddtorch.study.grid import CHARTED, Cell
 from sddtorch.study.store import DAILY, Result, Store
-from sddtorch.training.train import train
+from sddtorch.training.train import add_basis, train
 from sddtorch.world.days import Stream
 
 _ENGINE = ("batches", "planner", "policies", "record", "scenario", "settings", "simulation")
@@ -28,8 +31,7 @@ def measure(cell: Cell, store: Store) -> Result:
     # A run folder lets a long cell resume halfway, and holds the training curve.
     keep = method.trains_network(cell) or cell.matches(**CHARTED)
     out = store.run_folder(cell) if keep else None
-    settings = method.settings(cell)
-    policy = train(cell.scenario, settings, method.training, seed=cell.seed, out=out, progress=False)
+    policy = _train(cell, store, out)
     days, sums = _test(policy, cell, method.days)
     means = {name: daily_mean(days[name]) for name in METRICS}
     return Result(
@@ -42,6 +44,21 @@ def measure(cell: Cell, store: Store) -> Result:
         seconds=round(time.perf_counter() - started, 2),
         code=code,
     )
+
+
+def _train(cell: Cell, store: Store, out: Path | None) -> Policy:
+    """`opt_basis` starts from the value of `opt` if that cell is done: it would only learn the same again."""
+    opt, method = cell._replace(policy="opt"), store.method
+    shared = store.run_folder(opt) / checkpoint.FILE_NAME
+    if cell.policy == "opt_basis" and out is None and store.has(opt):
+        with suppress(InputError):  # Without a readable file, the value is learned again.
+            return add_basis(checkpoint.load(shared), method.training)
+    policy = train(
+        cell.scenario, method.settings(cell), method.training, seed=cell.seed, out=out, progress=False
+    )
+    if cell == opt and out is None:
+        checkpoint.save(policy, shared, overwrite=True)
+    return policy
 
 
 def _test(policy: Policy, cell: Cell, days: int) -> tuple[Sums, dict[str, Sums]]:

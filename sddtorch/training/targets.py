@@ -16,6 +16,7 @@ from torch import Tensor
 
 from sddtorch.policies import Policy
 from sddtorch.training.experience import Experience
+from sddtorch.value.base import Plans
 
 _TIME_BINS = 28
 _CHUNK = 4096  # vehicles valued at once, so that activations stay in the cache
@@ -70,12 +71,7 @@ def _values(policy: Policy, seen: Experience) -> tuple[np.ndarray, np.ndarray]:
     for start in range(0, len(available), size):
         part = slice(start, start + size)
         offered = available[part].nonzero(as_tuple=True)
-        values[part], change = policy.value._compare(
-            seen.features[part],
-            seen.options.time[part],
-            offered[0],
-            seen.vehicle[part][offered],
-            seen.changed[part][offered],
-        )
+        plans = Plans(offered[0], seen.vehicle[part][offered], seen.changed[part][offered])
+        values[part], change = policy.value._compare(seen.features[part], seen.options.time[part], plans)
         costs[part][offered] = -change
     return values.double().numpy(), costs.double().numpy()

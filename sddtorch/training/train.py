@@ -70,6 +70,15 @@ def train(
         return _Run(untrained, training, journal, progress).complete(with_baseline=folder is not None)
 
 
+def add_basis(opt: Policy, training: Training) -> Policy:
+    """What `train` gives for `opt_basis`, from what it gave for `opt`: they learn the same linear value."""
+    policy = build_policy(opt.scenario, opt.settings.replace(name="opt_basis"), opt._seed)
+    policy.value = opt.value
+    run = _Run(policy, training, Journal(policy, training, None, overwrite=False), progress=False)
+    with serial_torch():
+        return run.finish(run.adopt(policy._with(alpha=0.0, gamma=0.0)))
+
+
 class _Run:
     def __init__(self, policy: Policy, training: Training, journal: Journal, progress: bool) -> None:
         self._policy, self._training, self._journal, self._progress = policy, training, journal, progress
@@ -79,8 +88,7 @@ class _Run:
         self._days_trained = 0
 
     def complete(self, with_baseline: bool) -> Policy:
-        policy, journal = self._policy, self._journal
-        names = unset(policy)
+        policy, journal, names = self._policy, self._journal, unset(self._policy)
         if policy.learns:
             if with_baseline:
                 dist = self._search(self._plain("dist"), "baseline")
@@ -89,6 +97,16 @@ class _Run:
             if policy.settings.name == "opp" and names:  # Without a basis price, it would give service away.
                 start["alpha"] = self._search(self._plain("fix"), "start").settings.alpha or 0.0
             policy = self._fit(policy._with(**start))
+        return self.finish(policy)
+
+    def adopt(self, fitted: Policy) -> Policy:
+        """Take a policy whose value was fitted elsewhere as the best so far."""
+        self._journal.state["best_profit"] = self._on_held_out(fitted).profit
+        return fitted
+
+    def finish(self, policy: Policy) -> Policy:
+        """Search and recalibrate, once the value is fitted."""
+        journal, names = self._journal, unset(self._policy)
         if names:
             found = self._search(policy._with(**dict.fromkeys(names)), "search")
             score = self._validate(found, "searched", self._days_trained + 1)

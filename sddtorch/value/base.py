@@ -1,12 +1,32 @@
 """What every value function has in common."""
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from sddtorch.routing.features import FLEET_FEATURES
 from sddtorch.scenario import Scenario
+
+
+class Plans(NamedTuple):
+    """Alternatives to some states, each of which changes the features of one vehicle or more."""
+
+    row: Tensor  # [plans] the state that each starts from
+    vehicle: Tensor  # [changes]
+    changed: Tensor  # [changes, features]
+    plan: Tensor | None = None  # [changes] the plan that each belongs to, unless every plan has just one
+
+    def replaced(self, by_vehicle: Tensor) -> Tensor:
+        """[changes, width] the rows of [states, vehicles, width] that the changes replace."""
+        rows = self.row if self.plan is None else self.row[self.plan]
+        return by_vehicle.flatten(0, 1).index_select(0, self.vehicle.add(rows, alpha=by_vehicle.shape[1]))
+
+    def total(self, by_change: Tensor) -> Tensor:
+        """[plans, width] sums of [changes, width]."""
+        if self.plan is None:
+            return by_change
+        return by_change.new_zeros(len(self.row), by_change.shape[1]).index_add_(0, self.plan, by_change)
 
 
 class ValueFunction(nn.Module):
@@ -16,7 +36,8 @@ class ValueFunction(nn.Module):
     valued without encoding the others again. A subclass overrides `head`, and `encode` if it likes.
 
     Attributes:
-        features: The names of a vehicle's features, which arrive standardised.
+        features: The names of a vehicle's features, which arrive standardised. A subclass may set this
+            to `LinearValue.features`, the paper's five.
     """
 
     features: ClassVar[tuple[str, ...]] = FLEET_FEATURES
@@ -54,43 +75,15 @@ class ValueFunction(nn.Module):
     def _worth(self, fleet: Tensor, time: Tensor) -> Tensor:
         return self.head(fleet, (time / self._day).to(fleet.dtype)) * self._money
 
-    def _changes(
-        self,
-        features: Tensor,
-        time: Tensor,
-        row: Tensor,
-        vehicle: Tensor,
-        changed: Tensor,
-        plan: Tensor | None = None,
-    ) -> Tensor:
-        """V(after) - V(now); see `_compare`."""
-        return self._compare(features, time, row, vehicle, changed, plan)[1]
+    def _changes(self, features: Tensor, time: Tensor, plans: Plans) -> Tensor:
+        """[plans] V(after) - V(now), for states given as to `forward`."""
+        return self._compare(features, time, plans)[1]
 
-    def _compare(
-        self,
-        features: Tensor,
-        time: Tensor,
-        row: Tensor,
-        vehicle: Tensor,
-        changed: Tensor,
-        plan: Tensor | None = None,
-    ) -> tuple[Tensor, Tensor]:
-        """[states] V(now), and V(after) - V(now) of plans that each replace the features of some vehicles.
-
-        Args:
-            features, time: The states, as for `forward`.
-            row: [plans] the state that each plan starts from.
-            vehicle, changed: [changes] and [changes, features].
-            plan: [changes] the plan that each belongs to, unless every plan has one change.
-        """
-        vehicles = features.shape[1]
-        encoded = self._embed(features)
+    def _compare(self, features: Tensor, time: Tensor, plans: Plans) -> tuple[Tensor, Tensor]:
+        """[states] V(now), and [plans] V(after) - V(now)."""
+        vehicles, encoded = features.shape[1], self._embed(features)
         fleets = encoded.sum(1) / vehicles
-        old = encoded.flatten(0, 1).index_select(0, (row if plan is None else row[plan]) * vehicles + vehicle)
-        shift, after = self._embed(changed) - old, fleets.index_select(0, row)
-        if plan is None:
-            after = after.add_(shift, alpha=1 / vehicles)
-        else:
-            after = after.index_add_(0, plan, shift, alpha=1 / vehicles)
+        shift = plans.total(self._embed(plans.changed) - plans.replaced(encoded))
+        after = fleets.index_select(0, plans.row).add_(shift, alpha=1 / vehicles)
         now = self._worth(fleets, time)
-        return now, self._worth(after, time.index_select(0, row)) - now.index_select(0, row)
+        return now, self._worth(after, time.index_select(0, plans.row)) - now.index_select(0, plans.row)

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from sddtorch.checks import number
 from sddtorch.routing.features import PAPER_FEATURES
 from sddtorch.scenario import Scenario
-from sddtorch.value.base import ValueFunction
+from sddtorch.value.base import Plans, ValueFunction
 
 
 class LinearValue(ValueFunction):
@@ -30,19 +30,11 @@ class LinearValue(ValueFunction):
         period = self.period(progress)
         return (fleet * self.weight.index_select(0, period)).sum(-1) + self.bias.index_select(0, period)
 
-    def _changes(
-        self,
-        features: Tensor,
-        time: Tensor,
-        row: Tensor,
-        vehicle: Tensor,
-        changed: Tensor,
-        plan: Tensor | None = None,
-    ) -> Tensor:
+    def _changes(self, features: Tensor, time: Tensor, plans: Plans) -> Tensor:
         """The same, but faster: in a linear value, the vehicles that stay as they are cancel out."""
-        vehicles, rows = features.shape[1], row if plan is None else row[plan]
-        slopes = self.weight * (self._money / vehicles / self.scale)
-        shift = changed - features.flatten(0, 1).index_select(0, rows * vehicles + vehicle)
-        shift = shift * slopes.index_select(0, self.period(time / self._day).index_select(0, rows))
-        change = shift @ shift.new_ones(shift.shape[1])
-        return change if plan is None else change.new_zeros(len(row)).index_add_(0, plan, change)
+        if type(self) is not LinearValue:  # A subclass need not be linear.
+            return super()._changes(features, time, plans)
+        slopes = self.weight / self.scale * (self._money / features.shape[1])
+        periods = self.period(time / self._day).index_select(0, plans.row)
+        terms = plans.total(plans.changed - plans.replaced(features)) * slopes.index_select(0, periods)
+        return terms @ terms.new_ones(terms.shape[1])

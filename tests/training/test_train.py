@@ -7,6 +7,7 @@ import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training, train
 from sddtorch.training.journal import Journal
 from sddtorch.training.scoring import Scorer
+from sddtorch.training.train import add_basis
 from sddtorch.world.days import Stream
 
 SMALL = Scenario(orders=15, shift_end=180, last_order=120)
@@ -118,3 +119,11 @@ def test_the_unit_of_money_does_not_change_what_is_learned():
     euros, scaled = (train(each, exact("opt_basis"), TINY, progress=False) for each in (SMALL, cents))
     np.testing.assert_allclose(scaled.value.weight.detach(), euros.value.weight.detach(), atol=1e-9)
     assert scaled.settings.gamma == pytest.approx(128 * euros.settings.gamma, rel=1e-3)
+
+
+@pytest.mark.parametrize("belief", ["stochastic", "calibrated"])
+def test_a_basis_added_to_opt_is_opt_basis(belief):
+    opt, basis = (
+        train(SMALL, exact(name, belief=belief), TINY, progress=False) for name in ("opt", "opt_basis")
+    )
+    assert_same(add_basis(opt, TINY), basis)

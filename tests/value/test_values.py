@@ -1,12 +1,18 @@
 import pytest
 import torch
 
-from sddtorch import LinearValue, MLPValue, Scenario
+from sddtorch import InputError, LinearValue, MLPValue, Scenario
+from sddtorch.value.base import Plans
 
 SCENARIO = Scenario(price_sensitivity=0.5)
 
 
-@pytest.fixture(params=["linear", "mlp"])
+class Bent(LinearValue):
+    def head(self, fleet, progress):
+        return super().head(fleet, progress).tanh()
+
+
+@pytest.fixture(params=["linear", "mlp", Bent])
 def value(request, make_policy):
     value = make_policy(SCENARIO, "opt", vfa=request.param).value
     value.centre.fill_(3.0)
@@ -45,5 +51,13 @@ def test_changes_are_differences_of_whole_values(value, plan):
     row, vehicle = torch.tensor([2, 0, 2] if plan else [2, 0, 2, 1]), torch.tensor([3, 1, 1, 0])
     after = fleet[row]
     after[plan or [0, 1, 2, 3], vehicle] = changed
-    found = value._changes(fleet, time, row, vehicle, changed, plan and torch.tensor(plan))
+    found = value._changes(fleet, time, Plans(row, vehicle, changed, plan and torch.tensor(plan)))
     torch.testing.assert_close(found, value(after, time[row]) - value(fleet, time)[row], atol=1e-5, rtol=1e-5)
+
+
+def test_features_that_the_planner_does_not_make_are_refused(make_policy):
+    class Narrow(MLPValue):
+        features = ("idle", "time_left")
+
+    with pytest.raises(InputError, match=r"Narrow\.features"):
+        make_policy(SCENARIO, "opt", vfa=Narrow)
