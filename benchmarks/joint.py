@@ -18,6 +18,7 @@ from sddtorch.world.days import Stream
 
 Instance = tuple[str, int, int, int]  # customers, orders, vehicles, penalty
 BUSY: list[Instance] = [("uniform", 80, 1, 2), ("gaussian", 120, 1, 0), ("uniform", 120, 2, 2)]
+UNIFORM = BUSY[::2]
 ROOMY: list[Instance] = [("cluster", 80, 3, 0), ("gaussian", 120, 3, 2)]
 
 STEPS: dict[str, dict[str, Any]] = {
@@ -73,29 +74,30 @@ class Bench:
         _table([*names, "joint − opt", "joint missed"], map(_name, BUSY + ROOMY), rows)
 
     def ablation(self) -> None:
-        found = _grid(self.score, BUSY, list(STEPS.values()))
-        columns = [[_level(each[0]), *(_gain(step, each[0]) for step in each[1:])] for each in found]
-        _table(map(_name, BUSY), STEPS, zip(*columns, strict=True))
+        _against_first(self.score, STEPS, list(STEPS.values()))
 
     def shifts(self) -> None:
+        policies = {
+            (each, name): self.policy(each, name=name) for each in UNIFORM for name in ("joint", "dist")
+        }
+
         def shifted(instance: Instance, shift: str) -> list[str]:
-            joint, dist = (self.policy(instance, name=name) for name in ("joint", "dist"))
+            joint, dist = (policies[instance, name] for name in ("joint", "dist"))
             ours, theirs = (self.totals(policy, SHIFTS[shift](joint.scenario)) for policy in (joint, dist))
             return [_level(ours), _level(theirs), _gain(ours, theirs), _missed(ours), _missed(theirs)]
 
-        for instance in BUSY[::2]:
-            shifted(instance, "as trained")  # trains, before workers share the folders
+        for instance in UNIFORM:
             print(f"\n{_name(instance)}")
             rows = _grid(shifted, [instance], list(SHIFTS))[0]
             _table(["joint", "dist", "joint − dist", "joint missed", "dist missed"], SHIFTS, rows)
 
     def rules(self) -> None:
-        def ruled(instance: Instance, name: str) -> np.ndarray:
-            return self.totals(self.policy(instance, name="joint")._with(rules=RULES[name]))
+        policies = {each: self.policy(each, name="joint") for each in UNIFORM}
 
-        columns = [[ruled(instance, name) for name in RULES] for instance in BUSY[::2]]
-        cells = [[_level(each[0]), *(_gain(rule, each[0]) for rule in each[1:])] for each in columns]
-        _table(map(_name, BUSY[::2]), RULES, zip(*cells, strict=True))
+        def ruled(instance: Instance, name: str) -> np.ndarray:
+            return self.totals(policies[instance]._with(rules=RULES[name]))
+
+        _against_first(ruled, RULES, list(RULES))
 
     def promises(self) -> None:
         def gaps(instance: Instance, settings: dict[str, Any]) -> list[str]:
@@ -127,6 +129,11 @@ def _grid(work: Callable[..., Any], instances: Sequence[Instance], cases: Sequen
     return [[next(results) for _ in cases] for _ in instances]
 
 
+def _against_first(work: Callable[..., np.ndarray], labels: Iterable[str], cases: Sequence[Any]) -> None:
+    columns = [[_level(a), *(_gain(b, a) for b in rest)] for a, *rest in _grid(work, UNIFORM, cases)]
+    _table(map(_name, UNIFORM), labels, zip(*columns, strict=True))
+
+
 def _level(totals: np.ndarray, sign: str = "") -> str:
     revenue = totals[:, METRICS.index("revenue")]
     return f"{revenue.mean():{sign}.2f} ± {revenue.std(ddof=1) / len(revenue) ** 0.5:.2f}"
@@ -155,7 +162,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--out", type=Path, default=Path("outputs/joint"))
-    parser.add_argument("--days", type=int, default=3000)
+    parser.add_argument("--days", type=int, default=2000)
     parser.add_argument("--training", default="default")
     arguments = parser.parse_args()
     for part in arguments.only:

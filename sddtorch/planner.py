@@ -3,6 +3,7 @@
 Simulation, the Gymnasium environment and live quotes all take these steps. None is handed the future.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch import Tensor, from_numpy
 from sddtorch.policies import Options, Policy
 from sddtorch.routing.belief import Belief, forecast_fleet
 from sddtorch.routing.features import describe_candidates, describe_fleet
-from sddtorch.routing.fleet import Fleet, Requests
+from sddtorch.routing.fleet import MOVE_PASSES, Fleet, Requests
 from sddtorch.routing.insertion import Search, commit, find_candidates
 from sddtorch.routing.moves import MoveSearch, find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
@@ -72,7 +73,10 @@ class Planner:
                 max_harm=_MAX_HARM * typical,
                 min_gain=-np.inf,
             )
-        self.move_search = MoveSearch(settings.tours, settings.moves, _MOVE_NOISE, _MAX_HARM * typical)
+        # Learning plays with a lighter search: the full one would slow every round.
+        moves = math.ceil(settings.moves / 3) if policy._learning else settings.moves
+        self.move_search = MoveSearch(settings.tours, moves, _MOVE_NOISE, _MAX_HARM * typical)
+        self._move_passes = min(moves, 1 if policy._learning else MOVE_PASSES)
         self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
 
     def propose(self, fleet: Fleet, requests: Requests) -> Proposal:
@@ -101,10 +105,20 @@ class Planner:
         commit(fleet, proposal.requests, proposal.candidates, proposal.chosen[taken], prices[taken])
 
     def replan(self, fleet: Fleet, days: np.ndarray) -> Replanned:
-        """Make each day's best move, if it gains more value than it does harm."""
-        value, made = self.policy.value, Replanned(np.zeros(len(days)), np.zeros(len(days)))
-        if value is None or not self.move_search.shortlist:
-            return made
+        """Make each day's best move, and look again, for as long as one gains more than it does harm."""
+        made, rows = Replanned(np.zeros(len(days)), np.zeros(len(days))), np.arange(len(days))
+        for _ in range(self._move_passes):
+            if len(rows):
+                moved, gain, harm = self._move(fleet, days[rows])
+                rows = rows[moved]
+                made.gain[rows] += gain
+                made.harm[rows] += harm
+        return made
+
+    def _move(self, fleet: Fleet, days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[days] whether a move was made, and the gain and harm of each that was."""
+        value = self.policy.value
+        assert value is not None
         features, time = self.observe(fleet, days, len(value.features)), from_numpy(fleet.now[days])
         moves, plan, vehicle, changed, _ = find_moves(
             self.belief, self.move_search, fleet, days, len(value.features)
@@ -115,8 +129,7 @@ class Planner:
         best = best_of_each(plans.row.numpy(), merit, len(days), _LEAST_MOVE_GAIN)
         taken = best[best >= 0]
         make_moves(fleet, days, moves, taken)
-        made.gain[best >= 0], made.harm[best >= 0] = gain[taken], moves["harm"][taken]
-        return made
+        return best >= 0, gain[taken], moves["harm"][taken]
 
     def observe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
         """[days, vehicles, width] the paper's features or the fleet's, whichever set has that many."""

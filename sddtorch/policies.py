@@ -51,6 +51,7 @@ class Policy:
         self.value: ValueFunction | None = None
         self._recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
         self._seed = 0
+        self._learning = False
         if not self.learns and (settings.routing == "value" or settings.moves):
             raise InputError(
                 f"policy={settings.label} has no value function for policy.routing=value or policy.moves."

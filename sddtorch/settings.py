@@ -54,7 +54,7 @@ class PriceRules:
 
 
 _PAPER = {"pricing": "lbfgs", "routing": "myopic", "tours": 1, "moves": 0, "charge_harm": False}
-_JOINT = {"pricing": "exact", "routing": "value", "tours": 3, "moves": 12, "charge_harm": True}
+_JOINT = {"pricing": "exact", "routing": "value", "tours": 3, "moves": 36, "charge_harm": True}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class PolicySettings:
         pricing: `lbfgs` or `exact`.
         routing: Whether the `myopic` rule of eq. 7 or the `value` function picks the vehicle and tour.
         tours: Planned tours a vehicle may have.
-        moves: How many changes to the plan the value function weighs after each request.
+        moves: How many changes to the plan the value function weighs at a time, after each request.
         charge_harm: Whether an option's cost includes the revenue that it puts at risk for booked orders.
         minute_cost: What insertion takes off for each added minute, in units of 1 / price sensitivity.
         min_on_time: The least on-time probability at which an option is offered.

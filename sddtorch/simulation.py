@@ -19,7 +19,7 @@ from sddtorch.world.days import Days
 class World:
     """The side of a simulation that knows the future: it brings requests, choices and traffic."""
 
-    def __init__(self, scenario: Scenario, days: Days) -> None:
+    def __init__(self, scenario: Scenario, days: Days, moves: bool = True) -> None:
         requests, options = days.taste.shape
         self.fleet = Fleet.idle(len(days.pace), scenario.vehicles)
         self.record = Record(
@@ -30,6 +30,7 @@ class World:
             choice=np.zeros(requests, np.int64),
             delivery=np.zeros(requests, DELIVERY),
         )
+        self._moves = moves  # whether routes need room for moves
         self._roads = Roads(days.pace, scenario.travel.period, scenario.loading, scenario.service)
 
     def requests(self) -> Iterator[Requests]:
@@ -40,7 +41,7 @@ class World:
             day = np.flatnonzero(counts > step)
             order = days.first[day] + step
             time = days.time[order]
-            self.fleet = self.fleet.with_room()
+            self.fleet = self.fleet.with_room(self._moves)
             drive_until(self._roads, self.fleet, day, time, self.record.delivery)
             yield Requests(day, order, days.place.take(order, axis=0), (menu[:, None] + time).T.copy())
         every_day, for_ever = np.arange(len(counts)), np.full(len(counts), np.inf)
@@ -73,7 +74,7 @@ def simulate(
 ) -> Record:
     """Run `policy` through `days` of `scenario`, which need not be the one that it was trained for."""
     policy = policy._facing(scenario)
-    world, planner = World(scenario, days), Planner(policy)
+    world, planner = World(scenario, days, bool(policy.settings.moves)), Planner(policy)
     for requests in world.requests():
         proposal = planner.propose(world.fleet, requests)
         prices = policy._offer(proposal.options)

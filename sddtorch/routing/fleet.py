@@ -54,6 +54,9 @@ VEHICLE = np.dtype(
 )
 
 
+MOVE_PASSES = 4  # the most moves after one request
+
+
 class Fleet(NamedTuple):
     vehicles: np.ndarray  # [days, vehicles] of VEHICLE
     stops: np.ndarray  # [days, vehicles, capacity] of STOP
@@ -74,9 +77,15 @@ class Fleet(NamedTuple):
             np.zeros(2 * capacity + 4),
         )
 
-    def with_room(self) -> "Fleet":
-        """This fleet, or a larger copy, in which any route can take a new order and all of another route."""
-        needed = 2 * (int(self.vehicles["count"].max()) + 1)
+    def with_room(self, moves: bool = True) -> "Fleet":
+        """This fleet, or a larger copy, with room for a new order and the moves that follow it.
+
+        A move takes at most one route's stops to another, so it at most doubles the longest.
+        """
+        counts = self.vehicles["count"]
+        needed = int(counts.max()) + 2
+        if moves:
+            needed = min(needed * 2**MOVE_PASSES, int(counts.sum(1).max()) + 2)
         days, vehicles, capacity = self.stops.shape
         if needed <= capacity:
             return self

@@ -128,7 +128,7 @@ class _Run:
         """Learn the value function in rounds, and return the policy that did best on held-out days."""
         journal, state, best = self._journal, self._journal.state, copy.copy(policy)
         assert policy.value is not None
-        best.value, journal.best = copy.deepcopy(policy.value), best
+        best.value, journal.best, policy._learning = copy.deepcopy(policy.value), best, True
         learner = (LeastSquares if type(policy.value) is LinearValue else TemporalDifference)(
             policy, self._training
         )
