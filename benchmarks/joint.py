@@ -17,9 +17,7 @@ from sddtorch.record import METRICS, Record
 from sddtorch.world.days import Stream
 
 Instance = tuple[str, int, int, int]  # customers, orders, vehicles, penalty
-BUSY: list[Instance] = [("uniform", 80, 1, 2), ("gaussian", 120, 1, 0), ("uniform", 120, 2, 2)]
-UNIFORM = BUSY[::2]
-ROOMY: list[Instance] = [("cluster", 80, 3, 0), ("gaussian", 120, 3, 2)]
+INSTANCES: list[Instance] = [("uniform", 80, 1, 2), ("uniform", 120, 2, 2)]
 
 STEPS: dict[str, dict[str, Any]] = {
     "dist": {"name": "dist"},
@@ -67,18 +65,12 @@ class Bench:
     def score(self, instance: Instance, settings: dict[str, Any]) -> np.ndarray:
         return self.totals(self.policy(instance, **settings))
 
-    def revenue(self) -> None:
-        names = ("dist", "opt", "joint")
-        found = _grid(self.score, BUSY + ROOMY, [{"name": name} for name in names])
-        rows = [[*map(_level, row), _gain(row[2], row[1]), _missed(row[2])] for row in found]
-        _table([*names, "joint − opt", "joint missed"], map(_name, BUSY + ROOMY), rows)
-
     def ablation(self) -> None:
         _against_first(self.score, STEPS, list(STEPS.values()))
 
     def shifts(self) -> None:
         policies = {
-            (each, name): self.policy(each, name=name) for each in UNIFORM for name in ("joint", "dist")
+            (each, name): self.policy(each, name=name) for each in INSTANCES for name in ("joint", "dist")
         }
 
         def shifted(instance: Instance, shift: str) -> list[str]:
@@ -86,13 +78,13 @@ class Bench:
             ours, theirs = (self.totals(policy, SHIFTS[shift](joint.scenario)) for policy in (joint, dist))
             return [_level(ours), _level(theirs), _gain(ours, theirs), _missed(ours), _missed(theirs)]
 
-        for instance in UNIFORM:
+        for instance in INSTANCES:
             print(f"\n{_name(instance)}")
             rows = _grid(shifted, [instance], list(SHIFTS))[0]
             _table(["joint", "dist", "joint − dist", "joint missed", "dist missed"], SHIFTS, rows)
 
     def rules(self) -> None:
-        policies = {each: self.policy(each, name="joint") for each in UNIFORM}
+        policies = {each: self.policy(each, name="joint") for each in INSTANCES}
 
         def ruled(instance: Instance, name: str) -> np.ndarray:
             return self.totals(policies[instance]._with(rules=RULES[name]))
@@ -101,7 +93,7 @@ class Bench:
 
     def promises(self) -> None:
         def gaps(instance: Instance, settings: dict[str, Any]) -> list[str]:
-            policy, days = self.policy(instance, **settings), range(5 * self.days)
+            policy, days = self.policy(instance, **settings), range(10 * self.days)
             orders, promised, served = sum(run_days(policy, policy.scenario, 0, Stream.TEST, days, _by_band))
             real = served / np.maximum(orders, 1)
             errors = np.sqrt(real * (1 - real) / np.maximum(orders, 1))
@@ -112,9 +104,9 @@ class Bench:
 
         pairs = [("opt", "stochastic"), ("opt", "calibrated"), ("joint", "calibrated")]
         kinds = [{"name": name, "belief": belief} for name, belief in pairs]
-        labels = [f"{_name(each)}: {name}, {belief}" for each in BUSY[:2] for name, belief in pairs]
+        labels = [f"{name}, {belief}" for name, belief in pairs]
         header = [f"{100 * a:.0f}–{100 * b:.0f} %" for a, b in zip([0, *BANDS], [*BANDS, 1], strict=True)]
-        _table(header, labels, [row for rows in _grid(gaps, BUSY[:2], kinds) for row in rows])
+        _table(header, labels, _grid(gaps, INSTANCES[:1], kinds)[0])
 
 
 def _by_band(record: Record) -> np.ndarray:
@@ -130,8 +122,8 @@ def _grid(work: Callable[..., Any], instances: Sequence[Instance], cases: Sequen
 
 
 def _against_first(work: Callable[..., np.ndarray], labels: Iterable[str], cases: Sequence[Any]) -> None:
-    columns = [[_level(a), *(_gain(b, a) for b in rest)] for a, *rest in _grid(work, UNIFORM, cases)]
-    _table(map(_name, UNIFORM), labels, zip(*columns, strict=True))
+    columns = [[_level(a), *(_gain(b, a) for b in rest)] for a, *rest in _grid(work, INSTANCES, cases)]
+    _table(map(_name, INSTANCES), labels, zip(*columns, strict=True))
 
 
 def _level(totals: np.ndarray, sign: str = "") -> str:
@@ -158,11 +150,11 @@ def _table(header: Iterable[str], labels: Iterable[str], rows: Iterable[Iterable
 
 
 def main() -> None:
-    parts = ["revenue", "ablation", "shifts", "rules", "promises"]
+    parts = ["ablation", "shifts", "rules", "promises"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--out", type=Path, default=Path("outputs/joint"))
-    parser.add_argument("--days", type=int, default=2000)
+    parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--training", default="default")
     arguments = parser.parse_args()
     for part in arguments.only:

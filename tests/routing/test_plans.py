@@ -85,7 +85,8 @@ def states(request, make_policy):
     scenario, changes = CASES[request.param]
     policy = make_policy(scenario, "joint", **changes)
     world, planner = World(scenario, draw_days(scenario, 0, Stream.TEST, range(DAYS))), Planner(policy)
-    found, rng = [], np.random.default_rng(0)
+    found, rng, light = [], np.random.default_rng(0), copy.copy(policy)
+    light._learning = True  # A full search under a random value would merge most tours.
     with torch.no_grad():
         for step, requests in enumerate(world.requests()):
             if step % EVERY == 0:
@@ -98,7 +99,7 @@ def states(request, make_policy):
             prices = (policy._offer(proposal.options) / 2).numpy()  # cheap, to fill the routes
             planner.book(world.fleet, proposal, world.choose(proposal, prices), prices)
             if step % 4 == 0:
-                planner.replan(world.fleet, requests.day)
+                Planner(light).replan(world.fleet, requests.day)
     most = max(len(route.tours) for state in found for routes in state.routes.values() for route in routes)
     assert most == policy.settings.tours
     return found

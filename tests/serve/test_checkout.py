@@ -127,7 +127,11 @@ def test_no_booking_makes_a_state_too_large_to_send_back(fixed, make_policy):
         fixed.book(State([dataclasses.replace(van("v", MAX_STOPS), trip=Trip(0, van("w", 1).orders))]), 0)
 
 
-def test_a_move_past_the_limit_of_a_vehicle_is_dropped(city_checkout, monkeypatch):
+def test_a_move_past_the_limit_of_a_vehicle_is_dropped(make_policy, city, monkeypatch):
+    policy = make_policy(city, "joint", belief="calibrated")
+    policy._learning = True  # one move a call: further ones would even the routes out again
+    city_checkout = Checkout(policy)
+
     def longest_routes():
         for seed in range(20):
             spots = np.random.default_rng(seed).normal(0, 3, (6, 2))
