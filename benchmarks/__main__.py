@@ -40,7 +40,7 @@ def speed(checkpoint: Path, days: int) -> None:
     results = measure("one_core", checkpoint, days)
     plain = results[0]["rate"]
     table(
-        f"`opt`, 80 orders, 2 vehicles, the same {days:,} days, one core (engine: median of 5 runs):",
+        f"`opt`, 80 orders, 2 vehicles, the same {days:,} days, one core, taking turns:",
         ("", "Seconds", "Requests a second", "Speed-up", "Revenue a day", "Days within 0.01 of the baseline"),
         (
             (
@@ -55,7 +55,7 @@ def speed(checkpoint: Path, days: int) -> None:
         ),
     )
     table(
-        f"Requests a second over {8 * days:,} days, and the speed-up over the baseline on one core:",
+        f"Requests a second over {8 * days:,} days (median of 3), and the speed-up over the baseline:",
         ("Pricing", "One core", "Two threads", "Two processes"),
         (
             (f"`{solver}`", *(f"{rate:,.0f} ({rate / plain:.0f}×)" for rate in rates))

@@ -1,6 +1,7 @@
 """The benchmark's measurements. Each runs in a fresh process and prints JSON: `NAME CHECKPOINT ARGS...`."""
 
 import json
+import math
 import multiprocessing
 import resource
 import statistics
@@ -20,17 +21,14 @@ from sddtorch.world.days import Stream, draw_days
 
 SCENARIO = sddtorch.Scenario(orders=80, vehicles=2)
 SOLVERS = ("lbfgs", "exact")
+TURNS = 10
 REVENUE, REQUESTS = METRICS.index("revenue"), METRICS.index("requests")
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
-    """The result, and the median seconds on the clock."""
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - started)
-    return result, statistics.median(seconds)
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, and the seconds on the clock."""
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
 
 
 def engine(policy: sddtorch.Policy, numbers: range, threads: int = 1) -> np.ndarray:
@@ -43,32 +41,50 @@ def train(checkpoint: str) -> None:
 
 
 def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
-    """The baseline and the engine on the same days. Both times include drawing them."""
+    """The baseline and the engine on the same days. Both times include drawing them.
+
+    A shared machine's speed drifts, so they take turns: the baseline plays some of the days, then the engine
+    plays them all.
+    """
     from benchmarks import plain
 
     policy = sddtorch.load(checkpoint)
     weights = (policy.value.weight / policy.value.scale / SCENARIO.price_sensitivity).detach().numpy()
-    draw = partial(draw_days, SCENARIO, 0, Stream.TEST, range(days))
-    outcome, seconds = timed(lambda: plain.simulate(SCENARIO, weights, draw()))
-    results = {"plain baseline": (outcome.revenue, seconds)}
+
+    def baseline(numbers: range) -> np.ndarray:
+        return plain.simulate(SCENARIO, weights, draw_days(SCENARIO, 0, Stream.TEST, numbers)).revenue
+
+    _load_code(policy)
+    plays, runs, size = [], {solver: [] for solver in SOLVERS}, math.ceil(days / TURNS)
+    for first in range(0, days, size):
+        plays.append(timed(partial(baseline, range(days)[first : first + size])))
+        for solver in SOLVERS:
+            runs[solver].append(timed(partial(engine, policy._with(pricing=solver), range(days))))
+    revenues, seconds = zip(*plays, strict=True)
+    expected = np.concatenate(revenues)
+    results = {"plain baseline": (expected, sum(seconds))}
     for solver in SOLVERS:
-        engine(policy._with(pricing=solver), range(2))  # loads the compiled code
-        totals, seconds = timed(partial(engine, policy._with(pricing=solver), range(days)), repeats=5)
-        results[f"engine, `{solver}`"] = totals[:, REVENUE], seconds
+        (totals, *_), seconds = zip(*runs[solver], strict=True)
+        results[f"engine, `{solver}`"] = totals[:, REVENUE], statistics.mean(seconds)
     return [
         {
             "name": name,
             "seconds": seconds,
-            "rate": len(outcome.prices) / seconds,
+            "rate": totals[:, REQUESTS].sum() / seconds,
             "revenue": revenue.mean(),
-            "same": int((np.abs(revenue - outcome.revenue) < 0.01).sum()),
+            "same": int((np.abs(revenue - expected) < 0.01).sum()),
         }
         for name, (revenue, seconds) in results.items()
     ]
 
 
+def _load_code(policy: sddtorch.Policy) -> None:
+    for solver in SOLVERS:
+        engine(policy._with(pricing=solver), range(2))
+
+
 def _warm_up(policy: sddtorch.Policy, everyone: Any) -> None:
-    engine(policy._with(pricing="lbfgs"), range(2))
+    _load_code(policy)
     everyone.wait()
 
 
@@ -78,15 +94,19 @@ def two_cores(checkpoint: str, days: int) -> dict[str, list[float]]:
     halves = (range(days // 2), range(days // 2, days))
     with ProcessPoolExecutor(2, context, _warm_up, (policy, context.Barrier(2))) as pool:
         list(pool.map(len, halves))
+        _load_code(policy)
         for solver in SOLVERS:
             run = partial(engine, policy._with(pricing=solver))
-            run(range(2))
             ways = (
                 partial(run, range(days)),
                 partial(run, range(days), 2),
                 lambda run=run: np.concatenate(list(pool.map(run, halves))),
             )
-            rates[solver] = [totals[:, REQUESTS].sum() / seconds for totals, seconds in map(timed, ways)]
+            turns = [
+                [totals[:, REQUESTS].sum() / seconds for totals, seconds in map(timed, ways)]
+                for _ in range(3)
+            ]
+            rates[solver] = np.median(turns, axis=0).tolist()
     return rates
 
 
