@@ -41,8 +41,7 @@ class Episodes:
         )
         self.asking, self.revenue = np.zeros(slots, bool), np.zeros(slots)
         self._fleet = Fleet.idle(slots, scenario.vehicles)
-        pace = np.zeros((slots, len(scenario.pace_factors()), 4))
-        self._roads = Roads(pace, scenario.travel.period, scenario.loading, scenario.service)
+        self._roads = Roads.of(scenario, np.zeros((slots, len(scenario.pace_factors()), 4)))
         self._next = np.zeros(slots, np.int64)
         self._proposal: Proposal | None = None
         # All [requests, slots, ...]. After a day's last request comes one at infinity.

@@ -31,7 +31,7 @@ class World:
             delivery=np.zeros(requests, DELIVERY),
         )
         self._moves = moves  # whether routes need room for moves
-        self._roads = Roads(days.pace, scenario.travel.period, scenario.loading, scenario.service)
+        self._roads = Roads.of(scenario, days.pace)
 
     def requests(self) -> Iterator[Requests]:
         """Drive to each day's next request and yield them; after the last, drive until all is delivered."""

@@ -146,7 +146,14 @@ def forecast(belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.nda
 
     Returns the harm: the expected revenue that those stops have lost since their last forecast.
     """
-    clock = ready(belief, run_sds, vehicle, route, now)
+    return forecast_from(belief, run_sds, ready(belief, run_sds, vehicle, route, now), vehicle, route)
+
+
+@inlined
+def forecast_from(
+    belief: Belief, run_sds: np.ndarray, clock: Clock, vehicle: Record, route: np.ndarray
+) -> float:
+    """`forecast`, for a vehicle that is `ready` at `clock`."""
     vehicle.ready, vehicle.ready_sd = clock.time, math.sqrt(clock.variance)
     vehicle.tours, harm = 0, 0.0
     for index in range(vehicle.fixed, vehicle.count):

@@ -7,6 +7,7 @@ import numpy as np
 
 from sddtorch.jit import inlined, kernel
 from sddtorch.routing.fleet import Fleet, Record, distance, quadrant, remove_stops, tour_end
+from sddtorch.scenario import Scenario
 
 DELIVERY = np.dtype([("vehicle", "i8"), ("departed", "f8"), ("arrival", "f8")])
 
@@ -16,6 +17,12 @@ class Roads(NamedTuple):
     period: float
     loading: float
     service: float
+    due: np.ndarray  # [days, vehicles] when the leg under way really ends
+
+    @classmethod
+    def of(cls, scenario: Scenario, pace: np.ndarray) -> "Roads":
+        due = np.zeros((len(pace), scenario.vehicles))
+        return cls(pace, scenario.travel.period, scenario.loading, scenario.service, due)
 
 
 @inlined
@@ -33,6 +40,8 @@ def drive_until(roads: Roads, fleet: Fleet, days: np.ndarray, until: np.ndarray,
     for row, day in enumerate(days):
         for v in range(fleet.vehicles.shape[1]):
             vehicle, route, time = fleet.vehicles[day, v], fleet.stops[day, v], fleet.now[day]
+            if vehicle.away and roads.due[day, v] > until[row]:
+                continue
             while vehicle.away or vehicle.count:
                 if not vehicle.away:
                     _start_loading(vehicle, route, time, roads.loading)
@@ -41,6 +50,7 @@ def drive_until(roads: Roads, fleet: Fleet, days: np.ndarray, until: np.ndarray,
                 pace = roads.pace[day, period, quadrant(vehicle.x, vehicle.y)]
                 time = vehicle.leaves + distance(x - vehicle.x, y - vehicle.y) * pace
                 if time > until[row]:
+                    roads.due[day, v] = time
                     break
                 vehicle.away = vehicle.fixed > 0
                 if vehicle.away:

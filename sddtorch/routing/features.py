@@ -3,7 +3,7 @@
 import numpy as np
 
 from sddtorch.jit import compiled, inlined, kernel
-from sddtorch.routing.belief import Belief, forecast
+from sddtorch.routing.belief import Belief, forecast_from, ready
 from sddtorch.routing.fleet import Fleet, Record, Requests, copy_route, distance, tour_end
 from sddtorch.routing.insertion import insert_order
 
@@ -67,12 +67,12 @@ def _tour_features(tour: np.ndarray, leaves: float, before: tuple[float, float],
 def _fleet_features(
     vehicle: Record, route: np.ndarray, now: float, shift_end: float, out: np.ndarray
 ) -> None:
-    start, ready, ready_sd = vehicle.fixed, vehicle.ready, vehicle.ready_sd
+    start, leaves, leaves_sd = vehicle.fixed, vehicle.ready, vehicle.ready_sd
     if not vehicle.away and vehicle.count:  # A tour that leaves now is as good as fixed.
         start = tour_end(vehicle, route, 0)
         last = route[start - 1]
-        ready = last.back
-        ready_sd = vehicle.back_sd if start == vehicle.count else last.arrival_sd
+        leaves = last.back
+        leaves_sd = vehicle.back_sd if start == vehicle.count else last.arrival_sd
     misses = 0.0
     for index in range(start, vehicle.count):
         misses += 1 - route[index].on_time
@@ -80,8 +80,8 @@ def _fleet_features(
     values = (
         idle,
         shift_end - now,
-        ready - now,
-        ready_sd,
+        leaves - now,
+        leaves_sd,
         vehicle.back - now,
         vehicle.back_sd,
         free_time,
@@ -95,9 +95,9 @@ def _fleet_features(
     while start < vehicle.count and tours < _TOURS:
         end = tour_end(vehicle, route, start)
         direction = _tour_features(
-            route[start:end], ready, direction, out[_VEHICLE_WIDTH + tours * _TOUR_WIDTH :]
+            route[start:end], leaves, direction, out[_VEHICLE_WIDTH + tours * _TOUR_WIDTH :]
         )
-        start, ready, tours = end, route[end - 1].back, tours + 1
+        start, leaves, tours = end, route[end - 1].back, tours + 1
     room = free_time  # A tour's room for delay is also bounded by later tours and by the shift.
     for tour in range(tours - 1, -1, -1):
         column = _VEHICLE_WIDTH + tour * _TOUR_WIDTH + _ROOM
@@ -126,9 +126,20 @@ def describe_candidates(
 ) -> None:
     """Fill `out`, [candidates, features], with each candidate's vehicle as it would be with the order."""
     vehicle, route = fleet.trial_vehicles[0], fleet.trial_stops[0]
-    for index, candidate in enumerate(candidates):
-        day = requests.day[candidate.row]
-        copy_route(fleet.vehicles[day, candidate.vehicle], fleet.stops[day, candidate.vehicle], fleet, 0)
-        insert_order(vehicle, route, fleet, requests, candidate, 0.0)
-        forecast(belief, fleet.run_sds, vehicle, route, fleet.now[day])
-        describe(vehicle, route, fleet.now[day], belief.shift_end, out[index])
+    index = 0
+    while index < len(candidates):
+        first = candidates[index]
+        day = requests.day[first.row]
+        copy_route(fleet.vehicles[day, first.vehicle], fleet.stops[day, first.vehicle], fleet, 0)
+        insert_order(vehicle, route, fleet, requests, first, 0.0)
+        clock = ready(belief, fleet.run_sds, vehicle, route, fleet.now[day])
+        while index < len(candidates) and _place(candidates[index]) == _place(first):  # Options often agree.
+            route[first.position].deadline = requests.deadline[first.row, candidates[index].option]
+            forecast_from(belief, fleet.run_sds, clock, vehicle, route)
+            describe(vehicle, route, fleet.now[day], belief.shift_end, out[index])
+            index += 1
+
+
+@inlined
+def _place(candidate: Record) -> tuple:
+    return candidate.row, candidate.vehicle, candidate.position, candidate.opens, candidate.closes
