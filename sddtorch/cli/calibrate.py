@@ -12,7 +12,7 @@ def run(config: dict[str, Any]) -> None:
         )
     from sddtorch.data import calibrate
 
-    paths = {
+    paths: dict[str, Any] = {
         key: str(config[key]) for key in ("orders", "trips", "choices", "out") if config[key] is not None
     }
     print(calibrate(**(config | paths)))

@@ -7,7 +7,8 @@ def run(config: dict[str, Any]) -> None:
     from sddtorch.data import write_example
     from sddtorch.data.log import override
 
-    folder = write_example(**(config | {"out": str(config["out"])}))
+    settings: dict[str, Any] = config | {"out": str(config["out"])}
+    folder = write_example(**settings)
     files = " ".join(override(name, folder / f"{name}.csv") for name in ("orders", "trips", "choices"))
     print(
         f"Wrote three logs in {folder}.\nNext: sddtorch calibrate {files} {override('out', folder / 'city')}"

@@ -79,8 +79,8 @@ def _draw_map(axes: Axes, record: Record, tours: list[Tour], colours: dict[tuple
     place = record.days.place
     size = float(np.clip(4000 / len(place), 2, 24))
 
-    def mark(label: str, rows: np.ndarray, **style: Any) -> None:
-        axes.scatter(place[rows, 0], place[rows, 1], label=label, **{"s": size, "lw": 0} | style)
+    def mark(label: str, rows: np.ndarray, s: float = size, lw: float = 0, **style: Any) -> None:
+        axes.scatter(place[rows, 0], place[rows, 1], s, label=label, lw=lw, **style)
 
     mark("On time", record.served, color=INK, zorder=3)
     mark("Late", record.accepted & ~record.served, s=max(2.5 * size, 24), color=RED, marker="X", zorder=5)

@@ -74,7 +74,7 @@ class Store:
             }
             if any(tables["daily"][name].shape != (self.method.days,) for name in DAILY):
                 return None
-            return Result(**{name: stored[name] for name in Result._fields} | tables)
+            return Result._make(tables.get(name, stored[name]) for name in Result._fields)
         except InputError:
             raise
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
