@@ -1,4 +1,4 @@
-"""The policy `opt`, written the obvious way: one request at a time, in Python, with SciPy's L-BFGS-B.
+"""The policy `opt` in ordinary Python: no batches, no compiler, and SciPy's L-BFGS-B for the prices.
 
 It shares no code with the engine, so it is both the yardstick for its speed and a check of its answers.
 It covers Gaussian traffic without rush hours, the stochastic belief and the linear value.
