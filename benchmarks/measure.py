@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import sddtorch
-from sddtorch.batches import run_days
+from sddtorch.batches import run_days, split
 from sddtorch.record import METRICS, Record
 from sddtorch.world.days import Stream, draw_days
 
@@ -55,13 +55,13 @@ def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
         return plain.simulate(SCENARIO, weights, draw_days(SCENARIO, 0, Stream.TEST, numbers)).revenue
 
     _load_code(policy)
-    plays, runs, size = [], {solver: [] for solver in SOLVERS}, math.ceil(days / TURNS)
-    for first in range(0, days, size):
-        plays.append(timed(partial(baseline, range(days)[first : first + size])))
+    plays, runs = [], {solver: [] for solver in SOLVERS}
+    for numbers in split(SCENARIO, range(days), math.ceil(days / TURNS)):
+        plays.append(timed(partial(baseline, numbers)))
         for solver in SOLVERS:
             runs[solver].append(timed(partial(engine, policy._with(pricing=solver), range(days))))
     revenues, seconds = zip(*plays, strict=True)
-    expected = np.concatenate(revenues)
+    expected, requests = np.concatenate(revenues), engine(policy, range(days))[:, REQUESTS].sum()
     results = {"plain baseline": (expected, sum(seconds))}
     for solver in SOLVERS:
         (totals, *_), seconds = zip(*runs[solver], strict=True)
@@ -70,7 +70,7 @@ def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
         {
             "name": name,
             "seconds": seconds,
-            "rate": totals[:, REQUESTS].sum() / seconds,
+            "rate": requests / seconds,
             "revenue": revenue.mean(),
             "same": int((np.abs(revenue - expected) < 0.01).sum()),
         }
