@@ -8,7 +8,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[data,gym,serve,slurm,dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[data,roads,gym,serve,slurm,dev]"
 	touch $@
 
 run: $(INSTALLED)

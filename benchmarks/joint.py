@@ -12,8 +12,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from sddtorch import Policy, PolicySettings, PriceRules, Scenario, Travel, train
-from sddtorch.batches import run_days
-from sddtorch.record import METRICS, Record
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import METRICS, Record
+from sddtorch.policies import with_settings
 from sddtorch.world.days import Stream
 
 Instance = tuple[str, int, int, int]  # customers, orders, vehicles, penalty
@@ -87,7 +88,7 @@ class Bench:
         policies = {each: self.policy(each, name="joint") for each in INSTANCES}
 
         def ruled(instance: Instance, name: str) -> np.ndarray:
-            return self.totals(policies[instance]._with(rules=RULES[name]))
+            return self.totals(with_settings(policies[instance], rules=RULES[name]))
 
         _against_first(ruled, RULES, list(RULES))
 

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 import sddtorch
-from sddtorch.batches import run_days, split
-from sddtorch.record import METRICS, Record
+from sddtorch.engine.batches import run_days, split
+from sddtorch.engine.record import METRICS, Record
+from sddtorch.policies import with_settings
 from sddtorch.world.days import Stream, draw_days
 
 SCENARIO = sddtorch.Scenario(orders=80, vehicles=2)
@@ -59,7 +60,7 @@ def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
     for numbers in split(SCENARIO, range(days), math.ceil(days / TURNS)):
         plays.append(timed(partial(baseline, numbers)))
         for solver in SOLVERS:
-            runs[solver].append(timed(partial(engine, policy._with(pricing=solver), range(days))))
+            runs[solver].append(timed(partial(engine, with_settings(policy, pricing=solver), range(days))))
     revenues, seconds = zip(*plays, strict=True)
     expected, requests = np.concatenate(revenues), engine(policy, range(days))[:, REQUESTS].sum()
     results = {"plain baseline": (expected, sum(seconds))}
@@ -80,7 +81,7 @@ def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
 
 def _load_code(policy: sddtorch.Policy) -> None:
     for solver in SOLVERS:
-        engine(policy._with(pricing=solver), range(2))
+        engine(with_settings(policy, pricing=solver), range(2))
 
 
 def _warm_up(policy: sddtorch.Policy, everyone: Any) -> None:
@@ -96,7 +97,7 @@ def two_cores(checkpoint: str, days: int) -> dict[str, list[float]]:
         list(pool.map(len, halves))
         _load_code(policy)
         for solver in SOLVERS:
-            run = partial(engine, policy._with(pricing=solver))
+            run = partial(engine, with_settings(policy, pricing=solver))
             ways = (
                 partial(run, range(days)),
                 partial(run, range(days), 2),

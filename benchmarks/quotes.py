@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 
 import sddtorch
-from sddtorch.batches import serial_torch
+from sddtorch.engine.batches import serial_torch
 from sddtorch.scenario import AREAS
 from sddtorch.serve import Checkout, Order, Point, State, Trip, Vehicle
 

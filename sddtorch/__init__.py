@@ -9,15 +9,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sddtorch.checkpoint import load, save
     from sddtorch.checks import InputError
     from sddtorch.evaluation import Evaluation, evaluate
     from sddtorch.evaluation.fleet import FleetSweep, sweep_fleet
     from sddtorch.policies import Options, Policy
     from sddtorch.pricing.optimal import optimal_prices
-    from sddtorch.scenario import Area, Scenario, Travel
-    from sddtorch.scenario_file import load_scenario
+    from sddtorch.scenario import Area, Scenario, Shift, Travel
+    from sddtorch.scenario.file import load_scenario
     from sddtorch.settings import PolicySettings, PriceRules, Training
+    from sddtorch.training.checkpoint import load, save
     from sddtorch.training.train import train
     from sddtorch.value.base import ValueFunction
     from sddtorch.value.linear import LinearValue
@@ -35,6 +35,7 @@ __all__ = [
     "PolicySettings",
     "PriceRules",
     "Scenario",
+    "Shift",
     "Training",
     "Travel",
     "ValueFunction",
@@ -48,14 +49,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "checkpoint": ("load", "save"),
+    "training.checkpoint": ("load", "save"),
     "checks": ("InputError",),
     "evaluation": ("Evaluation", "evaluate"),
     "evaluation.fleet": ("FleetSweep", "sweep_fleet"),
     "policies": ("Options", "Policy"),
     "pricing.optimal": ("optimal_prices",),
-    "scenario": ("Area", "Scenario", "Travel"),
-    "scenario_file": ("load_scenario",),
+    "scenario": ("Area", "Scenario", "Shift", "Travel"),
+    "scenario.file": ("load_scenario",),
     "settings": ("PolicySettings", "PriceRules", "Training"),
     "training.train": ("train",),
     "value.base": ("ValueFunction",),

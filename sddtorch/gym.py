@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from sddtorch.batches import split
 from sddtorch.checks import InputError, one_of, require_extra, whole
-from sddtorch.episodes import FEATURES, Episodes
-from sddtorch.policies import Policy, build_policy
+from sddtorch.engine.batches import split
+from sddtorch.engine.episodes import FEATURES, Episodes
+from sddtorch.policies import Policy, build_policy, facing
 from sddtorch.scenario import Scenario
 from sddtorch.settings import MAX_DAYS, PolicySettings
 from sddtorch.world.days import BLOCK, Days, Stream, draw_days
@@ -157,7 +157,7 @@ def _setting(scenario: Scenario | None, policy: Policy | None) -> tuple[Scenario
     if not isinstance(scenario, Scenario | None):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
     scenario = scenario or (policy.scenario if policy else Scenario())
-    return scenario, (policy or build_policy(scenario, PolicySettings("fix")))._facing(scenario)
+    return scenario, facing((policy or build_policy(scenario, PolicySettings("fix"))), scenario)
 
 
 def _prices(action: Any, shape: tuple[int, ...]) -> np.ndarray:

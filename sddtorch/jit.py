@@ -19,9 +19,8 @@ _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 @functools.cache
 def _cache_folder() -> Path | None:
     """A writable folder named after all compiled sources: numba misses a change to a callee's file."""
-    sources = b"".join(
-        path.read_bytes() for path in [Path(__file__), *sorted(Path(__file__).parent.glob("routing/*.py"))]
-    )
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    sources = b"".join(text for text in texts if b"from sddtorch.jit import" in text)
     name = f"sddtorch/{hashlib.sha256(sources).hexdigest()[:16]}"
     home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     for root in (numba.config.CACHE_DIR or home, Path(__file__).parent / "__pycache__"):  # type: ignore[attr-defined]

@@ -4,7 +4,7 @@ import copy
 import inspect
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -32,6 +32,13 @@ class Options(NamedTuple):
     harm: Tensor  # [requests, options] expected revenue that booked orders lose
 
 
+class Learned(NamedTuple):
+    """What training found, beside the value function's weights and the settings that it searched."""
+
+    seed: int = 0
+    recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
+
+
 class Policy:
     """A way to price. To write your own, subclass this and override `prices`.
 
@@ -49,9 +56,7 @@ class Policy:
         self.scenario = scenario
         self.settings = settings
         self.value: ValueFunction | None = None
-        self._recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
-        self._seed = 0
-        self._learning = False
+        self._learned = Learned()
         if not self.learns and (settings.routing == "value" or settings.moves):
             raise InputError(
                 f"policy={settings.label} has no value function for policy.routing=value or policy.moves."
@@ -88,31 +93,54 @@ class Policy:
         found = ", ".join(f"{name}={getattr(self.settings, name)}" for name in self.searches)
         return f"<Policy {self.settings.label}{f' ({found})' if found else ''}>"
 
-    def _offer(self, options: Options) -> Tensor:
-        """The prices that customers see: only for available options, and within the rules."""
-        prices = self.prices(options)
-        if not isinstance(prices, Tensor) or prices.shape != options.available.shape:
-            raise InputError(
-                f"{type(self).__name__}.prices must return a tensor of shape [requests, options]."
-            )
-        prices = torch.where(options.available & (prices < math.inf), prices.double(), math.nan)
-        return nearest_allowed(prices, self.settings.rules)
 
-    def _with(self, **changes: object) -> Self:
-        """A policy with other settings, which shares this one's value function."""
-        other = copy.copy(self)
-        other.settings = self.settings.replace(**changes)
-        return other
+def offer(policy: Policy, options: Options) -> Tensor:
+    """The prices that customers see: only for available options, and within the rules."""
+    prices = policy.prices(options)
+    if not isinstance(prices, Tensor) or prices.shape != options.available.shape:
+        raise InputError(f"{type(policy).__name__}.prices must return a tensor of shape [requests, options].")
+    return allowed(policy, options, prices)
 
-    def _facing(self, world: Scenario) -> Self:
-        """This policy at work in `world`. It knows the fleet, shift, menu and penalty there, but keeps its
-        own idea of the traffic and the customers."""
-        own, other = self.scenario, copy.copy(self)
-        kept = ["area", "travel", "price_sensitivity"]
-        if own.deadlines == world.deadlines:
-            kept += ["utilities", "usual_prices"]
-        other.scenario = world.replace(**{name: getattr(own, name) for name in kept})
-        return other
+
+def allowed(policy: Policy, options: Options, prices: Tensor) -> Tensor:
+    """Anyone's prices, as the policy's rules let customers see them."""
+    prices = torch.where(options.available & (prices < math.inf), prices.double(), math.nan)
+    return nearest_allowed(prices, policy.settings.rules)
+
+
+def learned(policy: Policy) -> Learned:
+    return policy._learned
+
+
+def with_learned(policy: Policy, **changes: Any) -> Policy:
+    """A policy that has learned otherwise, and shares this one's value function."""
+    other = copy.copy(policy)
+    other._learned = policy._learned._replace(**changes)
+    return other
+
+
+def with_settings(policy: Policy, **changes: object) -> Policy:
+    """A policy with other settings, which shares this one's value function."""
+    other = copy.copy(policy)
+    other.settings = policy.settings.replace(**changes)
+    return other
+
+
+def facing(policy: Policy, world: Scenario) -> Policy:
+    """A policy at work in `world`. It knows the fleet, shift, menu and money there, but keeps its own idea
+    of the roads, the traffic and the customers."""
+    own, other = policy.scenario, copy.copy(policy)
+    if own is world:
+        return policy
+    kept = ["area", "travel", "roads", "price_sensitivity"]
+    if not world.sizes:
+        kept.remove("area")  # It holds the sizes.
+    if (own.deadlines, own.slots) == (world.deadlines, world.slots):
+        kept += ["utilities", "slot_utilities"]
+        if own.present_prices or (world.free_above is None and world.orders_are == "requests"):
+            kept += ["usual_prices", "slot_prices"]
+    other.scenario = world.replace(**{name: getattr(own, name) for name in kept})
+    return other
 
 
 class Fix(Policy):
@@ -166,7 +194,7 @@ _VALUES = {"linear": LinearValue, "mlp": MLPValue}
 def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) -> Policy:
     """An untrained policy."""
     policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
-    policy._seed = seed
+    policy._learned = Learned(seed)
     if policy.learns:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed % 2**63)

@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks import plain
 from sddtorch import Scenario
-from sddtorch.simulation import simulate
+from sddtorch.engine.simulation import simulate
+from sddtorch.policies import with_settings
 from sddtorch.world.days import Stream, draw_days
 
 
@@ -26,7 +27,7 @@ def test_same_offers_and_revenue(make_policy, scenario):
     matters = odds / (1 + odds.sum(1, keepdims=True)) > 1e-3
     assert matters.mean() > 0.4 and np.isnan(expected.prices).any()
     for pricing in ("lbfgs", "exact"):
-        record = simulate(policy._with(pricing=pricing), scenario, days)
+        record = simulate(with_settings(policy, pricing=pricing), scenario, days)
         np.testing.assert_array_equal(np.isnan(record.prices), np.isnan(expected.prices))
         np.testing.assert_allclose(record.prices[matters], expected.prices[matters], atol=1e-3)
         np.testing.assert_allclose(record.totals()[:, 0], expected.revenue, atol=1e-3)

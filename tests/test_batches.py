@@ -3,7 +3,8 @@ from concurrent.futures import CancelledError
 
 import pytest
 
-from sddtorch import Scenario, batches
+from sddtorch import Scenario
+from sddtorch.engine import batches
 from sddtorch.world.days import Stream
 
 

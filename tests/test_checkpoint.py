@@ -6,8 +6,8 @@ import torch
 
 import sddtorch
 from sddtorch import Area, InputError, PriceRules, Scenario
+from sddtorch.engine.simulation import simulate
 from sddtorch.files import atomic
-from sddtorch.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -28,7 +28,7 @@ def test_a_policy_comes_back_whole(make_policy, tmp_path):
     scenario = Scenario(area, "mixture", held_out=[[0, 5, 1, 1], [1, 9, 2, -2]], currency="€")
     policy = make_policy(scenario, "joint", rules=PriceRules(ladder=(1, 2.5)), min_on_time=0.5)
     sddtorch.save(policy, tmp_path / "p.pt")
-    assert torch.load(tmp_path / "p.pt", weights_only=True)["version"] == 1
+    assert torch.load(tmp_path / "p.pt", weights_only=True)["version"] == 2
     loaded = sddtorch.load(tmp_path / "p.pt")
     assert (loaded.scenario, loaded.settings) == (scenario, policy.settings)
     np.testing.assert_array_equal(offers(loaded), offers(policy))
@@ -67,7 +67,7 @@ def flip_a_weight(path):
         (flip_a_weight, "damaged"),
         (lambda path: torch.save({"weights": torch.ones(2)}, path), "not written by sddtorch"),
         (lambda path: torch.save(torch.nn.Linear(1, 1), path), "not written by sddtorch"),
-        (lambda path: restored(path, lambda stored: stored.update(version=2)), "newer"),
+        (lambda path: restored(path, lambda stored: stored.update(version=3)), "newer"),
         (lambda path: restored(path, lambda stored: stored.pop("value")), "incomplete"),
         (lambda path: restored(path, lambda stored: stored["value"]["bias"].fill_(np.nan)), "not finite"),
         (lambda path: restored(path, lambda stored: stored["settings"].update(name="this:x")), "trust=true"),

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sddtorch import Scenario
-from sddtorch.batches import run_days
-from sddtorch.record import METRICS, Record
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import METRICS, Record
 from sddtorch.world.days import Stream
 
 BLIND = {"belief": "deterministic"}

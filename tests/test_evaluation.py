@@ -10,8 +10,8 @@ from scipy import stats
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, PriceRules, Scenario, Training, train
-from sddtorch.record import METRICS
-from sddtorch.simulation import simulate
+from sddtorch.engine.record import METRICS
+from sddtorch.engine.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
 
 SMALL = Scenario(orders=12)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sddtorch import Scenario
+from sddtorch.engine.record import Record
 from sddtorch.evaluation.estimates import daily_mean, ratio_gap
 from sddtorch.evaluation.summary import Bins, summarise
-from sddtorch.record import Record
 from sddtorch.routing.driving import DELIVERY
 from sddtorch.world.choice import DECLINED, REJECTED
 from sddtorch.world.days import Days

@@ -6,7 +6,7 @@ import pytest
 
 import sddtorch
 from examples import custom_policy
-from sddtorch.simulation import simulate
+from sddtorch.engine.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
 
 PAGE = (Path(__file__).parent.parent / "docs" / "extending.md").read_text(encoding="utf-8")

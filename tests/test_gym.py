@@ -6,9 +6,9 @@ from gymnasium.utils.env_checker import check_env
 
 import sddtorch
 from sddtorch import InputError, PriceRules, Scenario
-from sddtorch.episodes import Episodes
+from sddtorch.engine.episodes import Episodes
+from sddtorch.engine.simulation import simulate
 from sddtorch.gym import PricingEnv, PricingVectorEnv, evaluate_agent
-from sddtorch.simulation import simulate
 from sddtorch.world.days import Days, Stream, draw_days
 
 BUSY = Scenario(orders=40, vehicles=2, shift_end=240, last_order=180)

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from sddtorch import InputError, Options, Policy, PolicySettings, PriceRules, Scenario
-from sddtorch.policies import build_policy
+from sddtorch.engine.simulation import simulate
+from sddtorch.policies import build_policy, facing, offer
 from sddtorch.settings import POLICIES
-from sddtorch.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
 
 SCENARIO = Scenario(orders=50)
@@ -32,14 +32,14 @@ OPTIONS = Options(
     [("fix", 2, 1), ("dist", 3.5, 2.5), ("opp", 2.5, 1), ("opt_basis", None, 2.5)],
 )
 def test_formulas(make_policy, name, fastest, slowest):
-    prices = make_policy(SCENARIO, name, alpha=2, gamma=3)._offer(OPTIONS)[0].tolist()
+    prices = offer(make_policy(SCENARIO, name, alpha=2, gamma=3), OPTIONS)[0].tolist()
     assert math.isnan(prices[1]) and prices[2] == pytest.approx(slowest)
     assert prices[0] > 4 if fastest is None else prices[0] == pytest.approx(fastest)
 
 
 @pytest.mark.parametrize(("name", "costs"), [("opt", [2.9, 0.25]), ("joint", [3.4, 0.375])])
 def test_optimal_prices_meet_the_first_order_condition(make_policy, name, costs):
-    prices, on_time = make_policy(SCENARIO, name)._offer(OPTIONS)[0, ::2].numpy(), np.array([0.8, 1])
+    prices, on_time = offer(make_policy(SCENARIO, name), OPTIONS)[0, ::2].numpy(), np.array([0.8, 1])
     odds = np.exp([1, 0.5] - prices)
     margin = odds @ (prices * on_time - costs) / (1 + odds.sum())
     np.testing.assert_allclose(prices, 1 + (costs + margin) / on_time)
@@ -72,7 +72,7 @@ def test_every_offer_obeys_the_rules(make_policy, name, rules):
 
 def test_in_another_world_a_policy_keeps_its_idea_of_traffic_and_customers(make_policy):
     world = Scenario("cluster", "mixture", vehicles=3, penalty=5, price_sensitivity=2)
-    assumed = make_policy(SCENARIO, "opt")._facing(world).scenario
+    assumed = facing(make_policy(SCENARIO, "opt"), world).scenario
     assert assumed == Scenario(vehicles=3, penalty=5)
 
 
@@ -82,7 +82,7 @@ def test_mistakes_in_one_s_own_policy_are_named():
             return torch.tensor(2.0)
 
     with pytest.raises(InputError, match=r"Scalar\.prices"):
-        build_policy(SCENARIO, PolicySettings(Scalar))._offer(OPTIONS)
+        offer(build_policy(SCENARIO, PolicySettings(Scalar)), OPTIONS)
     for settings, named in [
         (PolicySettings(dict), "subclass"),
         (PolicySettings("opt", vfa=dict), "ValueFunction"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sddtorch.checks import InputError
-from sddtorch.scenario_file import load_scenario, write_scenario
+from sddtorch.scenario.file import load_scenario, write_scenario
 from sddtorch.world.days import Stream, draw_days
 
 SAMPLE = Path(__file__).parent / "samples" / "scenario_v1"

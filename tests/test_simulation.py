@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sddtorch import PriceRules, Scenario, Travel
-from sddtorch.batches import run_days
-from sddtorch.record import METRICS, Record
-from sddtorch.simulation import simulate
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import METRICS, Record
+from sddtorch.engine.simulation import simulate
 from sddtorch.world.days import Days, Stream, draw_days
 
 cdf = NormalDist().cdf

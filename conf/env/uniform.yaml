@@ -21,8 +21,26 @@ utilities: [1.0, 0.75, 0.5] # of each option at price 0; next-day delivery has 0
 price_sensitivity: 1.0 # utility lost for each unit of price
 usual_prices: [] # the flat prices charged today, if any
 currency: "" # a label for money in reports
+free_above: null # the basket value from which today's prices are waived
+slots: [] # fixed windows after the deadlines on the menu, such as [[240,360],[360,480]]
+slot_utilities: [] # as utilities
+slot_prices: [] # as usual_prices
+
+margin: 0.0 # the mean margin on an order's goods
+margin_cv: 0.0 # its spread, as a share of that mean
+margin_rate: 0.25 # the margin's share of a basket's value
+walk_away: 1.0 # the share of those who take no same-day option that buy nothing at all
+sizes: [1.0] # equally likely sizes of an order
+picking: 0.0 # minutes from a request until its order can be loaded
+
+capacity: null # the most that the sizes on one tour may add up to
+roster: null # shifts in place of vehicles, such as [{count:2,start:0,end:300},{count:3,start:180,end:480}]
+cost_per_km: 0.0
+cost_per_busy_hour: 0.0 # from the start of loading to the return
+cost_per_paid_hour: 0.0 # for a vehicle's whole shift, and any overtime
 
 arrivals: [] # the relative rate of requests in each of the 24 clock hours; empty for an even rate
 daily_cv: 0.0 # spread of daily totals beyond Poisson's, as a share of their mean
 depot: [] # [latitude,longitude], if the scenario is on a map
 held_out: null # real requests to replay, as rows of [day,minute,x,y]; null for simulated days
+orders_are: requests # what held_out lists: all requests, or only the sales at today's prices

@@ -10,3 +10,5 @@ period: 15.0 # minutes for which a drawn pace holds
 detour: 1.0 # kilometres of road for each kilometre of straight line
 rush: [] # a factor on the pace in each of the 24 clock hours; empty for none
 slowdown: 1.0 # a factor on the pace all day
+exponent: 1.0 # a leg of k km takes pace × k ** exponent minutes
+road_weight: 1.0 # on roads, the exponent on a leg's own pace

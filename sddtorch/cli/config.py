@@ -11,7 +11,7 @@ from typing import Any
 from sddtorch.checks import InputError
 from sddtorch.cli.console import command_line, path_setting
 from sddtorch.scenario import DAY, Scenario, Table
-from sddtorch.scenario_file import load_scenario
+from sddtorch.scenario.file import load_scenario
 from sddtorch.settings import PolicySettings, PriceRules, Training
 
 _TOP_LEVEL = ("belief", "vfa", "pricing")

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sddtorch.checkpoint import load
 from sddtorch.checks import InputError
 from sddtorch.cli.config import is_given, policy_changes, policy_from, scenario_from, warn
 from sddtorch.cli.policies import describe, warn_of_unused
-from sddtorch.policies import Policy, build_policy
+from sddtorch.policies import Policy, build_policy, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
+from sddtorch.training.checkpoint import load
 from sddtorch.training.search import unset
 from sddtorch.training.train import train
 
@@ -41,10 +41,10 @@ def _overridden(policy: Policy, file: Path, config: dict[str, Any]) -> Policy:
             raise InputError(f"policy.{name}=null cannot search again for checkpoint={file}. Give a number.")
     if "rules" in changes:
         changes["rules"] = replace(own.rules, **changes["rules"])
-    changed = policy._with(**changes)
+    changed = with_settings(policy, **changes)
     build_policy(changed.scenario, changed.settings)  # refuses what this kind of policy cannot do
     if changed.settings.belief != own.belief:
-        changed._recalibration = None
+        changed = with_learned(changed, recalibration=None)
         if changed.settings.belief == "calibrated":
             warn(
                 f"The promises of {file} are not fitted to real on-time rates. Train with belief=calibrated."

@@ -22,8 +22,8 @@ def run(config: dict[str, Any]) -> None:
     with _listen(host, port) as listener:
         import uvicorn
 
-        from sddtorch.checkpoint import load
         from sddtorch.serve import Checkout, create_app
+        from sddtorch.training.checkpoint import load
 
         policy = load(str(config["checkpoint"]), trust=trust)
         print("Warming up. The first start compiles the planner, which takes up to a minute.", flush=True)

@@ -40,9 +40,9 @@ def run(config: Config) -> None:
     with resumable(command_line(*config.arguments)):
         if out is not None:
             output_folder(out)
-        from sddtorch.checkpoint import FILE_NAME
         from sddtorch.cli.policies import describe, warn_of_unused
         from sddtorch.policies import build_policy
+        from sddtorch.training.checkpoint import FILE_NAME
         from sddtorch.training.train import train
 
         untrained = build_policy(scenario, settings, seed)
@@ -58,7 +58,7 @@ def run(config: Config) -> None:
 
 def _open_run(out: Path, policy: "Policy", training: Training, resolved: str, overwrite: bool) -> str:
     """Make `out` this run's folder, unless it is another's, and say what happens next."""
-    from sddtorch.checkpoint import FILE_NAME
+    from sddtorch.training.checkpoint import FILE_NAME
     from sddtorch.training.journal import Journal
 
     with exclusive(out):

@@ -22,7 +22,7 @@ from sddtorch.data.settings import Settings
 from sddtorch.data.trips import Trips, read_trips
 from sddtorch.files import PathLike, new_folder_name, output_folder, write_text
 from sddtorch.scenario import DAY, MAX_VEHICLES, Scenario
-from sddtorch.scenario_file import load_scenario, write_scenario
+from sddtorch.scenario.file import load_scenario, write_scenario
 
 OUTPUTS = ("scenario.yaml", "places.csv", "held_out.csv", "summary.json", "report.html")
 STOPS_A_TOUR = 6  # for the proposed fleet only

@@ -10,7 +10,7 @@ from sddtorch.data.findings import Findings, figure, rounded
 from sddtorch.data.orders import Orders
 from sddtorch.data.settings import Settings
 from sddtorch.scenario import DAY, MAX_ORDERS, Area, Table
-from sddtorch.scenario_file import clock, clock_minutes, orders_in_shift, shift_minutes
+from sddtorch.scenario.file import clock, clock_minutes, orders_in_shift, shift_minutes
 
 COVERED = 0.98  # the share of orders within a proposed shift
 MAX_PLACES = 20_000

@@ -12,7 +12,7 @@ from sddtorch.data.dates import ORDERS
 from sddtorch.data.values import KILOMETRES, MINUTES
 from sddtorch.data.words import MEANING
 from sddtorch.scenario import DAY, MAX_KM, MAX_VEHICLES
-from sddtorch.scenario_file import SHIFT, clock_minutes
+from sddtorch.scenario.file import SHIFT, clock_minutes
 
 _ANY_FILE = ("sheet", "encoding", "decimal", "filter")
 _TIMED = ("date_order", "time_unit", "origin", "utc", "coordinate_unit")

@@ -12,7 +12,7 @@ from sddtorch.data.dates import SPREADSHEET_1970, read_dates
 from sddtorch.data.log import Log
 from sddtorch.data.values import MINUTES, read_numbers, read_quantity, stated_unit, unit_error
 from sddtorch.scenario import DAY
-from sddtorch.scenario_file import clock, clock_minutes
+from sddtorch.scenario.file import clock, clock_minutes
 
 _AFTER = (
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?P<zone>z\b|utc|gmt)?"

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from sddtorch.checks import InputError
-from sddtorch.policies import Options, Policy
+from sddtorch.policies import Options, Policy, facing, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, PriceRules, Training
 from sddtorch.training.search import unset
@@ -62,7 +62,9 @@ def add_without_rules(found: dict[str, Contender]) -> None:
     """Add the subject with its price rules lifted, if it has any."""
     name, (subject, _) = next(iter(found.items()))
     if subject.settings.rules != PriceRules():
-        found[_free(f"{name} (no rules)", found)] = Contender(subject._with(rules=PriceRules()), "no_rules")
+        found[_free(f"{name} (no rules)", found)] = Contender(
+            with_settings(subject, rules=PriceRules()), "no_rules"
+        )
 
 
 def add_baselines(
@@ -91,7 +93,7 @@ def _same(policy: Policy, baseline: Policy) -> bool:
     """Whether the two decide alike. Settings that a baseline never reads do not count."""
     unused = {"pricing", "vfa", "vfa_arguments", "charge_harm", "alpha", "gamma"} - set(baseline.searches)
     settings = policy.settings.replace(**{name: getattr(baseline.settings, name) for name in unused})
-    return settings == baseline.settings and policy._facing(baseline.scenario).scenario == baseline.scenario
+    return settings == baseline.settings and facing(policy, baseline.scenario).scenario == baseline.scenario
 
 
 def _free(name: str, taken: Collection[str]) -> str:

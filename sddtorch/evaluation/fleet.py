@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
-from sddtorch.checkpoint import FILE_NAME
 from sddtorch.checks import InputError, flag
+from sddtorch.engine.record import METRICS
 from sddtorch.evaluation import text
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, checked_training, fleet_sizes
@@ -20,9 +20,9 @@ from sddtorch.evaluation.result import Evaluation
 from sddtorch.evaluation.run import evaluate
 from sddtorch.files import PathLike, csv_text, exclusive, output_folder, write_text
 from sddtorch.policies import Policy, build_policy
-from sddtorch.record import METRICS
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
+from sddtorch.training.checkpoint import FILE_NAME
 from sddtorch.training.train import train
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddtorch.batches import run_days
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.contenders import Contender, Role
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.policies import Policy
-from sddtorch.record import METRICS, Record
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import Days, Stream, logged_days
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sddtorch.checks import one_of
+from sddtorch.engine.record import METRICS
 from sddtorch.evaluation import text
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.limits import FILES
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.files import PathLike, atomic, csv_text, output_folder, write_text
-from sddtorch.record import METRICS
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import logged_days
 

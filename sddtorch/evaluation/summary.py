@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddtorch.record import Record
+from sddtorch.engine.record import Record
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.area import draw_places
 from sddtorch.world.choice import REJECTED
-from sddtorch.world.demand import draw_places
 
 PROMISE_EDGES = np.array([0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
 TIME_BINS = 14

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.legend_handler import HandlerPathCollection
 
+from sddtorch.engine.record import Record
 from sddtorch.evaluation import text
-from sddtorch.record import Record
 from sddtorch.report import labels
 from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page
 from sddtorch.world.choice import DECLINED, REJECTED

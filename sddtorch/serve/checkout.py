@@ -5,10 +5,10 @@ from typing import Any
 
 import torch
 
-from sddtorch.batches import serial_torch
 from sddtorch.checks import InputError
-from sddtorch.planner import Planner
-from sddtorch.policies import Policy
+from sddtorch.engine.batches import serial_torch
+from sddtorch.engine.planner import Planner
+from sddtorch.policies import Policy, facing, with_settings
 from sddtorch.serve import decisions, steps
 from sddtorch.serve.examples import example_calls
 from sddtorch.serve.messages import BookCall, Booking, DeliveryCall, Plan, Quote, QuoteCall, VehicleCall
@@ -32,7 +32,7 @@ class Checkout:
             raise InputError(
                 f"policy must be a Policy, not {policy!r}. Read a checkpoint with sddtorch.load."
             )
-        self.policy = policy._with(pricing=pricing)
+        self.policy = with_settings(policy, pricing=pricing)
         self._planners: dict[int, Planner] = {}
         for name, call in example_calls(policy.scenario).items():  # Compile now, while no customer waits.
             getattr(self, name)(**vars(call))
@@ -69,6 +69,6 @@ class Checkout:
     def _decide(self, decide: Callable[[Planner, AnyCall], Any], call: AnyCall) -> Any:
         size = max(len(call.state.vehicles), 1)
         if size not in self._planners:  # as in an evaluation with that many vehicles
-            self._planners[size] = Planner(self.policy._facing(self.policy.scenario.replace(vehicles=size)))
+            self._planners[size] = Planner(facing(self.policy, self.policy.scenario.replace(vehicles=size)))
         with serial_torch(), torch.inference_mode():
             return decide(self._planners[size], call)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sddtorch.planner import Planner, Proposal
+from sddtorch.engine.planner import Planner, Proposal
+from sddtorch.policies import offer, with_settings
 from sddtorch.routing.belief import forecast_fleet
 from sddtorch.routing.fleet import Fleet, Requests
 from sddtorch.serve import packing
@@ -35,7 +36,7 @@ def quote(planner: Planner, call: QuoteCall) -> Quote:
         return Quote([], [Unavailable(within, reason, EXPLANATIONS[reason]) for within in scenario.deadlines])
     proposal = planner.propose(decision.fleet, decision.requests(call.place))
     options, answer = proposal.options, Quote([], [])
-    prices = planner.policy._offer(options)[0].tolist()
+    prices = offer(planner.policy, options)[0].tolist()
     on_time, cost = options.on_time[0].tolist(), options.opportunity_cost[0].tolist()
     for option, within in enumerate(scenario.deadlines):
         reason = decision.why_not(planner, proposal, option)
@@ -155,12 +156,12 @@ class _Decision:
         on_time = float(options.on_time[0, option])
         if on_time >= _LIKELY and self._earnings(worth, on_time) > float(options.harm[0, option]):
             return True
-        return float(self._planner.policy._offer(options)[0, option]) <= price * (1 + _ROUNDING)
+        return float(offer(self._planner.policy, options)[0, option]) <= price * (1 + _ROUNDING)
 
     def _salvager(self, worth: float) -> Planner:
         """A planner that ranks places by eq. 7 alone, with the order at what it really pays."""
         policy = self._planner.policy
         least = max(policy.settings.min_on_time, _LIKELY)
-        planner = Planner(policy._with(routing="myopic", minute_cost=None, min_on_time=least))
+        planner = Planner(with_settings(policy, routing="myopic", minute_cost=None, min_on_time=least))
         planner.search = planner.search._replace(prices=np.full_like(planner.search.prices, worth))
         return planner

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from sddtorch import checkpoint
-from sddtorch.batches import run_days
 from sddtorch.checks import InputError
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.policies import Policy
-from sddtorch.record import METRICS, Record
 from sddtorch.study.grid import CHARTED, Cell
 from sddtorch.study.store import DAILY, Result, Store
+from sddtorch.training import checkpoint
 from sddtorch.training.train import add_basis, train
 from sddtorch.world.days import Stream
 
-_ENGINE = ("batches", "planner", "policies", "record", "scenario", "settings", "simulation")
-_ENGINE_FOLDERS = ("pricing", "routing", "training", "value", "world")
+_ENGINE = ("policies", "settings")
+_ENGINE_FOLDERS = ("engine", "pricing", "routing", "scenario", "training", "value", "world")
 
 Sums = dict[str, np.ndarray]
 

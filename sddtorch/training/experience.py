@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sddtorch.engine.record import Record, put_rows
+from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import Options, Policy
-from sddtorch.record import Record, put_rows
-from sddtorch.simulation import Step, simulate
 from sddtorch.world.days import Days
 
 
@@ -49,7 +49,7 @@ def gather(policy: Policy, days: Days, dtype: type[np.floating]) -> Experience:
             changed[order] = proposal.changed.take(proposal.chosen, axis=0)
             vehicle[order] = proposal.candidates["vehicle"][proposal.chosen]
 
-    record = simulate(policy, scenario, days, watch)
+    record = simulate(policy, scenario, days, watch, light=True)
     columns = (
         days.time,
         np.hypot(*days.place.T),

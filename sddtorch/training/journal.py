@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import torch
 
-from sddtorch import checkpoint
 from sddtorch.checks import InputError
-from sddtorch.policies import Policy
+from sddtorch.policies import Policy, learned
 from sddtorch.settings import Training
+from sddtorch.training import checkpoint
 
 Result = TypeVar("Result")
 
@@ -68,7 +68,7 @@ class Journal:
             self._writer.add_custom_scalars(_LAYOUT)
             described = {
                 "scenario": checkpoint.plain(self.best.scenario),
-                "seed": self.best._seed,
+                "seed": learned(self.best).seed,
                 **self._run,
             }
             text = json.dumps(described, indent=2, default=lambda table: f"{len(table)} rows")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from sddtorch.batches import split
-from sddtorch.policies import Policy
+from sddtorch.engine.batches import split
+from sddtorch.policies import Policy, learned
 from sddtorch.settings import Training
 from sddtorch.training.experience import gather
 from sddtorch.training.scoring import affordable
@@ -40,7 +40,7 @@ class LeastSquares:
     def _play(self, numbers: range) -> tuple[torch.Tensor, ...]:
         """The days' totals, and each request's mean features, period and later revenue."""
         scenario = self.policy.scenario
-        days = draw_days(scenario, self.policy._seed, Stream.TRAIN, numbers)
+        days = draw_days(scenario, learned(self.policy).seed, Stream.TRAIN, numbers)
         seen = gather(self.policy, days, np.float64)
         earned = np.append(0, seen.record.revenue.cumsum()) * scenario.price_sensitivity
         later = earned[days.first[1:]].repeat(days.counts) - earned[1:]

@@ -9,9 +9,9 @@ import torch
 from scipy.optimize import isotonic_regression
 from torch import Tensor
 
-from sddtorch.batches import run_days
-from sddtorch.policies import Policy
-from sddtorch.record import Record
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import Record
+from sddtorch.policies import Policy, learned
 from sddtorch.world.days import Stream
 
 _EDGES = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.86, 0.91, 0.95, 0.98, 0.995, 0.9999])
@@ -20,14 +20,15 @@ _PRIOR = 100  # Each band starts with this many orders that turned out just as b
 
 def tally_outcomes(policy: Policy, numbers: range) -> Tensor:
     """[3, bands] orders, their believed on-time probabilities and those served, summed over search days."""
-    knots = np.array([[0.0, 1.0]] * 2) if policy._recalibration is None else policy._recalibration.numpy()
+    fitted = learned(policy).recalibration
+    knots = np.array([[0.0, 1.0]] * 2) if fitted is None else fitted.numpy()
 
     def tally(record: Record) -> np.ndarray:
         believed = np.interp(record.of_choice(record.on_time)[record.accepted], knots[1], knots[0])
         band, served = np.digitize(believed, _EDGES), record.served[record.accepted]
         return np.stack([np.bincount(band, column, len(_EDGES) + 1) for column in (None, believed, served)])
 
-    tallies = run_days(policy, policy.scenario, policy._seed, Stream.SEARCH, numbers, tally)
+    tallies = run_days(policy, policy.scenario, learned(policy).seed, Stream.SEARCH, numbers, tally)
     return torch.from_numpy(np.sum(list(tallies), axis=0, dtype=float))
 
 

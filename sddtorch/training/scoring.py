@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddtorch.batches import split
+from sddtorch.engine.batches import split
+from sddtorch.engine.record import METRICS, Record
+from sddtorch.engine.simulation import simulate
 from sddtorch.policies import Policy
-from sddtorch.record import METRICS, Record
 from sddtorch.scenario import Scenario
-from sddtorch.simulation import simulate
 from sddtorch.world.days import Days, Stream, draw_days
 
 _FULL_SIZE_ORDERS = 160
@@ -36,9 +36,9 @@ class Scorer:
         batches = split(self._scenario, self._numbers)
         return [draw_days(self._scenario, self._seed, self._stream, batch) for batch in batches]
 
-    def __call__(self, policy: Policy) -> Score:
+    def __call__(self, policy: Policy, light: bool = False) -> Score:
         """Means a day. The customers' luck of choice is regressed out of the profit, as a control variate."""
-        records = (simulate(policy, self._scenario, days) for days in self._batches)
+        records = (simulate(policy, self._scenario, days, light=light) for days in self._batches)
         table = np.concatenate([np.column_stack([record.totals(), _luck(record)]) for record in records])
         means, revenue, luck = dict(zip(METRICS, table.mean(0), strict=False)), table[:, 0], table[:, -1]
         weight = np.clip(np.cov(revenue, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0

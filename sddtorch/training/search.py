@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from sddtorch.policies import Policy
-from sddtorch.world.demand import draw_places
+from sddtorch.policies import Policy, with_settings
+from sddtorch.scenario.area import draw_places
 
 # Start, first step and bounds of each coordinate.
 _LEVEL = (1.2, 0.2, 0.0, 50.0)
@@ -39,8 +39,8 @@ def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Po
 
     def at(point: tuple[float, ...]) -> Policy:
         parts = (point[0] * (1 - point[1]), point[0] * point[1]) if len(point) == 2 else point
-        return policy._with(
-            **{name: float(f"{units[name] * x:.4g}") for name, x in zip(names, parts, strict=True)}
+        return with_settings(
+            policy, **{name: float(f"{units[name] * x:.4g}") for name, x in zip(names, parts, strict=True)}
         )
 
     def loss(steps: np.ndarray) -> float:

@@ -14,7 +14,7 @@ import torch
 from scipy.signal import lfilter
 from torch import Tensor
 
-from sddtorch.policies import Policy
+from sddtorch.policies import Policy, offer, with_settings
 from sddtorch.training.experience import Experience
 from sddtorch.value.base import Plans
 
@@ -30,7 +30,7 @@ def td_targets(policy: Policy, seen: Experience, td_lambda: float) -> Tensor:
         return torch.zeros(0)
     unbooked, costs = _values(policy, seen)
     options = seen.options._replace(opportunity_cost=torch.from_numpy(np.asfortranarray(costs)))
-    prices, on_time = policy._with(pricing="exact")._offer(options).numpy(), options.on_time.numpy()
+    prices, on_time = offer(with_settings(policy, pricing="exact"), options).numpy(), options.on_time.numpy()
     earnings = prices * on_time - scenario.penalty * (1 - on_time) - costs - options.harm.numpy()
     margin = record._replace(prices=prices).expectation(earnings)
     booked = unbooked - record.accepted * record.of_choice(costs)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from sddtorch.checks import InputError
-from sddtorch.policies import Policy
+from sddtorch.policies import Policy, learned
 from sddtorch.settings import Training
 from sddtorch.training.experience import Experience, gather
 from sddtorch.training.scoring import affordable
@@ -48,7 +48,7 @@ class TemporalDifference:
             value.scale.copy_(torch.where(spread > 1e-3, spread, 1.0))
         for group in self._optimiser.param_groups:
             group["lr"] = training.learning_rate * (1 - 0.99 * index / max(self.rounds - 1, 1))
-        rng = np.random.default_rng([self.policy._seed, index])
+        rng = np.random.default_rng([learned(self.policy).seed, index])
         with torch.random.fork_rng(devices=[]):  # for a module with dropout or the like
             torch.manual_seed(int(rng.integers(2**63)))
             loss = self._descend([seen])
@@ -61,7 +61,9 @@ class TemporalDifference:
         policy, numbers = self.policy, range(index * self.days, (index + 1) * self.days)
         self._players.append((index, copy.deepcopy(dict(self._value.state_dict()))))
         self._replay.append(
-            gather(policy, draw_days(policy.scenario, policy._seed, Stream.TRAIN, numbers), np.float32)
+            gather(
+                policy, draw_days(policy.scenario, learned(policy).seed, Stream.TRAIN, numbers), np.float32
+            )
         )
         return self._replay[-1]
 

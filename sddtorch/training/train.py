@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from sddtorch import checkpoint
-from sddtorch.batches import serial_torch
 from sddtorch.checks import InputError, one_of, whole
+from sddtorch.engine.batches import serial_torch
+from sddtorch.engine.record import METRICS
 from sddtorch.files import PathLike, exclusive, output_folder
-from sddtorch.policies import Policy, build_policy
-from sddtorch.record import METRICS
+from sddtorch.policies import Policy, build_policy, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import TRAININGS, PolicySettings, Training
+from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 from sddtorch.training.least_squares import LeastSquares
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
@@ -72,18 +72,22 @@ def train(
 
 def add_basis(opt: Policy, training: Training) -> Policy:
     """What `train` gives for `opt_basis`, from what it gave for `opt`: they learn the same linear value."""
-    policy = build_policy(opt.scenario, opt.settings.replace(name="opt_basis"), opt._seed)
+    policy = build_policy(opt.scenario, opt.settings.replace(name="opt_basis"), learned(opt).seed)
     policy.value = opt.value
     run = _Run(policy, training, Journal(policy, training, None, overwrite=False), progress=False)
     with serial_torch():
-        return run.finish(run.adopt(policy._with(alpha=0.0, gamma=0.0)))
+        return run.finish(run.adopt(with_settings(policy, alpha=0.0, gamma=0.0)))
 
 
 class _Run:
     def __init__(self, policy: Policy, training: Training, journal: Journal, progress: bool) -> None:
         self._policy, self._training, self._journal, self._progress = policy, training, journal, progress
-        self._on_search_days = Scorer(policy.scenario, policy._seed, Stream.SEARCH, training.search_days)
-        self._on_held_out = Scorer(policy.scenario, policy._seed, Stream.VALIDATION, training.validation_days)
+        self._on_search_days = Scorer(
+            policy.scenario, learned(policy).seed, Stream.SEARCH, training.search_days
+        )
+        self._on_held_out = Scorer(
+            policy.scenario, learned(policy).seed, Stream.VALIDATION, training.validation_days
+        )
         self._baseline: float | None = None
         self._days_trained = 0
 
@@ -96,7 +100,7 @@ class _Run:
             start = dict.fromkeys(names, 0.0)
             if policy.settings.name == "opp" and names:  # Without a basis price, it would give service away.
                 start["alpha"] = self._search(self._plain("fix"), "start").settings.alpha or 0.0
-            policy = self._fit(policy._with(**start))
+            policy = self._fit(with_settings(policy, **start))
         return self.finish(policy)
 
     def adopt(self, fitted: Policy) -> Policy:
@@ -108,7 +112,7 @@ class _Run:
         """Search and recalibrate, once the value is fitted."""
         journal, names = self._journal, unset(self._policy)
         if names:
-            found = self._search(policy._with(**dict.fromkeys(names)), "search")
+            found = self._search(with_settings(policy, **dict.fromkeys(names)), "search")
             score = self._validate(found, "searched", self._days_trained + 1)
             policy = found if score > journal.state.get("best_profit", -np.inf) else policy
         if policy.settings.belief == "calibrated":
@@ -128,7 +132,7 @@ class _Run:
         """Learn the value function in rounds, and return the policy that did best on held-out days."""
         journal, state, best = self._journal, self._journal.state, copy.copy(policy)
         assert policy.value is not None
-        best.value, journal.best, policy._learning = copy.deepcopy(policy.value), best, True
+        best.value, journal.best = copy.deepcopy(policy.value), best
         learner = (LeastSquares if type(policy.value) is LinearValue else TemporalDifference)(
             policy, self._training
         )
@@ -147,7 +151,7 @@ class _Run:
                 totals, loss = learner.learn(index)
                 self._log_round(totals, loss, index * learner.days, time.perf_counter() - started)
                 if index + 1 in checks:
-                    score = self._on_held_out(policy)
+                    score = self._on_held_out(policy, light=True)
                     self._log_held_out(score, (index + 1) * learner.days)
                     bar.set_postfix(validation=f"{score.profit:.2f}", refresh=False)
                     if score.profit >= state.get("best_profit", -np.inf):
@@ -194,7 +198,7 @@ class _Run:
                 numbers = range(index * days // _RECALIBRATIONS, (index + 1) * days // _RECALIBRATIONS)
                 tally = functools.partial(tally_outcomes, policy, numbers)
                 tallies.append(self._journal.once(f"promises {index}", tally))
-                policy._recalibration = fit_recalibration(tallies)
+                policy = with_learned(policy, recalibration=fit_recalibration(tallies))
                 bar.update()
         return policy
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.scenario import Scenario
-from sddtorch.world.demand import draw_counts, draw_places, draw_times
+from sddtorch.scenario.area import draw_places
+from sddtorch.world.demand import draw_counts, draw_times
 from sddtorch.world.traffic import draw_paces
 
 BLOCK = 50  # Days share generators in fixed blocks, since making one costs more than drawing a day.

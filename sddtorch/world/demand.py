@@ -1,8 +1,8 @@
-"""When requests come, and from where."""
+"""When requests come."""
 
 import numpy as np
 
-from sddtorch.scenario import Area, Scenario
+from sddtorch.scenario import Scenario
 
 
 def draw_counts(scenario: Scenario, days: int, rng: np.random.Generator) -> np.ndarray:
@@ -16,15 +16,3 @@ def draw_times(scenario: Scenario, count: int, rng: np.random.Generator) -> np.n
     """Unsorted minutes of `count` requests."""
     minutes, demand = scenario.arrival_profile()
     return np.interp(rng.random(count) * demand[-1], demand, minutes)
-
-
-def draw_places(area: Area, count: int, rng: np.random.Generator) -> np.ndarray:
-    """[count, 2] places."""
-    if area.places is not None:
-        return area.places.rows[rng.integers(len(area.places.rows), size=count)]
-    if area.kind == "uniform":
-        return rng.uniform(-area.spread, area.spread, (count, 2))
-    places = rng.normal(0, area.spread, (count, 2))
-    if area.kind == "cluster":
-        places += area.offset * (2 * rng.integers(2, size=(count, 2)) - 1)
-    return places

@@ -23,7 +23,7 @@ def names(kind):
 
 def test_conf_has_every_field_at_its_default():
     default = config()
-    assert set(default["env"]) == names(Scenario) - {"travel"}
+    assert set(default["env"]) == names(Scenario) - {"travel", "roads", "evidence"}
     assert set(default["env"]["area"]) == names(AREAS["uniform"])
     assert set(default["travel"]) == names(Travel)
     assert set(default["policy"]) == set(UNDER_POLICY)

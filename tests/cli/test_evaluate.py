@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from sddtorch import Evaluation, PriceRules, Scenario, evaluate, save
+from sddtorch.policies import with_learned, with_settings
 
 WORLD = Scenario("gaussian", orders=10, vehicles=3, penalty=1)
 SHORT = ["days=5", "baselines=false", "out=result"]
@@ -16,7 +17,7 @@ def policy(cli, make_policy):
     saved = make_policy(
         WORLD, "opt_basis", alpha=1, gamma=1, pricing="exact", belief="calibrated", rules=rules
     )
-    saved._recalibration = torch.tensor([[0.0, 1.0], [0.0, 0.9]], dtype=torch.float64)
+    saved = with_learned(saved, recalibration=torch.tensor([[0.0, 1.0], [0.0, 0.9]], dtype=torch.float64))
     save(saved, "run/checkpoint.pt")
     return saved
 
@@ -52,15 +53,17 @@ def test_overrides_change_the_world_and_the_policy(policy, evaluated):
     )
     world = WORLD.replace(vehicles=1, area="cluster")
     assert found.scenario == world
-    assert found.metrics() == metrics(policy._with(tours=2, rules=PriceRules(floor=2.9, cap=3)), world)
+    assert found.metrics() == metrics(
+        with_settings(policy, tours=2, rules=PriceRules(floor=2.9, cap=3)), world
+    )
     assert found.metrics() != metrics(policy, world)
 
 
 def test_another_belief_drops_the_recalibration(policy, evaluated):
     found, _ = evaluated("checkpoint=run", "belief=stochastic")
-    other = policy._with(belief="stochastic")
+    other = with_settings(policy, belief="stochastic")
     assert found.metrics() != metrics(other, WORLD)
-    other._recalibration = None
+    other = with_learned(other, recalibration=None)
     assert found.metrics() == metrics(other, WORLD)
 
 

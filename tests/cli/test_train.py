@@ -11,8 +11,10 @@ import pytest
 import torch
 import yaml
 
-from sddtorch import checkpoint, load
+from sddtorch import load
 from sddtorch.cli import launch
+from sddtorch.policies import learned
+from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 
 OWN_CLASSES = """
@@ -71,7 +73,7 @@ def test_another_run_is_never_overwritten_unasked(cli, refused, tiny, tmp_path):
     refused([*run, "seed=1"], "holds another run", "overwrite=true")
     assert {file: file.read_bytes() for file in (tmp_path / "run").iterdir()} == before
     assert cli(*run, "seed=1", "overwrite=true").code == 0
-    assert yaml.safe_load(Path("run/config.yaml").read_text())["seed"] == load("run")._seed == 1
+    assert yaml.safe_load(Path("run/config.yaml").read_text())["seed"] == learned(load("run")).seed == 1
 
     Path("config.yaml").write_text("mine")
     refused([*run, "out=."], "another config.yaml")

@@ -13,7 +13,7 @@ from sddtorch.cli import calibrate as command
 from sddtorch.data import write_example
 from sddtorch.data.example import EXAMPLE
 from sddtorch.data.settings import FILE_KEYS, Settings
-from sddtorch.scenario_file import load_scenario
+from sddtorch.scenario.file import load_scenario
 
 ROOT = Path(__file__).parents[2]
 REAL = Path(os.environ.get("SDDTORCH_REAL_DATA", ROOT.parent / "shared" / "data"))

@@ -9,12 +9,13 @@ import pytest
 import torch
 
 from sddtorch import Scenario, Travel
-from sddtorch.planner import Planner
+from sddtorch.engine.planner import Planner
+from sddtorch.engine.simulation import World
+from sddtorch.policies import offer
 from sddtorch.routing.belief import forecast_fleet
 from sddtorch.routing.features import FLEET_FEATURES, describe_candidates
 from sddtorch.routing.insertion import commit, find_candidates
 from sddtorch.routing.moves import RELOCATE, REVERSE, SPLIT, find_moves, make_moves
-from sddtorch.simulation import World
 from sddtorch.world.days import Stream, draw_days
 from tests.routing.reference import Stop, expect, fleet_features, placements, read_routes, walk_home
 
@@ -85,8 +86,8 @@ def states(request, make_policy):
     scenario, changes = CASES[request.param]
     policy = make_policy(scenario, "joint", **changes)
     world, planner = World(scenario, draw_days(scenario, 0, Stream.TEST, range(DAYS))), Planner(policy)
-    found, rng, light = [], np.random.default_rng(0), copy.copy(policy)
-    light._learning = True  # A full search under a random value would merge most tours.
+    found, rng = [], np.random.default_rng(0)
+    light = Planner(policy, light=True)  # A full search under a random value would merge most tours.
     with torch.no_grad():
         for step, requests in enumerate(world.requests()):
             if step % EVERY == 0:
@@ -96,10 +97,10 @@ def states(request, make_policy):
                 proposal.chosen[proposal.candidates["row"][index], proposal.candidates["option"][index]] = (
                     index
                 )
-            prices = (policy._offer(proposal.options) / 2).numpy()  # cheap, to fill the routes
+            prices = (offer(policy, proposal.options) / 2).numpy()  # cheap, to fill the routes
             planner.book(world.fleet, proposal, world.choose(proposal, prices), prices)
             if step % 4 == 0:
-                Planner(light).replan(world.fleet, requests.day)
+                light.replan(world.fleet, requests.day)
     most = max(len(route.tours) for state in found for routes in state.routes.values() for route in routes)
     assert most == policy.settings.tours
     return found

@@ -7,8 +7,8 @@ import pytest
 
 from examples.client import drive_day
 from sddtorch import Scenario, evaluate, train
+from sddtorch.engine.simulation import simulate
 from sddtorch.serve import Checkout
-from sddtorch.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
 
 DAYS = 2

@@ -3,10 +3,10 @@ import pytest
 import torch
 
 from sddtorch import PolicySettings, Scenario
-from sddtorch.planner import Planner
-from sddtorch.policies import build_policy
-from sddtorch.record import Record
-from sddtorch.simulation import simulate
+from sddtorch.engine.planner import Planner
+from sddtorch.engine.record import Record
+from sddtorch.engine.simulation import simulate
+from sddtorch.policies import build_policy, with_learned
 from sddtorch.training.experience import gather
 from sddtorch.training.recalibration import fit_recalibration
 from sddtorch.training.scoring import Scorer
@@ -73,7 +73,7 @@ def test_recalibration_maps_beliefs_to_outcomes_and_back():
     )
     tally = 1e7 * np.stack([np.ones(15), believed, 0.9 * believed])
     policy = build_policy(Scenario(), PolicySettings("fix", belief="calibrated", min_on_time=0.72))
-    policy._recalibration = fit_recalibration([torch.from_numpy(tally)])
+    policy = with_learned(policy, recalibration=fit_recalibration([torch.from_numpy(tally)]))
     planner = Planner(policy)
     np.testing.assert_allclose(
         planner._promised(np.array([0.0, 0.5, 0.9, 1.0])), [0, 0.45, 0.81, 0.9], atol=1e-4

@@ -5,6 +5,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training, train
+from sddtorch.policies import learned
 from sddtorch.training.journal import Journal
 from sddtorch.training.scoring import Scorer
 from sddtorch.training.train import add_basis
@@ -38,7 +39,7 @@ def scalars(folder):
 def assert_same(a, b):
     assert a.settings == b.settings
     torch.testing.assert_close(a.value.state_dict(), b.value.state_dict(), rtol=0, atol=0)
-    torch.testing.assert_close(a._recalibration, b._recalibration, rtol=0, atol=0)
+    torch.testing.assert_close(learned(a).recalibration, learned(b).recalibration, rtol=0, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import torch
 
-from sddtorch.planner import Planner, Proposal
+from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.policies import Policy
 from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.routing.driving import DELIVERY, Roads, drive_until

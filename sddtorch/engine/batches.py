@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import torch
 
+from sddtorch.engine.record import Record
+from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import Policy
-from sddtorch.record import Record
 from sddtorch.scenario import Scenario
-from sddtorch.simulation import Step, simulate
 from sddtorch.world.days import Stream, draw_days
 
 Summary = TypeVar("Summary")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sddtorch.planner import Planner, Proposal, Replanned
-from sddtorch.policies import Policy
-from sddtorch.record import Record, put_rows
+from sddtorch.engine.planner import Planner, Proposal, Replanned
+from sddtorch.engine.record import Record, put_rows
+from sddtorch.policies import Policy, facing, offer
 from sddtorch.routing.driving import DELIVERY, Roads, drive_until
 from sddtorch.routing.fleet import Fleet, Requests
 from sddtorch.scenario import Scenario
@@ -70,14 +70,18 @@ class Step(NamedTuple):
 
 @torch.inference_mode()
 def simulate(
-    policy: Policy, scenario: Scenario, days: Days, watch: Callable[[Step], None] | None = None
+    policy: Policy,
+    scenario: Scenario,
+    days: Days,
+    watch: Callable[[Step], None] | None = None,
+    light: bool = False,
 ) -> Record:
     """Run `policy` through `days` of `scenario`, which need not be the one that it was trained for."""
-    policy = policy._facing(scenario)
-    world, planner = World(scenario, days, bool(policy.settings.moves)), Planner(policy)
+    policy = facing(policy, scenario)
+    world, planner = World(scenario, days, bool(policy.settings.moves)), Planner(policy, light)
     for requests in world.requests():
         proposal = planner.propose(world.fleet, requests)
-        prices = policy._offer(proposal.options)
+        prices = offer(policy, proposal.options)
         choice = world.choose(proposal, prices.numpy())
         planner.book(world.fleet, proposal, choice, prices.numpy())
         moves = planner.replan(world.fleet, requests.day)

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy
 
-from sddtorch.policies import Options, Policy
+from sddtorch.policies import Options, Policy, learned
 from sddtorch.routing.belief import Belief, forecast_fleet
 from sddtorch.routing.features import describe_candidates, describe_fleet
 from sddtorch.routing.fleet import MOVE_PASSES, Fleet, Requests
@@ -49,7 +49,7 @@ class Replanned(NamedTuple):
 
 
 class Planner:
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, light: bool = False) -> None:
         scenario, settings = policy.scenario, policy.settings
         assert settings.tours and settings.moves is not None and settings.minute_cost is not None
         self.policy = policy
@@ -74,9 +74,9 @@ class Planner:
                 min_gain=-np.inf,
             )
         # Learning plays with a lighter search: the full one would slow every round.
-        moves = math.ceil(settings.moves / 3) if policy._learning else settings.moves
+        moves = math.ceil(settings.moves / 3) if light else settings.moves
         self.move_search = MoveSearch(settings.tours, moves, _MOVE_NOISE, _MAX_HARM * typical)
-        self._move_passes = min(moves, 1 if policy._learning else MOVE_PASSES)
+        self._move_passes = min(moves, 1 if light else MOVE_PASSES)
         self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
 
     def propose(self, fleet: Fleet, requests: Requests) -> Proposal:
@@ -148,12 +148,12 @@ class Planner:
         return np.log(on_time) - scenario.price_sensitivity * (cost + self._typical_margin) / on_time
 
     def _promised(self, believed: np.ndarray) -> np.ndarray:
-        knots = self.policy._recalibration
+        knots = learned(self.policy).recalibration
         return np.ascontiguousarray(believed) if knots is None else np.interp(believed, *knots.numpy())
 
     def _believed(self, promised: float) -> float:
         """The least believed probability at which at least `promised` is promised."""
-        knots = self.policy._recalibration
+        knots = learned(self.policy).recalibration
         if knots is None or not promised:
             return promised
         believed, real = knots.numpy()

@@ -11,16 +11,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from sddtorch.checks import InputError
 from sddtorch.files import PathLike, atomic, output_folder
-from sddtorch.policies import Policy, build_policy
-from sddtorch.scenario import Area, Scenario, Table, Travel
+from sddtorch.policies import Policy, build_policy, learned, with_learned
+from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings import PolicySettings, PriceRules
 
 FORMAT = "sddtorch.checkpoint"
-VERSION = 1
+VERSION = 2
 FILE_NAME = "checkpoint.pt"
 
 
@@ -59,9 +60,9 @@ def contents(policy: Policy) -> dict[str, Any]:
         "version": VERSION,
         "scenario": plain(policy.scenario),
         "settings": plain(policy.settings),
-        "seed": policy._seed,
+        "seed": learned(policy).seed,
         "value": None if policy.value is None else dict(policy.value.state_dict()),
-        "recalibration": policy._recalibration,
+        "recalibration": learned(policy).recalibration,
     }
 
 
@@ -77,6 +78,8 @@ def plain(value: Any) -> Any:
         return [plain(each) for each in value]
     if isinstance(value, Table):
         return torch.tensor(value.rows)
+    if isinstance(value, np.ndarray):
+        return torch.from_numpy(value)
     if value is None or type(value) in (bool, int, float, str):
         return value
     raise InputError(f"A checkpoint cannot hold the argument {value!r}. Use numbers, text, lists and dicts.")
@@ -84,24 +87,27 @@ def plain(value: Any) -> Any:
 
 def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = None) -> Policy:
     """The stored policy. A user's own classes are taken from `like` if given, and else found by name."""
-    scenario, settings = dict(stored["scenario"]), dict(stored["settings"])
-    area = {key: _array(value) for key, value in scenario["area"].items()}
-    scenario |= {
-        "area": Area(**area),
-        "travel": Travel(**scenario["travel"]),
-        "held_out": _array(scenario["held_out"]),
-    }
+    settings = dict(stored["settings"])
     for key in ("name", "vfa"):
         if ":" in settings[key]:
             settings[key] = getattr(like, key) if like else _class(settings[key], trust)
     settings["rules"] = PriceRules(**settings["rules"])
-    policy = build_policy(Scenario(**scenario), PolicySettings(**settings), stored["seed"])
-    policy._recalibration = stored["recalibration"]
+    policy = build_policy(restore_scenario(stored["scenario"]), PolicySettings(**settings), stored["seed"])
+    policy = with_learned(policy, recalibration=stored["recalibration"])
     if policy.value is not None:
         policy.value.load_state_dict(stored["value"])
         if not all(weights.isfinite().all() for weights in stored["value"].values()):
             raise RuntimeError("a weight is not finite")
     return policy
+
+
+def restore_scenario(stored: dict[str, Any]) -> Scenario:
+    """The inverse of `plain`. A field that the file's release did not have takes its default."""
+    values = {name: _array(value) for name, value in stored.items()}
+    for name, kind in (("area", Area), ("travel", Travel), ("roads", Roads), ("evidence", Evidence)):
+        if values.get(name) is not None:
+            values[name] = kind(**{key: _array(value) for key, value in values[name].items()})
+    return Scenario(**values)
 
 
 def _array(value: Any) -> Any:

@@ -1,0 +1,56 @@
+"""The most that an operation can expect to earn, if its fleet is never late and never too busy."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import wrightomega
+
+from sddtorch.scenario.area import draw_customers
+from sddtorch.scenario.goods import Goods, draw_goods
+from sddtorch.scenario.legs import measure_legs
+
+_SAMPLE = 2**17  # customers, which leaves an error of a few parts in 10,000
+
+
+def paid_cost(scenario: Any) -> float:
+    """The wages of a day without overtime."""
+    return scenario.cost_per_paid_hour * sum(s.count * (s.end - s.start) for s in scenario.shifts) / 60
+
+
+def best_profit(scenario: Any) -> float:
+    """The most that a request can add to profit, on average."""
+    if not (scenario.margin or scenario.slots or scenario.cost_per_km or scenario.cost_per_busy_hour):
+        return scenario.best_margin
+    rng = np.random.default_rng(0)
+    customers = draw_customers(scenario.area, _SAMPLE, rng)
+    minutes, demand = scenario.arrival_profile()
+    time = np.interp((np.arange(_SAMPLE) + 0.5) / _SAMPLE * demand[-1], demand, minutes)
+    return float(best_profits(scenario, time, customers[:, :2], draw_goods(scenario, customers, rng)).mean())
+
+
+def best_profits(scenario: Any, time: np.ndarray, place: np.ndarray, goods: Goods) -> np.ndarray:
+    """[requests] the logit optimum for each, with prices from 0, and with the least that it can cost."""
+    odds = np.full(len(time), np.exp(scenario.utilities).sum())
+    for (opens, _), utility in zip(scenario.slots, scenario.slot_utilities, strict=True):
+        odds += np.exp(utility) * (time <= opens)
+    b, worth = (
+        scenario.price_sensitivity,
+        scenario.walk_away * goods.margin - _least_cost(scenario, place, goods),
+    )
+    with np.errstate(divide="ignore"):
+        unbounded = wrightomega(np.log(odds) - 1 + b * worth).real / b
+    return np.where(unbounded + 1 / b >= worth, unbounded, worth * odds / (1 + odds))
+
+
+def _least_cost(scenario: Any, place: np.ndarray, goods: Goods) -> np.ndarray:
+    """[requests] an order's service, and its share by size of a full vehicle's round trip to it."""
+    a_minute = scenario.cost_per_busy_hour / 60
+    cost = np.full(len(place), a_minute * scenario.service)
+    capacities = [shift.capacity for shift in scenario.shifts]
+    if None in capacities or not (a_minute or scenario.cost_per_km):
+        return cost
+    travel, home = scenario.travel, np.zeros_like(place)
+    there, back = (measure_legs(travel, scenario.roads, *ends) for ends in ((home, place), (place, home)))
+    minutes = (there[0] + back[0]) * min(travel.rush, default=1.0) + scenario.loading
+    trip = a_minute * minutes + scenario.cost_per_km * (there[1] + back[1])
+    return cost + trip * goods.size / max(capacities)

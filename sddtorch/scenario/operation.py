@@ -1,0 +1,300 @@
+"""A whole delivery operation, checked."""
+
+import functools
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sddtorch.checks import InputError, number, numbers, one_of, settle, whole
+from sddtorch.geo import to_plane
+from sddtorch.scenario.area import AREAS, GOODS, Area
+from sddtorch.scenario.evidence import Evidence
+from sddtorch.scenario.menu import check_menu, checked_slots
+from sddtorch.scenario.roads import Roads
+from sddtorch.scenario.roster import MAX_VEHICLES, Shift, checked_roster
+from sddtorch.scenario.tables import DAY, Table, checked_hourly, checked_table
+from sddtorch.scenario.travel import Travel
+
+MAX_ORDERS = 20_000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A delivery operation. The defaults are the paper's. `area` and `travel` may be given by name.
+
+    Attributes:
+        orders: Expected requests a day.
+        penalty: What a late delivery costs, beyond its lost price.
+        shift_start: The clock time of minute 0, in minutes after midnight.
+        shift_end, last_order: Minutes after the shift's start.
+        loading, service: Minutes at each departure from the depot, and at each customer.
+        deadlines: The menu, in minutes after the request, fastest first.
+        utilities: Each deadline's utility at price 0. Next-day delivery has utility 0.
+        price_sensitivity: The utility lost for each unit of price.
+        usual_prices: The flat prices charged today for the deadlines, if any.
+        arrivals: The relative rate of requests in each of the 24 clock hours; empty for an even rate.
+        daily_cv: The coefficient of variation of a day's expected requests; 0 gives Poisson totals.
+        depot: The depot's (latitude, longitude), if the scenario is on a map.
+        held_out: Real orders that only evaluation replays, as rows of (day, minute, x, y), to which
+            (basket, margin, size) may be added. Days are numbered from 0; a number that is left out is a day
+            with no orders.
+        currency: A label for money in reports.
+        margin, margin_cv: The mean margin on an order's goods, and its coefficient of variation. Where the
+            area's places have margins, those are scaled to this mean instead.
+        walk_away: The share of those who take no same-day option that buy nothing at all.
+        sizes: Equally likely sizes of an order; empty for those of the area's places.
+        picking: Minutes from a request until its order can be loaded.
+        slots: Fixed windows (from, to). Each can be booked until it begins. They follow the deadlines on the
+            menu.
+        slot_utilities, slot_prices: As `utilities` and `usual_prices`, for the slots.
+        capacity: The most that the sizes on one tour may add up to; None for no limit.
+        roster: `Shift`s, or dicts of their fields, in place of `vehicles` that work all day.
+        cost_per_km, cost_per_busy_hour, cost_per_paid_hour: What a vehicle costs for driving, for the time
+            from loading to its return, and for its whole shift with any overtime.
+        margin_rate: The margin's share of a basket's value, where the log gives no baskets.
+        free_above: The basket value from which today's prices are waived, if there is one.
+        orders_are: Whether `held_out` lists all `requests`, or only the `sales` made at today's prices.
+        roads: Travel times on real roads, from calibration; None for straight lines.
+        evidence: What calibration measured and assumed.
+    """
+
+    area: Area = field(default_factory=Area)
+    travel: Travel = field(default_factory=Travel)
+    orders: float = 80.0
+    vehicles: int = 1
+    penalty: float = 2.0
+    shift_start: float = 0.0
+    shift_end: float = 480.0
+    last_order: float = 420.0
+    loading: float = 2.0
+    service: float = 2.0
+    deadlines: tuple[float, ...] = (60.0, 120.0, 240.0)
+    utilities: tuple[float, ...] = (1.0, 0.75, 0.5)
+    price_sensitivity: float = 1.0
+    usual_prices: tuple[float, ...] = ()
+    arrivals: tuple[float, ...] = ()
+    daily_cv: float = 0.0
+    depot: tuple[float, ...] = ()
+    held_out: Table | None = None
+    currency: str = ""
+    margin: float = 0.0
+    margin_cv: float = 0.0
+    walk_away: float = 1.0
+    sizes: tuple[float, ...] = (1.0,)
+    picking: float = 0.0
+    slots: tuple[tuple[float, float], ...] = ()
+    slot_utilities: tuple[float, ...] = ()
+    slot_prices: tuple[float, ...] = ()
+    capacity: float | None = None
+    roster: tuple[Shift, ...] | None = None
+    cost_per_km: float = 0.0
+    cost_per_busy_hour: float = 0.0
+    cost_per_paid_hour: float = 0.0
+    margin_rate: float = 0.25
+    free_above: float | None = None
+    orders_are: str = "requests"
+    roads: Roads | None = None
+    evidence: Evidence | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.area, Area):
+            settle(self, area=AREAS[one_of("env", self.area, AREAS)])
+        if not isinstance(self.travel, Travel):
+            settle(self, travel=Travel(self.travel))
+        self._check_day()
+        self._check_orders()
+        self._check_fleet()
+        self._check_menu()
+        if self.depot and (len(self.depot) != 2 or abs(self.depot[0]) > 90):
+            raise InputError(f"env.depot must be [latitude,longitude], not {list(self.depot)}.")
+        if not isinstance(self.roads, Roads | None) or not isinstance(self.evidence, Evidence | None):
+            raise InputError("A scenario's roads and evidence come from sddtorch calibrate, or are null.")
+
+    def _check_day(self) -> None:
+        settle(
+            self,
+            shift_start=number("env.shift_start", self.shift_start, 0, DAY),
+            shift_end=number("env.shift_end", self.shift_end, 0, 2 * DAY, above=True),
+            last_order=number("env.last_order", self.last_order, 0, 2 * DAY, above=True),
+            arrivals=checked_hourly("env.arrivals", self.arrivals, above=False),
+            depot=numbers("env.depot", self.depot, -180, 180),
+        )
+        if self.last_order > self.shift_end:
+            raise InputError(
+                f"env.last_order ({self.last_order:g}) is after env.shift_end ({self.shift_end:g}). "
+                "Take the last order earlier or end the shift later."
+            )
+        if not self.arrival_profile()[1][-1] > 0:
+            raise InputError("env.arrivals is 0 for every hour in which orders are taken. Move the shift.")
+
+    def _check_orders(self) -> None:
+        settle(
+            self,
+            orders=number("env.orders", self.orders, 0, MAX_ORDERS),
+            daily_cv=number("env.daily_cv", self.daily_cv, 0, 2),
+            held_out=checked_table("env.held_out", self.held_out, ("day", "minute", "x", "y"), GOODS),
+            orders_are=one_of("env.orders_are", self.orders_are, ("requests", "sales")),
+            margin=number("env.margin", self.margin),
+            margin_cv=number("env.margin_cv", self.margin_cv, 0, 10),
+            margin_rate=number("env.margin_rate", self.margin_rate, 0, 1, above=True),
+            walk_away=number("env.walk_away", self.walk_away, 0, 1),
+            sizes=numbers("env.sizes", self.sizes),
+            picking=number("env.picking", self.picking, 0, DAY),
+        )
+        if not self.sizes and (self.area.places is None or self.area.places.rows.shape[1] == 2):
+            raise InputError("env.sizes is empty, and no log gives sizes. Give at least one, as in [1].")
+
+    def _check_fleet(self) -> None:
+        settle(
+            self,
+            vehicles=whole("env.vehicles", self.vehicles, 1, MAX_VEHICLES),
+            loading=number("env.loading", self.loading, 0, DAY),
+            service=number("env.service", self.service, 0, DAY),
+            capacity=None if self.capacity is None else number("env.capacity", self.capacity, above=True),
+        )
+        for name in ("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour"):
+            settle(self, **{name: number(f"env.{name}", getattr(self, name))})
+        if self.roster is not None:
+            roster = checked_roster(self.roster, self.shift_end)
+            rostered = sum(shift.count for shift in roster)
+            if self.vehicles not in (1, rostered):
+                raise roster_and_vehicles()
+            settle(self, roster=roster, vehicles=rostered)
+
+    def _check_menu(self) -> None:
+        settle(
+            self,
+            deadlines=numbers("env.deadlines", self.deadlines, 0, 2 * DAY, above=True),
+            utilities=numbers("env.utilities", self.utilities, -100, 100),
+            usual_prices=numbers("env.usual_prices", self.usual_prices),
+            slots=checked_slots(self.slots, self.shifts),
+            slot_utilities=numbers("env.slot_utilities", self.slot_utilities, -100, 100),
+            slot_prices=numbers("env.slot_prices", self.slot_prices),
+            free_above=None if self.free_above is None else number("env.free_above", self.free_above),
+            price_sensitivity=number("env.price_sensitivity", self.price_sensitivity, 1e-9, 1e6),
+            penalty=number("env.penalty", self.penalty),
+            currency=str(self.currency),
+        )
+        check_menu(
+            (self.deadlines, self.utilities, self.usual_prices),
+            (self.slots, self.slot_utilities, self.slot_prices),
+        )
+        if not self.present_prices and (self.free_above is not None or self.orders_are == "sales"):
+            name = "env.orders_are=sales" if self.free_above is None else "env.free_above"
+            raise InputError(f"{name} needs the prices charged today. Set env.usual_prices.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        roster = changes.get("roster", self.roster)
+        if roster is not None and "vehicles" in changes:
+            rostered = sum(shift.count for shift in checked_roster(roster, math.inf))
+            if changes["vehicles"] != rostered:
+                raise roster_and_vehicles()
+        return replace(self, **(changes if roster is None else changes | {"vehicles": 1}))
+
+    @property
+    def options(self) -> int:
+        """The length of the menu: the deadlines, then the slots."""
+        return len(self.deadlines) + len(self.slots)
+
+    @property
+    def option_utilities(self) -> tuple[float, ...]:
+        """The utility of every option at price 0."""
+        return self.utilities + self.slot_utilities
+
+    @property
+    def present_prices(self) -> tuple[float, ...]:
+        """Today's price of every option; empty if they are not known."""
+        return self.usual_prices + self.slot_prices
+
+    @property
+    def shifts(self) -> tuple[Shift, ...]:
+        """The roster, or the one shift of all vehicles, each with the capacity that holds for it."""
+        roster = self.roster or (Shift(self.vehicles, 0.0, self.shift_end),)
+        return tuple(replace(each, capacity=each.capacity or self.capacity) for each in roster if each.count)
+
+    @property
+    def best_margin(self) -> float:
+        """The most in fees that one request can bring on average: W(Σ exp(w - 1)) / b, with Lambert's W."""
+        from scipy.special import lambertw
+
+        attraction = sum(math.exp(w - 1) for w in self.option_utilities)
+        return float(lambertw(attraction).real) / self.price_sensitivity
+
+    @functools.cached_property
+    def ceiling(self) -> float:
+        """A bound on the expected profit a day: that of a fleet that is never late and never too busy."""
+        from sddtorch.scenario.ceiling import best_profit, paid_cost
+
+        return self.orders * best_profit(self) - paid_cost(self)
+
+    @property
+    def best_price(self) -> float:
+        """The price, the same for every option, that brings `best_margin`."""
+        return self.best_margin + 1 / self.price_sensitivity
+
+    @property
+    def base_prices(self) -> tuple[float, ...]:
+        """The prices that α multiplies and that insertion values a new order at: the paper's w_j.
+
+        Today's prices take their place where known. Where neither kind is positive, `best_price` does.
+        """
+        for prices in (self.present_prices, tuple(w / self.price_sensitivity for w in self.option_utilities)):
+            if prices and min(prices) > 0:
+                return prices
+        return (self.best_price,) * self.options
+
+    def legs(self, origins: ArrayLike, destinations: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The [n] minutes and [n] km that the planner expects between two [n, 2] arrays, before rush hours.
+
+        Places are latitude and longitude, or x and y where the scenario is on no map. On roads, both figures
+        are NaN for a leg with an end off the map.
+        """
+        from sddtorch.scenario.legs import measure_legs
+
+        ends = [self._on_plane(places) for places in (origins, destinations)]
+        if len(ends[0]) != len(ends[1]):
+            raise InputError(
+                f"legs needs as many origins as destinations, not {len(ends[0])} and {len(ends[1])}."
+            )
+        minutes, km = measure_legs(self.travel, self.roads, *ends)
+        if self.roads is not None:
+            off = np.maximum(*(self.roads.snap(places)[1] for places in ends)) > self.roads.reach
+            minutes[off] = km[off] = np.nan
+        return minutes, km
+
+    def _on_plane(self, places: ArrayLike) -> np.ndarray:
+        try:
+            pairs = np.array(places, np.float64)
+        except (TypeError, ValueError):
+            pairs = np.empty(0)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not np.isfinite(pairs).all():
+            raise InputError("legs needs two arrays of finite numbers, each of the shape [n, 2].")
+        return np.column_stack(to_plane(pairs[:, 0], pairs[:, 1], self.depot)) if self.depot else pairs
+
+    def arrival_profile(self) -> tuple[np.ndarray, np.ndarray]:
+        """The minutes at which the rate of requests changes, and the relative demand up to each."""
+        hours = np.arange(60 - self.shift_start % 60, self.last_order, 60) if self.arrivals else np.empty(0)
+        edges = np.array([0.0, *hours, self.last_order])
+        rates = self._by_hour(self.arrivals, (edges[:-1] + edges[1:]) / 2)
+        return edges, np.concatenate([[0.0], np.cumsum(rates * np.diff(edges))])
+
+    def pace_factors(self) -> np.ndarray:
+        """What turns a pace into minutes a unit of a leg's length, in each period of twice the shift."""
+        travel = self.travel
+        middles = (np.arange(2 * math.ceil(self.shift_end / travel.period)) + 0.5) * travel.period
+        detour = 1.0 if self.roads else travel.detour**travel.exponent
+        return self._by_hour(travel.rush, middles) * detour * travel.slowdown
+
+    def _by_hour(self, values: tuple[float, ...], minutes: np.ndarray) -> np.ndarray:
+        hours = ((self.shift_start + minutes) // 60).astype(int) % 24
+        return np.array(values)[hours] if values else np.ones(len(minutes))
+
+
+def roster_and_vehicles() -> InputError:
+    return InputError(
+        "env.roster and env.vehicles both give the fleet. Leave env.vehicles out, or set env.roster=null."
+    )

@@ -1,0 +1,69 @@
+"""When vehicles are on duty, and how much they carry."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sddtorch.checks import InputError, number, one_of, settle, whole
+from sddtorch.scenario.tables import DAY
+
+MAX_VEHICLES = 500
+_EXAMPLE = "[{count:2,start:0,end:300},{count:3,start:180,end:480,capacity:6}]"
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Some vehicles with the same hours.
+
+    Attributes:
+        start, end: Minutes of the scenario's day. No tour loads before the one, or is planned to return after
+            the other.
+        capacity: The most that the sizes on one tour may add up to; None for the scenario's `capacity`.
+    """
+
+    count: int
+    start: float
+    end: float
+    capacity: float | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            count=whole("A count of env.roster", self.count, 0, MAX_VEHICLES),
+            start=number("A start of env.roster", self.start, 0, 2 * DAY),
+            end=number("An end of env.roster", self.end, 0, 2 * DAY),
+        )
+        if self.capacity is not None:
+            settle(self, capacity=number("A capacity of env.roster", self.capacity, above=True))
+        if self.end <= self.start:
+            raise InputError(
+                f"A shift of env.roster ends at {self.end:g}, no later than its start at {self.start:g}, so "
+                "no one is on duty in it. End it later."
+            )
+
+
+def checked_roster(roster: Any, day_end: float) -> tuple[Shift, ...]:
+    """Shifts, from `Shift`s or dicts of their fields."""
+    if isinstance(roster, str | Mapping) or not isinstance(roster, Iterable):
+        raise InputError(f"env.roster must be a list of shifts such as {_EXAMPLE}, not {roster!r}.")
+    shifts = tuple(map(_shift, roster))
+    vehicles = sum(shift.count for shift in shifts)
+    if not vehicles:
+        raise InputError("env.roster leaves no one on duty. Give a shift a count of 1 or more.")
+    whole("The vehicles of env.roster", vehicles, 1, MAX_VEHICLES)
+    if (latest := max(shift.end for shift in shifts)) > day_end:
+        raise InputError(
+            f"A shift of env.roster ends at {latest:g}, after env.shift_end ({day_end:g}). "
+            "End it earlier, or raise env.shift_end."
+        )
+    return shifts
+
+
+def _shift(given: Any) -> Shift:
+    if isinstance(given, Shift):
+        return given
+    if not isinstance(given, Mapping) or not {"count", "start", "end"} <= set(given):
+        raise InputError(f"Each shift of env.roster needs a count, a start and an end, as in {_EXAMPLE}.")
+    for key in given:
+        one_of("A key of env.roster", key, [field.name for field in fields(Shift)])
+    return Shift(**given)

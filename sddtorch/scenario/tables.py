@@ -1,0 +1,49 @@
+"""Tables of numbers, and numbers by the hour, as a frozen scenario holds them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sddtorch.checks import InputError, numbers
+
+DAY = 24 * 60
+
+
+class Table:
+    """A read-only matrix of finite numbers that compares by value, so that a frozen dataclass can hold it."""
+
+    def __init__(self, rows: ArrayLike) -> None:
+        self.rows = np.array(rows, dtype=np.float64)
+        self.rows.flags.writeable = False
+        if self.rows.ndim != 2 or not self.rows.size or not np.isfinite(self.rows).all():
+            raise InputError("A table needs at least one row, and finite numbers only.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and np.array_equal(self.rows, other.rows)
+
+    def __hash__(self) -> int:
+        return hash(self.rows.shape)
+
+    def __repr__(self) -> str:
+        return f"Table({len(self.rows)} rows)"
+
+
+def checked_table(
+    name: str, value: Any, columns: tuple[str, ...], more: tuple[str, ...] = ()
+) -> Table | None:
+    """`value` as a table of these `columns`, followed by all or none of `more`."""
+    if value is None:
+        return None
+    table = value if isinstance(value, Table) else Table(value)
+    if table.rows.shape[1] not in (len(columns), len(columns) + len(more)):
+        optional = f", and may add {', '.join(more)}" if more else ""
+        raise InputError(f"{name} needs the columns {', '.join(columns)}{optional}.")
+    return table
+
+
+def checked_hourly(name: str, values: Any, *, above: bool) -> tuple[float, ...]:
+    hours = numbers(name, values, above=above)
+    if len(hours) not in (0, 24):
+        raise InputError(f"{name} needs one number for each of the 24 hours, or none, not {len(hours)}.")
+    return hours
