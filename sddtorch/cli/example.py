@@ -5,7 +5,7 @@ from typing import Any
 
 def run(config: dict[str, Any]) -> None:
     from sddtorch.data import write_example
-    from sddtorch.data.log import override
+    from sddtorch.data.reading.log import override
 
     settings: dict[str, Any] = config | {"out": str(config["out"])}
     folder = write_example(**settings)

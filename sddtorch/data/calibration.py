@@ -11,15 +11,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sddtorch.checks import InputError, flag
-from sddtorch.data.choices import read_choices
-from sddtorch.data.demand import Demand, day_numbers, fit_demand
-from sddtorch.data.findings import Findings
-from sddtorch.data.log import Log, override
-from sddtorch.data.menu import assume_menu, fit_menu
-from sddtorch.data.orders import Orders, read_orders
-from sddtorch.data.pace import assume_travel, fit_pace
-from sddtorch.data.settings import Settings
-from sddtorch.data.trips import Trips, read_trips
+from sddtorch.data.fitting.demand import Demand, day_numbers, fit_demand
+from sddtorch.data.fitting.findings import Findings
+from sddtorch.data.fitting.menu import assume_menu, fit_menu
+from sddtorch.data.fitting.pace import assume_travel, fit_pace
+from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.reading.choices import read_choices
+from sddtorch.data.reading.log import Log, override
+from sddtorch.data.reading.orders import Orders, read_orders
+from sddtorch.data.reading.trips import Trips, read_trips
 from sddtorch.files import PathLike, new_folder_name, output_folder, write_text
 from sddtorch.scenario import DAY, MAX_VEHICLES, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from sddtorch.data.demand import Demand
-from sddtorch.data.findings import Findings, figure
-from sddtorch.data.pace import Pace
+from sddtorch.data.fitting.demand import Demand
+from sddtorch.data.fitting.findings import Findings, figure
+from sddtorch.data.fitting.pace import Pace
 from sddtorch.report.page import BLUE, GREY, INK, ORANGE, SKY, Page
 from sddtorch.scenario import Scenario
 

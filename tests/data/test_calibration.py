@@ -12,7 +12,8 @@ from sddtorch.checks import InputError
 from sddtorch.cli import calibrate as command
 from sddtorch.data import write_example
 from sddtorch.data.example import EXAMPLE
-from sddtorch.data.settings import FILE_KEYS, Settings
+from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.reading.settings import FILE_KEYS
 from sddtorch.scenario.file import load_scenario
 
 ROOT = Path(__file__).parents[2]

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sddtorch.checks import InputError
-from sddtorch.data import rows
-from sddtorch.data.values import _number, _take_apart
+from sddtorch.data.reading import rows
+from sddtorch.data.reading.values import _number, _take_apart
 
 
 def csv(table, **options):

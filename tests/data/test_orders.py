@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sddtorch.checks import InputError
-from sddtorch.data import demand
+from sddtorch.data.fitting import demand
 from sddtorch.world.days import Stream, draw_days
 
 

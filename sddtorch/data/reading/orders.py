@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import Column, candidates
-from sddtorch.data.log import Log, override, reading
-from sddtorch.data.places import Places, busiest_point, city_radius, find_places, read_places, require_places
-from sddtorch.data.settings import Settings
-from sddtorch.data.times import Times, has_dates, read_times
+from sddtorch.data.reading.columns import Column, candidates
+from sddtorch.data.reading.log import Log, override, reading
+from sddtorch.data.reading.places import (
+    Places,
+    busiest_point,
+    city_radius,
+    find_places,
+    read_places,
+    require_places,
+)
+from sddtorch.data.reading.settings import ReadingSettings
+from sddtorch.data.reading.times import Times, has_dates, read_times
 from sddtorch.files import PathLike
 from sddtorch.scenario import DAY
 
@@ -29,7 +36,7 @@ class Orders(NamedTuple):
     depot_reason: str  # empty if it was given
 
 
-def read_orders(path: PathLike, settings: Settings) -> Orders:
+def read_orders(path: PathLike, settings: ReadingSettings) -> Orders:
     with reading("orders", path, settings.orders_file) as log:
         log.load(_choose_columns(log))
         _check_one_site(log)
@@ -79,7 +86,7 @@ def _choose_columns(log: Log) -> dict[str, Column | None]:
     return {**columns, **(origin if same_kind else {}), "site": log.find("site", ties=True)}
 
 
-def _read_both(log: Log, settings: Settings) -> tuple[Places, Times]:
+def _read_both(log: Log, settings: ReadingSettings) -> tuple[Places, Times]:
     """Places and times. If neither can be read, one message says what both need."""
     try:
         places = require_places(log)
@@ -123,7 +130,7 @@ def _mention_stores(log: Log) -> None:
             )
 
 
-def _given_depot(places: Places, settings: Settings) -> np.ndarray | None:
+def _given_depot(places: Places, settings: ReadingSettings) -> np.ndarray | None:
     if settings.depot is None:
         return None
     if places.on_map and (abs(settings.depot[0]) > 90 or abs(settings.depot[1]) > 180):

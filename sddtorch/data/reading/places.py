@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import Column
-from sddtorch.data.log import Log
-from sddtorch.data.values import KILOMETRES, read_numbers, read_quantity, stated_unit
+from sddtorch.data.reading.columns import Column
+from sddtorch.data.reading.log import Log
+from sddtorch.data.reading.values import KILOMETRES, read_numbers, read_quantity, stated_unit
 from sddtorch.geo import KM_PER_DEGREE, to_plane
 
 LEAST_RADIUS = 25.0

@@ -2,8 +2,8 @@
 
 import re
 
-from sddtorch.data.values import plain_text
-from sddtorch.data.words import MEANING, MISSING, pieces, words
+from sddtorch.data.reading.values import plain_text
+from sddtorch.data.reading.words import MEANING, MISSING, pieces, words
 from sddtorch.scenario import DAY
 
 OUTSIDE = "next day or none"

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import logit, logsumexp, softmax
 
 from sddtorch.checks import InputError
-from sddtorch.data.choices import Choices
-from sddtorch.data.findings import Findings, figure, figures, rounded
-from sddtorch.data.logit import Logit, fit_logit
-from sddtorch.data.options import deadlines_of, option_key
-from sddtorch.data.settings import Settings
+from sddtorch.data.fitting.findings import Findings, figure, figures, rounded
+from sddtorch.data.fitting.logit import Logit, fit_logit
+from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.reading.choices import Choices
+from sddtorch.data.reading.options import deadlines_of, option_key
 
 DEADLINES = (60.0, 120.0, 240.0)
 HOUR_PRICE = 6.0  # assumed for delivery within an hour; it halves as the deadline grows fourfold

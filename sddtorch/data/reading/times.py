@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.dates import SPREADSHEET_1970, read_dates
-from sddtorch.data.log import Log
-from sddtorch.data.values import MINUTES, read_numbers, read_quantity, stated_unit, unit_error
+from sddtorch.data.reading.dates import SPREADSHEET_1970, read_dates
+from sddtorch.data.reading.log import Log
+from sddtorch.data.reading.values import MINUTES, read_numbers, read_quantity, stated_unit, unit_error
 from sddtorch.scenario import DAY
 from sddtorch.scenario.file import clock, clock_minutes
 

@@ -12,10 +12,10 @@ import pandas as pd
 from tqdm import tqdm
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import ROLES, Column, candidates
-from sddtorch.data.header import Header, find_header
-from sddtorch.data.rows import open_sources
-from sddtorch.data.words import MISSING, key
+from sddtorch.data.reading.columns import ROLES, Column, candidates
+from sddtorch.data.reading.header import Header, find_header
+from sddtorch.data.reading.rows import open_sources
+from sddtorch.data.reading.words import MISSING, key
 from sddtorch.files import PathLike
 
 EXAMPLES = 5

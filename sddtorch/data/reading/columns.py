@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from sddtorch.data.words import MISSING, meanings
+from sddtorch.data.reading.words import MISSING, meanings
 
 Reader = Callable[[Sequence[str]], str]
 

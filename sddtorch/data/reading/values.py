@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.log import Log
-from sddtorch.data.words import MEANING
+from sddtorch.data.reading.log import Log
+from sddtorch.data.reading.words import MEANING
 
 KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0, "ms": 1 / 60_000}

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import Column
-from sddtorch.data.log import Log, reading
-from sddtorch.data.orders import skip_repeats
-from sddtorch.data.places import find_places, read_places, require_places
-from sddtorch.data.settings import Settings
-from sddtorch.data.times import Times, has_dates, read_durations, read_times
-from sddtorch.data.values import KILOMETRES, MINUTES, read_quantity
+from sddtorch.data.reading.columns import Column
+from sddtorch.data.reading.log import Log, reading
+from sddtorch.data.reading.orders import skip_repeats
+from sddtorch.data.reading.places import find_places, read_places, require_places
+from sddtorch.data.reading.settings import ReadingSettings
+from sddtorch.data.reading.times import Times, has_dates, read_durations, read_times
+from sddtorch.data.reading.values import KILOMETRES, MINUTES, read_quantity
 from sddtorch.files import PathLike
 from sddtorch.geo import KM_PER_DEGREE
 from sddtorch.scenario import DAY
@@ -31,7 +31,7 @@ class Trips(NamedTuple):
     offset: float  # as in `Orders`
 
 
-def read_trips(path: PathLike, settings: Settings) -> Trips:
+def read_trips(path: PathLike, settings: ReadingSettings) -> Trips:
     with reading("trips", path, settings.trips_file) as log:
         log.load(_choose_columns(log))
         straight = _straight_lines(log)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import Column
-from sddtorch.data.log import Log, reading
-from sddtorch.data.options import OUTSIDE, option_key, option_of
-from sddtorch.data.settings import Settings
-from sddtorch.data.values import plain_text, read_numbers
-from sddtorch.data.words import MISSING
+from sddtorch.data.reading.columns import Column
+from sddtorch.data.reading.log import Log, reading
+from sddtorch.data.reading.options import OUTSIDE, option_key, option_of
+from sddtorch.data.reading.settings import ReadingSettings
+from sddtorch.data.reading.values import plain_text, read_numbers
+from sddtorch.data.reading.words import MISSING
 from sddtorch.files import PathLike
 from sddtorch.scenario import MAX_DEADLINES
 
@@ -28,7 +28,7 @@ class Choices(NamedTuple):
     chosen: np.ndarray  # [choices] an index into the options
 
 
-def read_choices(path: PathLike, settings: Settings) -> Choices:
+def read_choices(path: PathLike, settings: ReadingSettings) -> Choices:
     with reading("choices", path, settings.choices_file) as log:
         wide = _price_columns(log)
         options, prices, chosen = _read_wide(log, wide) if wide else _read_long(log)

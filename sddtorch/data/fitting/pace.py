@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddtorch.data.findings import Findings, figure, rounded
-from sddtorch.data.trips import Trips
+from sddtorch.data.fitting.findings import Findings, figure, rounded
+from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import DAY, Travel
 
 ASSUMED = Travel(pace=3.0, pace_sd=1.0, min_pace=1.0, max_pace=12.0, detour=1.3)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sddtorch.checks import InputError
-from sddtorch.data.findings import Findings, figure, rounded
-from sddtorch.data.orders import Orders
-from sddtorch.data.settings import Settings
+from sddtorch.data.fitting.findings import Findings, figure, rounded
+from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.reading.orders import Orders
 from sddtorch.scenario import DAY, MAX_ORDERS, Area, Table
 from sddtorch.scenario.file import clock, clock_minutes, orders_in_shift, shift_minutes
 

@@ -8,9 +8,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from sddtorch.checks import InputError
-from sddtorch.data.columns import ROLES, Column, candidates, describe
-from sddtorch.data.rows import Source
-from sddtorch.data.words import key, meanings
+from sddtorch.data.reading.columns import ROLES, Column, candidates, describe
+from sddtorch.data.reading.rows import Source
+from sddtorch.data.reading.words import key, meanings
 
 HEADER_ROWS = 60
 SAMPLE_ROWS = 200

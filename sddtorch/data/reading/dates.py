@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.log import Log
+from sddtorch.data.reading.log import Log
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 SPREADSHEET_1970 = 25_569
