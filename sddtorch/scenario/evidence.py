@@ -1,20 +1,176 @@
-"""What a calibrated scenario rests on."""
+"""What a calibrated scenario rests on: how sure its numbers are, and what the log itself showed."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, TypeVar
 
-from sddtorch.checks import settle
+import numpy as np
+
+from sddtorch.checks import InputError, number, numbers, one_of, settle, whole
+from sddtorch.scenario.tables import checked_hourly
+
+ASSUMABLE = ("price_sensitivity", "take_up", "walk_away", "pace")
+SHARES = ("take_up", "walk_away")
+FITTABLE = ("price_sensitivity", "take_up", "demand", "pace")  # and utility_0, utility_1 and so on
+_ROUNDING = 1e-6  # how far a correlation matrix written to nine digits may be from a sound one
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Numbers that were estimated together.
+
+    Attributes:
+        names: Of `utility_0`, `utility_1` and so on in the menu's order, `price_sensitivity`, `take_up`,
+            `demand` (logged orders a day in the shift) and `pace`.
+        values, covariance: The estimates, and the covariance of their errors.
+    """
+
+    names: tuple[str, ...]
+    values: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            names=_texts("evidence.fitted.names", self.names),
+            values=numbers("evidence.fitted.values", self.values, -1e12),
+            covariance=tuple(
+                numbers("evidence.fitted.covariance", row, -1e24, 1e24)
+                for row in _listed("evidence.fitted.covariance", self.covariance)
+            ),
+        )
+        for name in self.names:
+            if not re.fullmatch(r"utility_\d+", name):
+                one_of("Each of evidence.fitted.names but the utilities", name, FITTABLE)
+        sizes = {len(self.names), len(self.values), len(self.covariance), *map(len, self.covariance)}
+        if len(sizes) > 1 or not self.names or not _is_covariance(np.array(self.covariance)):
+            raise InputError(
+                "evidence.fitted needs a value for each name, and their covariance matrix. Calibrate again."
+            )
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """A number that no file measured, and the range in which it is taken to lie."""
+
+    name: str
+    value: float
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        one_of("A name of evidence.assumed", self.name, ASSUMABLE)
+        most = 1 if self.name in SHARES else 1e12
+        for key in ("value", "low", "high"):
+            label = f"The {key} of {self.name} in evidence.assumed"
+            checked = number(label, getattr(self, key), 0, most, above=self.name != "walk_away")
+            settle(self, **{key: checked})
+        if not self.low <= self.value <= self.high:
+            raise InputError(f"In evidence.assumed, the value of {self.name} must lie from low to high.")
+
+
+@dataclass(frozen=True)
+class Books:
+    """The log's own figures for orders within the shift. None is a figure that the log does not have.
+
+    Attributes:
+        days: How many days they cover.
+        held_out: Whether those are the held-out days. If none are held out, they are the fitted ones.
+        orders, by_hour: Orders a day, in all and in each of the 24 clock hours.
+        minutes: The mean time from an order to its delivery.
+        late_share: The share of orders delivered after the time promised.
+        fees: Delivery fees a day.
+    """
+
+    days: int
+    held_out: bool
+    orders: float
+    by_hour: tuple[float, ...]
+    minutes: float | None = None
+    late_share: float | None = None
+    fees: float | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            days=whole("evidence.books.days", self.days, 1),
+            held_out=bool(self.held_out),
+            orders=number("evidence.books.orders", self.orders),
+            by_hour=checked_hourly("evidence.books.by_hour", self.by_hour, above=False),
+        )
+        for name, most in (("minutes", 1e12), ("late_share", 1), ("fees", 1e15)):
+            if getattr(self, name) is not None:
+                settle(self, **{name: number(f"evidence.books.{name}", getattr(self, name), 0, most)})
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What calibration assumed and warned of, for evaluations to repeat. No simulation reads it.
+    """What calibration measured, assumed and warned of, for evaluations to repeat. No simulation reads it.
+
+    Its parts may be given as dicts of their fields.
 
     Attributes:
         assumptions, warnings: Whole sentences.
+        fitted: Groups of estimates, each independent of the others.
+        assumed: The numbers that were assumed or given, with their ranges.
+        take_up: The share of requests that buy at present prices, as calibration used it.
+        prices_seen: The lowest and the highest price that customers are known to have been shown, or empty.
+        books: What the log shows, for the model at present prices to be set beside.
     """
 
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    fitted: tuple[Fitted, ...] = ()
+    assumed: tuple[Assumed, ...] = ()
+    take_up: float | None = None
+    prices_seen: tuple[float, ...] = ()
+    books: Books | None = None
 
     def __post_init__(self) -> None:
-        settle(self, assumptions=tuple(map(str, self.assumptions)), warnings=tuple(map(str, self.warnings)))
+        settle(
+            self,
+            assumptions=_texts("evidence.assumptions", self.assumptions),
+            warnings=_texts("evidence.warnings", self.warnings),
+            fitted=_parts(Fitted, "evidence.fitted", self.fitted),
+            assumed=_parts(Assumed, "evidence.assumed", self.assumed),
+            prices_seen=numbers("evidence.prices_seen", self.prices_seen),
+            books=None if self.books is None else _part(Books, "evidence.books", self.books),
+        )
+        if self.take_up is not None:
+            settle(self, take_up=number("evidence.take_up", self.take_up, 0, 1, above=True))
+        if len(self.prices_seen) not in (0, 2) or sorted(self.prices_seen) != list(self.prices_seen):
+            raise InputError("evidence.prices_seen must be [lowest, highest], or [].")
+
+
+def _listed(name: str, values: Any) -> tuple[Any, ...]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not {values!r}.")
+    return tuple(values)
+
+
+def _texts(name: str, values: Any) -> tuple[str, ...]:
+    return tuple(map(str, _listed(name, values)))
+
+
+def _parts(kind: type[Part], name: str, values: Any) -> tuple[Part, ...]:
+    return tuple(_part(kind, name, value) for value in _listed(name, values))
+
+
+def _part(kind: Any, name: str, value: Any) -> Any:
+    if isinstance(value, kind):
+        return value
+    required = [field.name for field in fields(kind) if field.default is MISSING]
+    if not isinstance(value, Mapping) or not set(required) <= set(value):
+        raise InputError(f"{name} needs {', '.join(required)}. Put them back, or calibrate again.")
+    for key in value:
+        one_of(f"A key of {name}", key, [field.name for field in fields(kind)])
+    return kind(**value)
+
+
+def _is_covariance(matrix: np.ndarray) -> bool:
+    errors = np.sqrt(np.abs(matrix.diagonal()))
+    scaled = matrix / np.outer(*[np.where(errors > 0, errors, 1.0)] * 2)
+    return np.allclose(scaled, scaled.T, atol=_ROUNDING) and np.linalg.eigvalsh(scaled)[0] > -_ROUNDING
