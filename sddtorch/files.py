@@ -1,10 +1,12 @@
-"""Writing files so that nothing is lost: atomically, and never over results unasked."""
+"""Writing files so that nothing is lost: atomically, one writer a folder, never over results unasked."""
 
+import errno
 import os
-import sys
+import tempfile
+import threading
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +14,10 @@ from typing import BinaryIO
 from sddtorch.checks import InputError
 
 PathLike = str | os.PathLike[str]
+
+LOCK_FILE = ".sddtorch.lock"
+_CANNOT_LOCK = (errno.ENOLCK, errno.EOPNOTSUPP)  # what some network file systems answer
+_held: set[tuple[int, int, str]] = set()  # process, thread and folder
 
 
 @contextmanager
@@ -35,22 +41,73 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode())
 
 
-def output_folder(out: PathLike, protect: Iterable[str] = (), overwrite: bool = False) -> Path:
-    """Create `out`, and check that it is writable and holds none of the files named in `protect`."""
+@contextmanager
+def locked_folder(
+    out: PathLike, protect: Iterable[str] = (), overwrite: bool = False, *, wait: float = 0
+) -> Iterator[Path]:
+    """Make `out` a folder that nothing else writes in. Enter it before the work, so that a refusal is quick.
+
+    The holder may enter it again. Folders made here go again if nothing was written in them.
+
+    Args:
+        protect: Files that the folder must not hold already, unless `overwrite` is set.
+        wait: How many seconds to wait for another writer.
+    """
     folder = Path(out).expanduser()
+    with ExitStack() as stack:
+        try:
+            holder = (os.getpid(), threading.get_ident(), os.path.realpath(folder))
+            if holder not in _held:
+                stack.enter_context(_created(folder))
+                stack.enter_context(_lock(folder, wait))
+                _held.add(holder)
+                stack.callback(_held.remove, holder)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"Cannot write in out={folder}: {cause}. Choose another folder.") from None
+        taken = [name for name in protect if (folder / name).exists()]
+        if taken and not overwrite:
+            raise InputError(
+                f"out={folder} already holds {', '.join(taken)}. "
+                "Choose another folder, or set overwrite=true."
+            )
+        yield folder
+
+
+@contextmanager
+def _created(folder: Path) -> Iterator[None]:
+    new = [each.absolute() for each in (folder, *folder.parents) if not os.path.lexists(each)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        probe = folder / f".{uuid.uuid4().hex[:8]}.partial"
-        probe.touch()
-        probe.unlink()
+        tempfile.TemporaryFile(dir=folder).close()
+        yield
+    finally:
+        for each in new:
+            with suppress(OSError):  # It is not empty.
+                each.rmdir()
+
+
+@contextmanager
+def _lock(folder: Path, wait: float) -> Iterator[None]:
+    import filelock  # It takes a twentieth of a second, which --help need not wait for.
+
+    file = folder.absolute() / LOCK_FILE
+    lock = filelock.FileLock(file)
+    try:
+        lock.acquire(timeout=wait)
+    except filelock.Timeout:
+        raise InputError(f"Another run is writing in out={folder}. Wait, or choose another folder.") from None
     except OSError as error:
-        raise InputError(f"Cannot write in out={folder}: {error.strerror}. Choose another folder.") from None
-    taken = [name for name in protect if (folder / name).exists()]
-    if taken and not overwrite:
-        raise InputError(
-            f"out={folder} already holds {', '.join(taken)}. Choose another folder, or set overwrite=true."
-        )
-    return folder
+        if error.errno not in _CANNOT_LOCK:
+            raise
+    try:
+        yield
+    finally:
+        # Removed while it is held, so that nobody locks a file that is about to go. Windows refuses this,
+        # and there filelock removes the file itself.
+        with suppress(OSError):
+            file.unlink()
+        lock.release()
 
 
 def new_folder_name(label: str) -> Path:
@@ -61,26 +118,3 @@ def new_folder_name(label: str) -> Path:
 def csv_text(text: str) -> str:
     """Keep a user's text from being run as a formula by a spreadsheet."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-@contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Refuse a folder that another live process is writing a run in. Windows has no such lock."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"Another run is writing in out={folder}. Wait, or choose another folder."
-            ) from None
-        except OSError:
-            pass  # Some network file systems cannot lock.
-        yield
-    finally:
-        os.close(handle)

@@ -7,12 +7,11 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sddtorch.checks import InputError
-from sddtorch.files import output_folder
 
 MISTAKE = 2
 
@@ -25,7 +24,7 @@ def exit_code(work: Callable[[], object]) -> int:
         except BaseException as error:
             # Compiled code and imports may wrap an interrupt in another exception.
             if received or isinstance(error, KeyboardInterrupt):
-                say(" ".join(["\nStopped.", *getattr(error, "__notes__", [])[-1:]]))
+                say(" ".join(["\nStopped.", *getattr(error, "__notes__", [])[:1]]))
                 return 128 + (received[0] if received else signal.SIGINT)
             if isinstance(error, BrokenPipeError):  # The reader has had enough, as `head` does.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -56,25 +55,12 @@ def one_line_warnings() -> Iterator[None]:
 
 @contextmanager
 def resumable(command: str) -> Iterator[None]:
-    """If the work inside is stopped, tell the user of this command."""
+    """If the work inside is stopped, tell the user of this command, or of one given further in."""
     try:
         yield
     except BaseException as error:
         error.add_note(f"To resume, run:\n{command}")
         raise
-
-
-@contextmanager
-def reserved(out: Path, protect: Iterable[str] = (), overwrite: bool = False) -> Iterator[None]:
-    """Check `out` before long work. A folder made for it goes again if nothing was written there."""
-    new = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
-    output_folder(out, protect, overwrite)
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            for folder in new:
-                folder.rmdir()
 
 
 def command_line(*arguments: str) -> str:

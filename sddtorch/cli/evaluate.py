@@ -25,9 +25,9 @@ from sddtorch.cli.config import (
     scenario_from,
     training_from,
 )
-from sddtorch.cli.console import command_line, reserved
+from sddtorch.cli.console import command_line
 from sddtorch.evaluation.limits import FILES, checked_counts
-from sddtorch.files import new_folder_name
+from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.settings import POLICIES, PolicySettings
 
 _WITHOUT_VALUE = ("fix", "dist")
@@ -46,7 +46,7 @@ def run(config: Config) -> None:
     configured = _configured(config, files, names)
     wanted = [*configured, *(policy_from(config, name) for name in dict.fromkeys(names))]
     out = path_from(config, "out") or new_folder_name("evaluate")
-    with reserved(out, FILES, overwrite):
+    with locked_folder(out, FILES, overwrite):
         from sddtorch.cli.contenders import assemble
         from sddtorch.evaluation import evaluate
 

@@ -18,7 +18,7 @@ from sddtorch.cli.config import (
 )
 from sddtorch.cli.console import command_line, resumable
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
-from sddtorch.files import new_folder_name, output_folder
+from sddtorch.files import locked_folder, new_folder_name
 
 
 def run(config: Config) -> None:
@@ -29,27 +29,25 @@ def run(config: Config) -> None:
     baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))
     scenario, training, out = scenario_from(config), training_from(config), path_from(config, "out")
     settings = policy_from(config)
-    with resumable(command_line(*config.arguments)):
-        if out is not None:
-            output_folder(out, FLEET_FILES, overwrite)
+    out = out or new_folder_name(f"fleet-{settings.label}")
+    with locked_folder(out, FLEET_FILES, overwrite), resumable(command_line(*config.arguments)):
         from sddtorch.cli.policies import warn_of_unused
         from sddtorch.evaluation.fleet import sweep_fleet
         from sddtorch.policies import build_policy
 
         warn_of_unused(config, [build_policy(scenario, settings, seed)])
-    out = out or new_folder_name(f"fleet-{settings.label}")
-    with resumable(resume_command(config.arguments, out)):
-        print(f"Sweeping {settings.label} in {out}", flush=True)
-        sweep = sweep_fleet(
-            scenario,
-            sizes,
-            settings,
-            training,
-            days=days,
-            seed=seed,
-            baselines=baselines,
-            threads=threads,
-            out=out,
-            overwrite=overwrite,
-        )
+        with resumable(resume_command(config.arguments, out)):
+            print(f"Sweeping {settings.label} in {out}", flush=True)
+            sweep = sweep_fleet(
+                scenario,
+                sizes,
+                settings,
+                training,
+                days=days,
+                seed=seed,
+                baselines=baselines,
+                threads=threads,
+                out=out,
+                overwrite=overwrite,
+            )
     print(f"\n{sweep}\n\nReport: {out / FLEET_FILES[0]}")

@@ -23,9 +23,9 @@ from omegaconf.errors import OmegaConfBaseException
 from sddtorch.checks import InputError, one_of
 from sddtorch.cli import overrides
 from sddtorch.cli.config import Config, as_path, path_from, resume_command
-from sddtorch.cli.console import one_line_warnings, reserved, resumable, say
+from sddtorch.cli.console import one_line_warnings, resumable, say
 from sddtorch.cli.usage import CONF, group_options
-from sddtorch.files import new_folder_name
+from sddtorch.files import locked_folder, new_folder_name
 
 # Hydra takes `env=` for a choice of file wherever conf/env/ exists. Where a command has a plain setting of
 # such a name, the value travels through Hydra under this key.
@@ -178,11 +178,11 @@ class _Composer:
         assert hydra is not None
         settings = [*_QUIET, *_NO_LOGS, *self.overrides, f"hydra.sweep.dir={overrides.quoted(str(folder))}"]
         again = resume_command(self.task.arguments, None if "out" in self.task.named else folder)
-        with reserved(folder), resumable(again) if self.task.command in _RESUMING else nullcontext():
+        with locked_folder(folder), resumable(again) if self.task.command in _RESUMING else nullcontext():
             try:
                 batches = hydra.multirun(self.name, self.task, settings, with_log_configuration=False)
             finally:
-                if [file.name for file in folder.iterdir()] == ["multirun.yaml"]:  # No job got anywhere.
+                if [file.name for file in folder.glob("[!.]*")] == ["multirun.yaml"]:  # No job began.
                     (folder / "multirun.yaml").unlink()
         jobs = [job.return_value for batch in batches or [] for job in batch]
         if batches is not None and not jobs:

@@ -23,7 +23,7 @@ from sddtorch.cli.config import (
     training_from,
 )
 from sddtorch.cli.console import command_line, path_setting, resumable
-from sddtorch.files import exclusive, new_folder_name, output_folder, write_text
+from sddtorch.files import locked_folder, new_folder_name, write_text
 from sddtorch.scenario import Scenario, Table
 from sddtorch.settings import Training
 
@@ -37,9 +37,8 @@ def run(config: Config) -> None:
     seed, overwrite = whole("seed", config["seed"]), flag("overwrite", config["overwrite"])
     scenario, training, out = scenario_from(config), training_from(config), path_from(config, "out")
     settings = policy_from(config)
-    with resumable(command_line(*config.arguments)):
-        if out is not None:
-            output_folder(out)
+    out = out or new_folder_name(f"{scenario.area.kind}-{settings.label}")
+    with locked_folder(out), resumable(command_line(*config.arguments)):
         from sddtorch.cli.policies import describe, warn_of_unused
         from sddtorch.policies import build_policy
         from sddtorch.training.checkpoint import FILE_NAME
@@ -47,10 +46,9 @@ def run(config: Config) -> None:
 
         untrained = build_policy(scenario, settings, seed)
         warn_of_unused(config, [untrained])
-    out = output_folder(out or new_folder_name(f"{scenario.area.kind}-{settings.label}"))
-    with resumable(resume_command(config.arguments, out)):
-        print(_open_run(out, untrained, training, _resolved(config, scenario), overwrite), flush=True)
-        policy = train(scenario, settings, training, seed=seed, out=out)
+        with resumable(resume_command(config.arguments, out)):
+            print(_open_run(out, untrained, training, _resolved(config, scenario), overwrite), flush=True)
+            policy = train(scenario, settings, training, seed=seed, out=out)
     own_class = isinstance(settings.name, type) or isinstance(settings.vfa, type)
     evaluate = ["evaluate", path_setting("checkpoint", out / FILE_NAME), *["trust=true"] * own_class]
     print(f"Policy: {describe(policy)}\nCheckpoint: {out / FILE_NAME}\nNext: {command_line(*evaluate)}")
@@ -61,7 +59,7 @@ def _open_run(out: Path, policy: "Policy", training: Training, resolved: str, ov
     from sddtorch.training.checkpoint import FILE_NAME
     from sddtorch.training.journal import Journal
 
-    with exclusive(out):
+    with locked_folder(out):
         file, is_new = out / CONFIG_FILE, overwrite or not (out / FILE_NAME).exists()
         if is_new and not overwrite and file.exists() and not _holds(file, resolved):
             raise InputError(

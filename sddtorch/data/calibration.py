@@ -20,7 +20,7 @@ from sddtorch.data.reading.choices import read_choices
 from sddtorch.data.reading.log import Log, override
 from sddtorch.data.reading.orders import Orders, read_orders
 from sddtorch.data.reading.trips import Trips, read_trips
-from sddtorch.files import PathLike, new_folder_name, output_folder, write_text
+from sddtorch.files import PathLike, locked_folder, new_folder_name, write_text
 from sddtorch.scenario import DAY, MAX_VEHICLES, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario
 
@@ -65,8 +65,20 @@ def calibrate(
 
         calibrate("orders.csv", depot=[60.17, 24.94], shift={"start": "08:00"}, orders_file={"sheet": "May"})
     """
-    given, findings = Settings.of(**settings), Findings()
-    folder = output_folder(out or new_folder_name("calibrate"), OUTPUTS, flag("overwrite", overwrite))
+    given = Settings.of(**settings)
+    with locked_folder(out or new_folder_name("calibrate"), OUTPUTS, flag("overwrite", overwrite)) as folder:
+        return _calibrate(orders, trips, choices, given, folder, report)
+
+
+def _calibrate(
+    orders: PathLike,
+    trips: PathLike | None,
+    choices: PathLike | None,
+    given: Settings,
+    folder: Path,
+    report: bool,
+) -> Calibration:
+    findings = Findings()
     order_log = read_orders(orders, given)
     trip_log = None if trips is None else read_trips(trips, given)
     choice_log = None if choices is None else read_choices(choices, given)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import flag, whole
-from sddtorch.files import PathLike, output_folder, write_text
+from sddtorch.files import PathLike, locked_folder, write_text
 from sddtorch.geo import to_map
 from sddtorch.scenario import Area, Scenario, Travel
 from sddtorch.world.days import Days, Stream, draw_days
@@ -36,9 +36,10 @@ EXAMPLE = Scenario(
 def write_example(out: PathLike, *, days: int = 35, seed: int = 0, overwrite: bool = False) -> Path:
     """Write `orders.csv`, `trips.csv` and `choices.csv` of a made-up operation, and return their folder."""
     numbers, seed = range(whole("days", days, 1, 3_650)), whole("seed", seed)
-    folder = output_folder(out, ("orders.csv", "trips.csv", "choices.csv"), flag("overwrite", overwrite))
-    for name, table in simulate_logs(EXAMPLE, numbers, seed).items():
-        write_text(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+    files = ("orders.csv", "trips.csv", "choices.csv")
+    with locked_folder(out, files, flag("overwrite", overwrite)) as folder:
+        for name, table in simulate_logs(EXAMPLE, numbers, seed).items():
+            write_text(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
     return folder
 
 

@@ -18,7 +18,7 @@ from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, checked_training, fleet_sizes
 from sddtorch.evaluation.result import Evaluation
 from sddtorch.evaluation.run import evaluate
-from sddtorch.files import PathLike, csv_text, exclusive, output_folder, write_text
+from sddtorch.files import PathLike, csv_text, locked_folder, write_text
 from sddtorch.policies import Policy, build_policy
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
@@ -123,8 +123,6 @@ def sweep_fleet(
     (days, seed, threads), training = checked_counts(days, seed, threads), checked_training(training)
     settings = policy if isinstance(policy, PolicySettings) else PolicySettings(policy)
     build_policy(scenario, settings)  # Any mistake shows before a file is touched.
-    folder = None if out is None else output_folder(out, FLEET_FILES, overwrite)
-    runs = {size: None if folder is None else folder / f"vehicles_{size}" for size in sizes}
     judge = functools.partial(
         evaluate,
         days=days,
@@ -134,7 +132,8 @@ def sweep_fleet(
         threads=threads,
         progress=progress,
     )
-    with nullcontext() if folder is None else exclusive(folder):
+    with nullcontext() if out is None else locked_folder(out, FLEET_FILES, overwrite) as folder:
+        runs = {size: None if folder is None else folder / f"vehicles_{size}" for size in sizes}
         if folder is not None and overwrite:
             _clear(folder, [run for run in runs.values() if run is not None and run.is_dir()])
         evaluations = {}
@@ -153,7 +152,7 @@ def _clear(folder: Path, runs: list[Path]) -> None:
     """Remove all that is to be replaced at once, so that the sweep can resume wherever it is stopped."""
     try:
         for run in runs:
-            with exclusive(run):
+            with locked_folder(run):
                 (run / FILE_NAME).unlink(missing_ok=True)
         for name in FLEET_FILES:
             (folder / name).unlink(missing_ok=True)

@@ -13,7 +13,7 @@ from sddtorch.evaluation import text
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.limits import FILES
 from sddtorch.evaluation.outcome import Outcome
-from sddtorch.files import PathLike, atomic, csv_text, output_folder, write_text
+from sddtorch.files import PathLike, atomic, csv_text, locked_folder, write_text
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import logged_days
 
@@ -59,12 +59,12 @@ class Evaluation:
         """Write `FILES` in the folder `out`, and return the path of the report."""
         from sddtorch.report.evaluation import evaluation_page
 
-        folder = output_folder(out, FILES, overwrite)
-        report, days, metrics = (folder / name for name in FILES)
-        page = evaluation_page(self)
-        self._write_days(days)
-        write_text(metrics, json.dumps(self._plain(), indent=2, allow_nan=False) + "\n")
-        page.write(report)
+        with locked_folder(out, FILES, overwrite) as folder:
+            report, days, metrics = (folder / name for name in FILES)
+            page = evaluation_page(self)
+            self._write_days(days)
+            write_text(metrics, json.dumps(self._plain(), indent=2, allow_nan=False) + "\n")
+            page.write(report)
         return report
 
     def __str__(self) -> str:

@@ -1,12 +1,11 @@
 """From policies to an `Evaluation`."""
 
-from tqdm.auto import tqdm
-
 from sddtorch.checks import InputError, flag
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.limits import checked_counts, checked_training
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.result import Evaluation
+from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
 from sddtorch.settings import Training
 
@@ -42,7 +41,7 @@ def evaluate(
     contenders.add_without_rules(found)
     if flag("baselines", baselines):
         contenders.add_baselines(found, scenario, training, seed, progress)
-    with tqdm(desc="evaluate", total=days * len(found), unit="day", disable=not progress) as bar:
+    with progress_bar("evaluate", days * len(found), unit="day", show=progress) as bar:
         outcomes = {
             name: play(each, scenario, days, seed, threads, bar.update) for name, each in found.items()
         }

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tqdm.auto import tqdm
-
 from sddtorch.checks import flag, one_of, whole
-from sddtorch.files import exclusive, output_folder
+from sddtorch.files import locked_folder
+from sddtorch.progress import progress_bar
 from sddtorch.study.grid import Cell, Method, grid, sweep
 from sddtorch.study.local import run_locally
 from sddtorch.study.slurm import Slurm
@@ -21,8 +20,7 @@ def run_study(config: Mapping[str, Any], out: Path) -> dict[Cell, str]:
     everything = cells + sweep(cells, config["sweep"])
     method, launcher = Method.of(config, len(everything)), _launcher(config)
     overwrite, report = flag("overwrite", config["overwrite"]), flag("report", config["report"])
-    folder = output_folder(out)
-    with exclusive(folder):
+    with locked_folder(out) as folder:
         store = Store(folder, method)
         store.claim(overwrite)
         pending = sorted(
@@ -64,7 +62,7 @@ def _launcher(config: Mapping[str, Any]) -> Slurm | int:
 def _run(pending: list[Cell], store: Store, launcher: Slurm | int) -> None:
     for cell in pending:
         store.forget(cell)
-    with tqdm(total=len(pending), desc="cells", unit="cell", mininterval=1, smoothing=0.05) as bar:
+    with progress_bar("cells", len(pending), unit="cell") as bar:
 
         def ended(cell: Cell) -> None:
             if reason := store.failure(cell):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sddtorch.checks import InputError
-from sddtorch.files import output_folder, write_text
+from sddtorch.files import locked_folder, write_text
 from sddtorch.study.grid import Cell, Method
 
 VERSION = 1
@@ -51,13 +51,14 @@ class Store:
                     f"out={self.folder} has no {MANIFEST} but holds {taken[0]}/, where a study would write. "
                     "Choose another folder."
                 )
-            output_folder(self.folder, (TABLE, REPORT), overwrite)
         elif overwrite:
             self._clear()
         else:
             self._check(manifest)
-        write_text(manifest, json.dumps({"version": VERSION, "method": self.method.plain()}, indent=2) + "\n")
-        (self.folder / "cells").mkdir(exist_ok=True)
+        stored = {"version": VERSION, "method": self.method.plain()}
+        with locked_folder(self.folder, () if manifest.exists() else (TABLE, REPORT), overwrite):
+            write_text(manifest, json.dumps(stored, indent=2) + "\n")
+            (self.folder / "cells").mkdir(exist_ok=True)
 
     def has(self, cell: Cell) -> bool:
         return self.read(cell) is not None

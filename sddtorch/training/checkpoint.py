@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 from sddtorch.checks import InputError
-from sddtorch.files import PathLike, atomic, output_folder
+from sddtorch.files import PathLike, atomic, locked_folder
 from sddtorch.policies import Policy, build_policy, learned, with_learned
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings import PolicySettings, PriceRules
@@ -23,13 +23,14 @@ from sddtorch.settings import PolicySettings, PriceRules
 FORMAT = "sddtorch.checkpoint"
 VERSION = 2
 FILE_NAME = "checkpoint.pt"
+_SAVE_WAIT = 10  # seconds; several processes may save their policies in one folder
 
 
 def save(policy: Policy, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a policy, with its scenario and settings, to a checkpoint file."""
     file = Path(path).expanduser()
-    output_folder(file.parent, [file.name], overwrite)
-    write(file, contents(policy))
+    with locked_folder(file.parent, [file.name], overwrite, wait=_SAVE_WAIT):
+        write(file, contents(policy))
 
 
 def load(path: PathLike, *, trust: bool = False) -> Policy:

@@ -8,13 +8,13 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from sddtorch.checks import InputError, one_of, whole
 from sddtorch.engine.batches import serial_torch
 from sddtorch.engine.record import METRICS
-from sddtorch.files import PathLike, exclusive, output_folder
+from sddtorch.files import PathLike, locked_folder
 from sddtorch.policies import Policy, build_policy, learned, with_learned, with_settings
+from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
 from sddtorch.settings import TRAININGS, PolicySettings, Training
 from sddtorch.training import checkpoint
@@ -59,9 +59,7 @@ def train(
     )
     untrained = build_policy(scenario, settings, whole("seed", seed))
     with ExitStack() as stack:
-        folder = None if out is None else output_folder(out)
-        if folder is not None:
-            stack.enter_context(exclusive(folder))
+        folder = None if out is None else stack.enter_context(locked_folder(out))
         journal = Journal(untrained, training, folder, overwrite)
         if journal.finished is not None:
             return checkpoint.restore(journal.finished, trust=False, like=settings)
@@ -220,4 +218,4 @@ class _Run:
         self._journal.log("service/acceptance", score.acceptance, step)
 
     def _bar(self, label: str, total: int, done: int = 0) -> Any:
-        return tqdm(desc=label, total=total, initial=done, disable=not self._progress, mininterval=0.5)
+        return progress_bar(label, total, done=done, show=self._progress)

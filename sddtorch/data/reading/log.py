@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import ROLES, Column, candidates
@@ -17,6 +16,7 @@ from sddtorch.data.reading.header import Header, find_header
 from sddtorch.data.reading.rows import open_sources
 from sddtorch.data.reading.words import MISSING, key
 from sddtorch.files import PathLike
+from sddtorch.progress import progress_bar
 
 EXAMPLES = 5
 FILTERED = "left out by the filter"
@@ -56,8 +56,8 @@ class Log:
         return f"{self.kind}_file.{name}"
 
     def progress(self, rows: Iterable[Any], doing: str) -> Iterable[Any]:
-        """Show a bar on a terminal once the work takes long."""
-        return tqdm(rows, f"{doing} {self.kind}", unit=" rows", delay=2, leave=False, disable=None)
+        """Show progress once the work takes long."""
+        return progress_bar(f"{doing} {self.kind}", over=rows, unit=" rows", if_slow=True)
 
     def named(self, name: object, setting: str) -> Column:
         """The column that a setting names."""
