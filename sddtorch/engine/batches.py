@@ -11,6 +11,7 @@ import torch
 
 from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import Step, simulate
+from sddtorch.jit.interrupts import abandoned_on
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import Stream, draw_days
@@ -53,7 +54,8 @@ def run_days(
             raise CancelledError
 
     def run(batch: range) -> Summary:
-        return summarise(simulate(policy, scenario, draw_days(scenario, seed, stream, batch), watch))
+        with abandoned_on(stop):
+            return summarise(simulate(policy, scenario, draw_days(scenario, seed, stream, batch), watch))
 
     batches = split(scenario, numbers, 1000 if policy.settings.routing == "myopic" else 250)
     with serial_torch():
