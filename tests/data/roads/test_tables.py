@@ -1,0 +1,162 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sddtorch import InputError
+from sddtorch.data.roads import find_roads, read_instance, table
+from sddtorch.geo import to_map
+
+DEPOT = (47.0, 8.0)
+PLACES = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 2.0]])
+MINUTES = np.array([[0, 3, 7.5], [4, 0, 5], [9, 6, 0]])
+INSTANCE = """NAME : three
+DIMENSION : 3
+EDGE_WEIGHT_TYPE : EXPLICIT
+EDGE_WEIGHT_FORMAT : FULL_MATRIX
+VEHICLES : 2
+CAPACITY : 10
+EDGE_WEIGHT_SECTION
+0 600 900
+660 0 300
+840 360 0
+NODE_COORD_SECTION
+1 100 100
+2 400 100
+3 400 500
+DEMAND_SECTION
+1 0
+2 4
+3 7
+SERVICE_TIME_SECTION
+1 0
+2 120
+3 240
+TIME_WINDOW_SECTION
+1 0 18000
+2 0 9000
+3 0 9000
+DEPOT_SECTION
+1
+-1
+EOF
+"""
+
+
+def rows():
+    degrees = np.column_stack(to_map(*PLACES.T, DEPOT))
+    legs = [
+        (*degrees[a], *degrees[b], MINUTES[a, b], 1 + a + b) for a, b in itertools.permutations(range(3), 2)
+    ]
+    return pd.DataFrame(legs, columns=["from_lat", "from_lon", "to_lat", "to_lon", "minutes", "km"])
+
+
+def in_other_words(frame):
+    frame = frame.assign(minutes=60 * frame.minutes, km=1000 * frame.km)
+    return frame.set_axis(
+        ["Origin Lat", "Origin Lng", "lat_dest", "lon_dest", "Duration (s)", "distance_m"], axis=1
+    )
+
+
+def in_pairs(frame):
+    ends = {
+        end: frame[f"{end}_lat"].astype(str) + ", " + frame[f"{end}_lon"].astype(str)
+        for end in ("from", "to")
+    }
+    return frame[["minutes", "km"]].assign(**ends)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda frame, path: frame.to_csv(path, index=False),
+        lambda frame, path: frame.to_parquet(path),
+        lambda frame, path: frame.to_csv(path, sep=";", decimal=",", encoding="utf-8-sig", index=False),
+        lambda frame, path: frame.to_csv(path, sep="\t", encoding="utf-16"),
+        lambda frame, path: in_other_words(frame).to_csv(path),
+        lambda frame, path: in_pairs(frame).to_csv(path),
+    ],
+)
+def test_every_leg_of_a_table_is_kept(tmp_path, legs, write):
+    write(rows(), tmp_path / "legs")
+    found = find_roads(tmp_path / "legs", "car", DEPOT, np.array([[1, 0.1], [0, 2], [9, 9]]))
+    seconds, km = legs(found, np.repeat(PLACES, 3, axis=0), np.tile(PLACES, (3, 1)))
+    assert seconds == pytest.approx(60 * MINUTES.ravel())
+    assert km == pytest.approx([0, 2, 3, 2, 0, 4, 3, 4, 0])
+    assert found.pace == pytest.approx(34.5 / 18)
+    assert found.off_map.tolist() == [False, False, True]
+
+
+def test_a_large_table_in_metres_without_distances(tmp_path, legs, monkeypatch):
+    monkeypatch.setattr(table, "EXACT_PLACES", 60)
+    places = np.random.default_rng(0).uniform(0, 3000, (100, 2))
+    starts = np.repeat(places, 100, axis=0)
+    ends = np.tile(places, (100, 1))
+    km = np.hypot(*(ends - starts).T) / 1000
+    frame = pd.DataFrame(np.hstack([starts, ends]), columns=["from_x", "from_y", "to_x", "to_y"])
+    frame.assign(minutes=2 * km).to_parquet(tmp_path / "legs.parquet")
+    depot = places[7] / 1000
+    found = find_roads(tmp_path / "legs.parquet", "car", depot, places / 1000 - depot, unit=0.001)
+    seconds, length = legs(found, starts / 1000 - depot, ends / 1000 - depot)
+    assert len(found.roads.seconds) <= 60
+    assert np.median(np.abs(seconds - 120 * km)) < 6
+    assert length.mean() == pytest.approx(1.3 * km.mean(), rel=0.02)
+    assert "no km" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "depot", "message"),
+    [
+        (lambda frame: frame[1:], DEPOT, r"no time for 1 of the 6 legs.*from \[47,8.01319\] to \[47,8\]"),
+        (lambda frame: frame.replace({"minutes": {9: "n/a"}}), DEPOT, "no time for 1 of the 6 legs"),
+        (lambda frame: pd.concat([frame, frame[:1].assign(minutes=-1)]), DEPOT, "a negative time for 1 of"),
+        (lambda frame: frame.assign(km=-frame.km), DEPOT, "a negative distance for 6 of"),
+        (lambda frame: frame.assign(minutes=0), DEPOT, "takes no time"),
+        (lambda frame: frame.assign(minutes=99999), DEPOT, "limits are 18 hours"),
+        (lambda frame: frame.drop(columns="minutes"), DEPOT, "no column minutes"),
+        (lambda frame: frame.drop(columns="to_lon"), DEPOT, "no column to_lon"),
+        (lambda frame: frame.replace({"to_lon": {8.0: np.nan}}), DEPOT, "no readable 'to' place in 4 rows"),
+        (lambda frame: pd.DataFrame({"from": [1], "to": [2], "minutes": [3]}), DEPOT, "no column from_lat"),
+        (lambda frame: pd.DataFrame({"name": ["a"]}), DEPOT, "not a kind of file"),
+        (lambda frame: frame, DEPOT[::-1], "latitude and longitude are swapped"),
+        (lambda frame: frame, (46.0, 8.0), r"no place of.*\[47,8\], 111.2 km away"),
+        (lambda frame: frame.sample(3001, replace=True).assign(to_lat=range(3001)), DEPOT, "from 2 to 3,000"),
+    ],
+)
+def test_a_bad_table(tmp_path, change, depot, message):
+    change(rows()).to_csv(tmp_path / "legs.csv", index=False)
+    with pytest.raises(InputError, match=message):
+        find_roads(tmp_path / "legs.csv", "car", depot, PLACES)
+
+
+def test_an_instance_gives_its_day_and_its_table(tmp_path, legs):
+    pytest.importorskip("vrplib")
+    path = tmp_path / "three.txt"
+    path.write_text(INSTANCE)
+    instance = read_instance(path)
+    assert instance.sizes.tolist() == [0, 4, 7]
+    assert (instance.capacity, instance.vehicles, instance.service, instance.day) == (10, 2, 3, 300)
+    places = (instance.coordinates - 100) * instance.unit
+    found = find_roads(path, "car", (100 * instance.unit,) * 2, places[1:], instance.unit)
+    assert legs(found, places, np.roll(places, -1, axis=0))[0] == pytest.approx([600, 300, 840])
+    assert found.pace == pytest.approx(2.25, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (INSTANCE[:170], "is cut off"),
+        (INSTANCE.replace("660 0 300", "660 0"), "rows differ in length"),
+        (INSTANCE.replace("3 7\n", ""), "DEMAND_SECTION is not of 3 whole rows"),
+        (INSTANCE.replace("660", "-660"), "a negative time"),
+        (INSTANCE.replace("1\n-1", "1\n2\n-1"), "one depot"),
+        (INSTANCE.replace("DIMENSION : 3", "DIMENSION : 30000"), "from 2 to 3,000"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_instance(tmp_path, text, message):
+    pytest.importorskip("vrplib")
+    (tmp_path / "three.txt").write_text(text)
+    with pytest.raises(InputError, match=message):
+        find_roads(tmp_path / "three.txt", "car", (1, 1), PLACES, unit=0.01)
