@@ -2,6 +2,9 @@
 
 import errno
 import os
+import re
+import shlex
+import sys
 import tempfile
 import threading
 import uuid
@@ -118,3 +121,16 @@ def new_folder_name(label: str) -> Path:
 def csv_text(text: str) -> str:
     """Keep a user's text from being run as a formula by a spreadsheet."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def shell_line(*words: str) -> str:
+    """Words as they can be pasted into this system's shell."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w.:=+/\\-]+", word) else _windows_quoted(word) for word in words)
+
+
+def _windows_quoted(word: str) -> str:
+    """Unlike `subprocess.list2cmdline`, this also keeps signs such as & and , from the shell."""
+    doubled = re.sub(r'(\\+)(?="|$)', r"\1\1", word)
+    return '"' + doubled.replace('"', '""') + '"'

@@ -2,24 +2,19 @@
 
 import pkgutil
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from sddtorch.checks import InputError
 from sddtorch.cli.console import command_line, path_setting
-from sddtorch.scenario import DAY, Scenario, Table
-from sddtorch.scenario.file import load_scenario
 from sddtorch.settings import PolicySettings, PriceRules, Training
 
 _TOP_LEVEL = ("belief", "vfa", "pricing")
 _ELSEWHERE = (*_TOP_LEVEL, "rules", "arguments", "vfa_arguments")
 UNDER_POLICY = tuple(field.name for field in fields(PolicySettings) if field.name not in _ELSEWHERE)
-# Whether a value of these is valid depends on the rest of the scenario.
-_LINKED = ("shift_start", "shift_end", "last_order", "arrivals", "deadlines", "utilities", "usual_prices")
-_LINKED_TRAVEL = ("pace", "min_pace", "max_pace")
 
 
 class Config(dict[str, Any]):
@@ -27,12 +22,23 @@ class Config(dict[str, Any]):
 
     Attributes:
         given: The dotted names of the settings that the user set, even if to their defaults.
+        typed: Those that stand on the command line itself.
         arguments: What was typed after `sddtorch`.
+        is_trial: Whether a sweeper waits for `run` to return a score.
     """
 
-    def __init__(self, values: Mapping[str, Any], given: Collection[str], arguments: Sequence[str]) -> None:
+    def __init__(
+        self,
+        values: Mapping[str, Any],
+        given: Set[str],
+        arguments: Sequence[str],
+        typed: Set[str] = frozenset(),
+    ) -> None:
         super().__init__(values)
-        self.given, self.arguments = frozenset(given), tuple(arguments)
+        self.given = frozenset(given)
+        self.typed = frozenset(typed)
+        self.arguments = tuple(arguments)
+        self.is_trial = False
 
 
 def is_given(config: dict[str, Any], key: str) -> bool:
@@ -40,6 +46,14 @@ def is_given(config: dict[str, Any], key: str) -> bool:
     if not isinstance(config, Config):
         return True
     return any(name == key or name.startswith(f"{key}.") for name in config.given)
+
+
+def given_in(config: dict[str, Any], section: str) -> dict[str, Any]:
+    """The settings of a section that the user set."""
+    values = config
+    for name in section.split("."):
+        values = values.get(name, {})
+    return {key: value for key, value in values.items() if is_given(config, f"{section}.{key}")}
 
 
 def path_from(config: dict[str, Any], key: str) -> Path | None:
@@ -65,68 +79,6 @@ def training_from(config: dict[str, Any]) -> Training:
     return Training(**config["training"])
 
 
-def scenario_from(config: dict[str, Any], base: Scenario | None = None) -> Scenario:
-    """The scenario in the file `scenario`, or else `base`, with only what the user overrode changed.
-    With neither, the one that `env` and `travel` describe."""
-    file = path_from(config, "scenario")
-    base = load_scenario(file) if file else base
-    if base is None:
-        return _changed(Scenario(), config.get("env", {}), config.get("travel", {}))
-    env = _given(config, "env")
-    if "area" in env:
-        env["area"] = _given(config, "env.area")
-    scenario = _changed(base, env, _given(config, "travel"))
-    return scenario if "held_out" in env else _with_fitting_log(scenario, base)
-
-
-def check_world(config: dict[str, Any]) -> None:
-    """Check those overrides of the world that can be judged before a checkpoint is loaded."""
-    env = {key: value for key, value in config["env"].items() if key not in (*_LINKED, "area")}
-    travel = {key: value for key, value in config["travel"].items() if key not in _LINKED_TRAVEL}
-    _changed(Scenario(), env, travel)
-
-
-def _given(config: dict[str, Any], section: str) -> dict[str, Any]:
-    values = config
-    for name in section.split("."):
-        values = values.get(name, {})
-    return {key: value for key, value in values.items() if is_given(config, f"{section}.{key}")}
-
-
-def _changed(base: Scenario, env: dict[str, Any], travel: dict[str, Any]) -> Scenario:
-    env = _with_table(env, "env.held_out")
-    area = _with_table(env.pop("area", {}), "env.area.places")
-    if area.get("kind", "empirical") != "empirical":
-        area.setdefault("places", None)
-    return base.replace(**env, area=replace(base.area, **area), travel=replace(base.travel, **travel))
-
-
-def _with_table(values: dict[str, Any], name: str) -> dict[str, Any]:
-    key = name.rpartition(".")[2]
-    try:
-        return values | ({} if values.get(key) is None else {key: Table(values[key])})
-    except (ValueError, TypeError):
-        raise InputError(f"{name} must be null or rows of numbers, not {values[key]!r}.") from None
-
-
-def _with_fitting_log(scenario: Scenario, base: Scenario) -> Scenario:
-    """Real days keep their clock times when the shift moves, and cannot stand for another demand."""
-
-    def demand(of: Scenario) -> tuple[Any, ...]:
-        return of.orders, of.arrivals, of.daily_cv, of.area.kind, of.area.places
-
-    if base.held_out is None:
-        return scenario
-    if demand(scenario) != demand(base):
-        warn("The demand is not that of the held-out real days, so simulated days take their place.")
-        return scenario.replace(held_out=None)
-    if scenario.shift_start == base.shift_start:
-        return scenario
-    rows = base.held_out.rows.copy()
-    rows[:, 1] = (rows[:, 1] + base.shift_start - scenario.shift_start) % DAY
-    return scenario.replace(held_out=Table(rows))
-
-
 def policy_from(config: dict[str, Any], name: str | None = None) -> PolicySettings:
     """The settings of the configured policy, or those same settings for the policy called `name`."""
     values = {key: value for key, value in config["policy"].items() if key in UNDER_POLICY}
@@ -148,9 +100,9 @@ def policy_from(config: dict[str, Any], name: str | None = None) -> PolicySettin
 
 def policy_changes(config: dict[str, Any]) -> dict[str, Any]:
     """The fields of `PolicySettings` that the user set, but for classes. `rules` is a dict of changes."""
-    changes = {key: value for key, value in _given(config, "policy").items() if key in UNDER_POLICY}
+    changes = {key: value for key, value in given_in(config, "policy").items() if key in UNDER_POLICY}
     changes |= {key: config[key] for key in _TOP_LEVEL if is_given(config, key)}
-    return changes | ({"rules": rules} if (rules := _given(config, "rules")) else {})
+    return changes | ({"rules": rules} if (rules := given_in(config, "rules")) else {})
 
 
 def _class_and_arguments(key: str, section: dict[str, Any]) -> tuple[type, dict[str, Any]]:

@@ -1,7 +1,9 @@
 """What the terminal sees: one line for a mistake or a warning, and commands that can be pasted."""
 
+import _thread
+import errno
+import io
 import os
-import shlex
 import shutil
 import signal
 import sys
@@ -10,14 +12,19 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from sddtorch.checks import InputError
+from sddtorch.files import shell_line
 
 MISTAKE = 2
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_RETRY_SECONDS = 0.05  # long enough to have left the finaliser that lost an interrupt
 
 
 def exit_code(work: Callable[[], object]) -> int:
     """Do the work. Only a fault in code, which is no user's mistake, ends in a traceback."""
+    _print_any_sign()
     with one_line_warnings(), _signals() as received:
         try:
             work()
@@ -31,12 +38,24 @@ def exit_code(work: Callable[[], object]) -> int:
                 return 1
             if isinstance(error, MemoryError):
                 say("Error: Out of memory. Ask for fewer days, orders or vehicles.")
+            elif isinstance(error, OSError) and error.errno in _DISK_FULL:
+                say(f"Error: Cannot write {error.filename or 'the output'}: {error.strerror}. Make room.")
             elif isinstance(error, InputError):
                 say(f"Error: {error}")
             else:
                 raise
             return MISTAKE
     return 0
+
+
+def _print_any_sign() -> None:
+    """Write a sign that the output's encoding lacks as its escape, as Python does on stderr."""
+    stream = sys.stdout
+    if isinstance(stream, io.TextIOWrapper) and (stream.encoding, stream.errors) != (
+        "utf-8",
+        "surrogateescape",
+    ):
+        stream.reconfigure(errors="backslashreplace")
 
 
 def say(message: str) -> None:
@@ -65,14 +84,14 @@ def resumable(command: str) -> Iterator[None]:
 
 def command_line(*arguments: str) -> str:
     """A command that starts this very installation, even if its environment is not activated."""
-    script = Path(sys.executable).with_name("sddtorch")
-    if shutil.which("sddtorch") == str(script):
+    script = Path(sys.executable).with_name("sddtorch.exe" if sys.platform == "win32" else "sddtorch")
+    if Path(shutil.which("sddtorch") or "") == script:
         program = ["sddtorch"]
     elif script.exists():
         program = [str(script.relative_to(Path.cwd()) if Path.cwd() in script.parent.parents else script)]
     else:
         program = [sys.executable, "-m", "sddtorch"]
-    return shlex.join([*program, *arguments])
+    return shell_line(*program, *arguments)
 
 
 def path_setting(key: str, path: Path) -> str:
@@ -90,10 +109,20 @@ def _signals() -> Iterator[list[int]]:
         received.append(number)
         raise KeyboardInterrupt
 
+    def again(lost: Any) -> None:
+        """Python drops an exception that is raised in a finaliser or in a call from C."""
+        if received and isinstance(lost.exc_value, KeyboardInterrupt):
+            threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [received[0]]).start()
+        else:
+            usual_hook(lost)
+
+    usual_hook = sys.unraisablehook
+    sys.unraisablehook = again
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     usual = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield received
     finally:
+        sys.unraisablehook = usual_hook
         for number, handler in usual.items():
             signal.signal(number, handler)

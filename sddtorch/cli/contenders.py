@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from sddtorch.checks import InputError
-from sddtorch.cli.config import is_given, policy_changes, policy_from, scenario_from, warn
+from sddtorch.cli.config import is_given, policy_changes, policy_from, warn
 from sddtorch.cli.policies import describe, warn_of_unused
+from sddtorch.cli.world import scenario_from
 from sddtorch.policies import Policy, build_policy, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
@@ -33,7 +34,8 @@ def assemble(
 
 
 def _overridden(policy: Policy, file: Path, config: dict[str, Any]) -> Policy:
-    own, changes = policy.settings, policy_changes(config)
+    own = policy.settings
+    changes = policy_changes(config)
     _refuse_other_kind(policy, file, config)
     changes = {key: value for key, value in changes.items() if key not in ("name", "vfa")}
     for name in policy.searches:
@@ -53,7 +55,8 @@ def _overridden(policy: Policy, file: Path, config: dict[str, Any]) -> Policy:
 
 
 def _refuse_other_kind(policy: Policy, file: Path, config: dict[str, Any]) -> None:
-    own, asked = policy.settings, policy_from(config)
+    own = policy.settings
+    asked = policy_from(config)
     is_named = is_given(config, "policy.name") or is_given(config, "policy._target_")
     if is_named and (asked.name, asked.arguments) != (own.name, own.arguments):
         raise InputError(

@@ -18,14 +18,13 @@ from sddtorch.checks import InputError, flag, one_of
 from sddtorch.cli.config import (
     Config,
     as_path,
-    check_world,
     is_given,
     path_from,
     policy_from,
-    scenario_from,
     training_from,
 )
 from sddtorch.cli.console import command_line
+from sddtorch.cli.world import check_world, scenario_from
 from sddtorch.evaluation.limits import FILES, checked_counts
 from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.settings import POLICIES, PolicySettings
@@ -37,7 +36,8 @@ _OF_EVALUATE = ("compare", "baselines", "days", "threads", "trust", "checkpoint"
 def run(config: Config) -> None:
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite, _ = (flag(name, config[name]) for name in ("baselines", "overwrite", "trust"))
-    training, files = training_from(config), _checkpoints(config["checkpoint"])
+    training = training_from(config)
+    files = _checkpoints(config["checkpoint"])
     names = [one_of("Each of compare", name, POLICIES) for name in _listed(config["compare"])]
     if files:
         check_world(config)
@@ -54,8 +54,11 @@ def run(config: Config) -> None:
         evaluation = evaluate(
             policies, world, days=days, seed=seed, baselines=baselines, training=training, threads=threads
         )
-        print(f"\n{evaluation}\n", flush=True)
-        print(f"Report: {evaluation.save(out, overwrite=overwrite)}")
+        try:
+            report = evaluation.save(out, overwrite=overwrite)  # first, as printing can fail too
+        finally:
+            print(f"\n{evaluation}\n", flush=True)
+    print(f"Report: {report}")
 
 
 def _listed(value: Any) -> list[Any]:

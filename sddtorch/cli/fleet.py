@@ -13,21 +13,23 @@ from sddtorch.cli.config import (
     path_from,
     policy_from,
     resume_command,
-    scenario_from,
     training_from,
 )
 from sddtorch.cli.console import command_line, resumable
+from sddtorch.cli.world import scenario_from
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
 from sddtorch.files import locked_folder, new_folder_name
 
 
 def run(config: Config) -> None:
-    if "env.vehicles" in config.given:
+    if "env.vehicles" in config.typed:
         raise InputError("fleet ignores env.vehicles. List the sizes to try instead, as in vehicles=[2,3,4].")
     sizes = fleet_sizes(config["vehicles"], config["days"])
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))
-    scenario, training, out = scenario_from(config), training_from(config), path_from(config, "out")
+    scenario = scenario_from(config)
+    training = training_from(config)
+    out = path_from(config, "out")
     settings = policy_from(config)
     out = out or new_folder_name(f"fleet-{settings.label}")
     with locked_folder(out, FLEET_FILES, overwrite), resumable(command_line(*config.arguments)):

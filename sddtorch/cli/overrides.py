@@ -3,7 +3,7 @@
 import difflib
 import os.path
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -11,6 +11,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 from sddtorch.checks import InputError
+from sddtorch.files import shell_line
 
 _PATHS = ("out", "checkpoint", "scenario")
 
@@ -32,6 +33,11 @@ def parse(setting: str, multirun: bool) -> Override:
         raise InputError(
             f"{setting!r} is not a setting. Write NAME=VALUE with no spaces, or put it all in quotes."
         )
+    if key == "env.roster" and re.match(r"\[\w+:", value):
+        raise InputError(
+            "The shell took the braces out of env.roster. Put the setting in quotes: "
+            + shell_line("env.roster=[{count:2,start:0,end:300}]")
+        )
     parsed = _try(key, value)
     if _is_text(key, value, parsed, multirun):
         parsed = _try(key, quoted(value))
@@ -49,6 +55,12 @@ def parse(setting: str, multirun: bool) -> Override:
             f"Write decimals with a point, and text with a comma as \"{key}='TEXT'\"."
         )
     return parsed
+
+
+def typed_values(settings: Iterable[str], multirun: bool) -> dict[str, Any]:
+    """The settings by their dotted names, without Hydra's own."""
+    parsed = (parse(each, multirun) for each in settings if not is_hydras(each))
+    return {key: value for each in parsed for key, value in leaves(each.value(), each.key_or_group)}
 
 
 def _is_text(key: str, value: str, parsed: Override | None, multirun: bool) -> bool:
@@ -89,7 +101,8 @@ def leaves(tree: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def check_names(config: Mapping[str, Any], defaults: Mapping[str, Any], command: str) -> None:
     """Refuse a setting that the command does not have, but for the arguments of a user's own class."""
-    known, found = dict(leaves(defaults)), dict(leaves(config))
+    known = dict(leaves(defaults))
+    found = dict(leaves(config))
     open_ended = [f"{key}." for key, value in known.items() if value == {}]
     open_ended += [f"{key}." for key in ("policy", "vfa") if key in defaults and f"{key}._target_" in found]
     for key in found:
@@ -106,9 +119,11 @@ def _hint(key: str, known: Collection[str]) -> str:
     names += [name.partition(".")[0] for name in known]
 
     def likeness(name: str) -> tuple[float, float]:
-        pairs = (key.rpartition(".")[2], name.rpartition(".")[2]), (key, name)
-        last, whole = (difflib.SequenceMatcher(None, a.lower(), b).ratio() for a, b in pairs)
-        return last, whole
+        return _ratio(key.rpartition(".")[2], name.rpartition(".")[2]), _ratio(key, name)
 
     best = max(names, key=likeness)
     return f" Did you mean {best}?" if likeness(best)[0] >= 0.7 else ""
+
+
+def _ratio(typed: str, name: str) -> float:
+    return difflib.SequenceMatcher(None, typed.lower(), name).ratio()

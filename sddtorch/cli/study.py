@@ -17,11 +17,10 @@ def run(config: dict[str, Any]) -> None:
     for name in getattr(config, "given", ()):
         if name.startswith("env."):
             one_of("In a study, a setting under env", name, _UNDER_ENV)
-    area = {} if isinstance(config["env"], dict) else {"customers": config["env"]}
     folder = path_from(config, "out") or new_folder_name("study")
     again = resume_command(getattr(config, "arguments", ["study"]), folder)
     with resumable(again):
-        failures = run_study(config | area, folder)
+        failures = run_study(config | _axes_from_env(config), folder)
     if failures:
         lines = [f"  {cell.name}: {reason}\n" for cell, reason in failures.items()]
         raise InputError(
@@ -29,3 +28,12 @@ def run(config: dict[str, Any]) -> None:
             f"{''.join(lines[:_MOST_LISTED])}"
             f"{folder / 'failures'} has the details. To retry them, run:\n{again}"
         )
+
+
+def _axes_from_env(config: dict[str, Any]) -> dict[str, Any]:
+    """What is typed under `env` sets its axis, even if a config file has set that axis too."""
+    env = config["env"]
+    if not isinstance(env, dict):
+        return {"customers": env}
+    typed = getattr(config, "typed", ())
+    return {axis: value for axis, value in env.items() if f"env.{axis}" in typed and axis not in typed}

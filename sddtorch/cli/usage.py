@@ -17,9 +17,11 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 _OPTIONS = """\
 Options:
   -m, --multirun           Run every combination of values such as seed=0,1,2, each in its own folder.
-  -c, --cfg job            Print the settings, and run nothing.
+  -c, --cfg job            Print the settings, and run nothing. Also: hydra, all, --resolve, --package KEY.
+  -i, --info               Print how Hydra composes them.
   -cd, --config-dir DIR    Look for config files in DIR too.
-  -cn, --config-name NAME  Take the settings from NAME.yaml there."""
+  -cp, --config-path DIR   Look in DIR first.
+  -cn, --config-name NAME  Take the settings from NAME.yaml there. What you type wins over them."""
 
 
 def version() -> str:

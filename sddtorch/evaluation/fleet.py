@@ -23,6 +23,7 @@ from sddtorch.policies import Policy, build_policy
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
 from sddtorch.training.checkpoint import FILE_NAME
+from sddtorch.training.events import event_files
 from sddtorch.training.train import train
 
 
@@ -153,7 +154,8 @@ def _clear(folder: Path, runs: list[Path]) -> None:
     try:
         for run in runs:
             with locked_folder(run):
-                (run / FILE_NAME).unlink(missing_ok=True)
+                for file in (*event_files(run), run / FILE_NAME):
+                    file.unlink(missing_ok=True)
         for name in FLEET_FILES:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:

@@ -116,6 +116,7 @@ def _fairness(sample: Sample, measure: Callable[[Sample], np.ndarray], sign: int
     for label, part in groups.items():
         basis, dist = part.pair("policy", "opt_basis", "dist")
         if basis:
-            new, old = measure(basis), measure(dist)
+            new = measure(basis)
+            old = measure(dist)
             levels = f" (from {old.mean():.1f} to {new.mean():.1f})" if math.isfinite(old.mean()) else ""
             yield Comparison(label + levels, len(basis), daily_mean(sign * (new - old)))

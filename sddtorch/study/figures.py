@@ -27,7 +27,8 @@ _PAPER = {"color": ORANGE, "marker": "D", "markersize": 5, "linestyle": "none", 
 
 
 def choice_shares(figure: Figure) -> None:
-    alpha, scenario = np.linspace(0, 6, 121), Scenario()
+    alpha = np.linspace(0, 6, 121)
+    scenario = Scenario()
     prices = alpha[:, None] * np.array(scenario.base_prices)
     odds = np.exp(np.array(scenario.utilities) - scenario.price_sensitivity * prices)
     next_day = 1 / (1 + odds.sum(1))
@@ -63,7 +64,8 @@ def segments(new: Sample) -> list[tuple[str, dict[str, object]]]:
 
 def improvements(figure: Figure, new: Sample, old: Sample) -> None:
     labels, filters = zip(*segments(new), strict=True)
-    rows, panels = np.arange(len(labels)), figure.subplots(1, 2, sharey=True)
+    rows = np.arange(len(labels))
+    panels = figure.subplots(1, 2, sharey=True)
     measures = (("revenue", 1, "More revenue (%)"), ("missed", -1, "Fewer missed deliveries (%)"))
     for axes, (name, sign, title) in zip(panels, measures, strict=True):
         changes = [change(new.where(**each), old.where(**each), name, sign) for each in filters]
@@ -104,7 +106,8 @@ def fairness(figure: Figure, instances: dict[str, Sample]) -> None:
 
 def penalty_sweep(figure: Figure, sample: Sample) -> None:
     parts = sample.split("penalty")
-    penalties, panels = list(parts), figure.subplots(2, 2, sharex=True).ravel()
+    penalties = list(parts)
+    panels = figure.subplots(2, 2, sharex=True).ravel()
     titles = {"revenue": "Revenue a day", "missed": "Missed a day", "accepted": "Accepted a day"}
     for axes, (name, title) in zip(panels, titles.items(), strict=False):
         if name == "accepted":

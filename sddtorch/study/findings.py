@@ -23,7 +23,8 @@ def overview(sample: Sample) -> Table:
     rows = []
     for belief, believers in sample.split("belief").items():
         for policy, part in believers.split("policy").items():
-            revenue, missed = part.estimate("revenue"), part.estimate("missed")
+            revenue = part.estimate("revenue")
+            missed = part.estimate("missed")
             ours = [f"{revenue.mean:.2f} ± {revenue.se:.2f}", f"{missed.mean:.3f} ± {missed.se:.3f}"]
             theirs = [shown(part.reported(metric)) for metric in ("revenue", "missed")]
             rows.append([belief, policy, str(len(part)), *ours, *theirs])
@@ -33,7 +34,8 @@ def overview(sample: Sample) -> Table:
 def evidence(claim: Claim) -> Table:
     rows = []
     for label, cells, ours, paper in claim.comparisons:
-        low, high = ours.mean - ours.margin, ours.mean + ours.margin
+        low = ours.mean - ours.margin
+        high = ours.mean + ours.margin
         interval = f"{low:+z.2f} to {high:+z.2f}" if math.isfinite(low) else "–"
         figures = [shown(ours.mean, "+z.2f"), interval, shown(paper, "+z.2f")]
         rows.append([label, str(cells), *figures, claim.verdict(ours)])

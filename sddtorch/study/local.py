@@ -41,7 +41,8 @@ def run_locally(cells: list[Cell], store: Store, jobs: int, ended: Ended = lambd
     _compile(cells, store.method)
     while cells := _until_a_worker_dies(cells, store, jobs, ended):
         # One death takes the whole pool down. Of the cells under way, blame only those that die alone.
-        suspects, cells = cells[:jobs], cells[jobs:]
+        suspects = cells[:jobs]
+        cells = cells[jobs:]
         for cell in suspects:
             if _until_a_worker_dies([cell], store, jobs, ended):
                 store.fail(cell, "Its process was killed or crashed, perhaps for lack of memory.")

@@ -27,7 +27,9 @@ Sums = dict[str, np.ndarray]
 
 
 def measure(cell: Cell, store: Store) -> Result:
-    method, started, code = store.method, time.perf_counter(), _code()
+    method = store.method
+    started = time.perf_counter()
+    code = _code()
     # A run folder lets a long cell resume halfway, and holds the training curve.
     keep = method.trains_network(cell) or cell.matches(**CHARTED)
     out = store.run_folder(cell) if keep else None
@@ -48,7 +50,8 @@ def measure(cell: Cell, store: Store) -> Result:
 
 def _train(cell: Cell, store: Store, out: Path | None) -> Policy:
     """`opt_basis` starts from the value of `opt` if that cell is done: it would only learn the same again."""
-    opt, method = cell._replace(policy="opt"), store.method
+    opt = cell._replace(policy="opt")
+    method = store.method
     shared = store.run_folder(opt) / checkpoint.FILE_NAME
     if cell.policy == "opt_basis" and out is None and store.has(opt):
         with suppress(InputError):  # Without a readable file, the value is learned again.
@@ -81,7 +84,8 @@ def _test(policy: Policy, cell: Cell, days: int) -> tuple[Sums, dict[str, Sums]]
 
 def _options_by_distance(record: Record, bins: Bins) -> np.ndarray:
     """[2, distance bins, options] the orders, and the sum of their prices."""
-    sums, booked = np.zeros((2, len(bins.distance) - 1, record.prices.shape[1])), record.accepted
+    sums = np.zeros((2, len(bins.distance) - 1, record.prices.shape[1]))
+    booked = record.accepted
     where = np.digitize(np.hypot(*record.days.place[booked].T), bins.distance[1:-1]), record.choice[booked]
     np.add.at(sums[0], where, 1)
     np.add.at(sums[1], where, record.of_choice(record.prices)[booked])

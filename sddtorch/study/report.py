@@ -53,7 +53,10 @@ class _Chapter:
     """Everything about one family of travel times."""
 
     def __init__(self, page: Page, folder: Path, sample: Sample, travel: str) -> None:
-        self._page, self._folder, self._sample, self._travel = page, folder, sample, travel
+        self._page = page
+        self._folder = folder
+        self._sample = sample
+        self._travel = travel
         self._stochastic = sample.where(belief="stochastic")
 
     def write(self, swept: Sample) -> None:

@@ -18,8 +18,10 @@ def run_study(config: Mapping[str, Any], out: Path) -> dict[Cell, str]:
     """Run the study of conf/study.yaml. Returns the reason for each cell that failed."""
     cells = grid(config)
     everything = cells + sweep(cells, config["sweep"])
-    method, launcher = Method.of(config, len(everything)), _launcher(config)
-    overwrite, report = flag("overwrite", config["overwrite"]), flag("report", config["report"])
+    method = Method.of(config, len(everything))
+    launcher = _launcher(config)
+    overwrite = flag("overwrite", config["overwrite"])
+    report = flag("report", config["report"])
     with locked_folder(out) as folder:
         store = Store(folder, method)
         store.claim(overwrite)

@@ -45,7 +45,8 @@ class Slurm:
     def run(self, cells: list[Cell], store: Store, ended: Ended) -> None:
         """Deal the cells out to the tasks, and wait for them. Ctrl-C cancels the array."""
         store = Store(store.folder.resolve(), store.method)
-        array, left = self._submit(cells, store), list(cells)
+        array = self._submit(cells, store)
+        left = list(cells)
         try:
             queued = True
             while left and queued:

@@ -11,9 +11,13 @@ import numpy as np
 from sddtorch.checks import InputError
 from sddtorch.files import locked_folder, write_text
 from sddtorch.study.grid import Cell, Method
+from sddtorch.training.stored import restore_training
 
-VERSION = 1
-MANIFEST, TABLE, REPORT, FIGURES = "study.json", "results.csv", "report.html", "figures"
+VERSION = 2
+MANIFEST = "study.json"
+TABLE = "results.csv"
+REPORT = "report.html"
+FIGURES = "figures"
 _FOLDERS = ("cells", "failures", "runs", "slurm", FIGURES)
 DAILY = ("revenue", "missed", "near_requests", "near_accepted", "far_requests", "far_accepted")
 
@@ -67,7 +71,7 @@ class Store:
         """The cell's result, or None if it is missing, damaged or from another method."""
         try:
             stored = _versioned(self.path(cell))
-            if stored["method"] != self.method.plain() or Cell(**stored["cell"]) != cell:
+            if self._their_method(stored) != self.method.plain() or Cell(**stored["cell"]) != cell:
                 return None
             tables = {
                 table: {name: np.array(values, dtype=float) for name, values in stored[table].items()}
@@ -115,13 +119,23 @@ class Store:
         for path in (self.folder / REPORT, *self.folder.glob(f"{FIGURES}/figure-*.png")):
             path.unlink(missing_ok=True)
 
+    def _their_method(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """The method of a stored file, in the terms of `Method.plain` today."""
+        method = dict(stored["method"])
+        names = [name for name in method if name.startswith("training.")]
+        training = {name.removeprefix("training."): method.pop(name) for name in names}
+        training = restore_training(training, stored["version"], like=self.method.training)
+        if stored["version"] == 1:  # The paper's problem has kept its results since.
+            method["sddtorch"] = self.method.sddtorch
+        return {f"training.{name}": value for name, value in training.items()} | method
+
     def _check(self, manifest: Path) -> None:
         remedy = "Choose another out, or set overwrite=true to discard its results."
         try:
-            theirs = dict(_versioned(manifest)["method"])
+            theirs = self._their_method(_versioned(manifest))
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{manifest} is damaged, or not a study's. {remedy}") from None
         ours = self.method.plain()
         if changed := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:

@@ -1,8 +1,8 @@
 """A run's memory: what lets it resume, and what TensorBoard shows."""
 
 import json
-import textwrap
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,12 +12,12 @@ from sddtorch.checks import InputError
 from sddtorch.policies import Policy, learned
 from sddtorch.settings import Training
 from sddtorch.training import checkpoint
+from sddtorch.training.events import Events, event_files, is_own
+from sddtorch.training.stored import restore_training
 
 Result = TypeVar("Result")
 
-_IDENTITY = {"scenario": "scenario", "seed": "seed", "run": "policy or training settings"}
-_EVENTS = "events.out.tfevents.*"
-_LAYOUT = {"Profit": {"Training against the baseline": ["Multiline", ["profit/.*"]]}}
+_REMEDY = "Choose another folder, or set overwrite=true."
 
 
 class Journal:
@@ -32,59 +32,46 @@ class Journal:
         self.state: dict[str, Any] = {"results": {}, "scalars": []}
         self._run = {"training": checkpoint.plain(training), "settings": checkpoint.plain(policy.settings)}
         self._file = None if folder is None else folder / checkpoint.FILE_NAME
-        self._writer: Any = None
-        if self._file is not None and self._file.exists() and not overwrite:
-            stored, mine = self._read(self._file), checkpoint.contents(policy) | {"run": self._run}
-            if changed := [name for key, name in _IDENTITY.items() if not _same(stored.get(key), mine[key])]:
-                raise InputError(
-                    f"out={folder} holds another run: it differs in its {changed[0]}. "
-                    "Choose another folder, or set overwrite=true."
-                )
-            self.finished = stored if stored["progress"] is None else None
-            self.state = stored["progress"] or self.state
-        elif self._file is not None:
+        self._events: Events | None = None
+        if self._file is None:
+            return
+        if overwrite or not self._file.exists():
+            _clear_events(self._file.parent, overwrite)
             self.save()
-
-    @staticmethod
-    def _read(file: Path) -> dict[str, Any]:
-        try:
-            return checkpoint.read(file)
-        except InputError as error:
-            raise InputError(
-                f"Cannot resume. {error} Or choose another out, or set overwrite=true."
-            ) from None
+            return
+        stored = _read(self._file)
+        if difference := _difference(stored, policy, training):
+            raise InputError(f"out={folder} holds another run: it differs in its {difference}. {_REMEDY}")
+        self.finished = stored if stored["progress"] is None else None
+        self.state = stored["progress"] or self.state
 
     def __enter__(self) -> "Journal":
         """Start TensorBoard's events afresh from the saved state, so a resumed curve has no repeats."""
         if self._file is not None:
-            from torch.utils.tensorboard import SummaryWriter
-
-            for stale in [
-                *self._file.parent.glob(_EVENTS),
-                *self._file.parent.glob(f".{self._file.name}.*.partial"),
-            ]:
+            folder = self._file.parent
+            cut_off = folder.glob(f".{self._file.name}.*.partial")
+            for stale in [*filter(is_own, event_files(folder)), *cut_off]:
                 stale.unlink()
-            self._writer = SummaryWriter(str(self._file.parent.resolve()), flush_secs=2)
-            self._writer.add_custom_scalars(_LAYOUT)
             described = {
                 "scenario": checkpoint.plain(self.best.scenario),
                 "seed": learned(self.best).seed,
                 **self._run,
             }
             text = json.dumps(described, indent=2, default=lambda table: f"{len(table)} rows")
-            self._writer.add_text("settings", textwrap.indent(text, "    "), 0)
+            self._events = Events(folder, text)
             for scalar in self.state["scalars"]:
-                self._writer.add_scalar(*scalar)
+                self._events.scalar(*scalar)
+            self._events.flush()
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._writer is not None:
-            self._writer.close()
+        self._events = None
 
     def log(self, tag: str, value: float, step: int) -> None:
-        if self._writer is not None:
+        """The point shows in TensorBoard from the next `save`."""
+        if self._events is not None:
             self.state["scalars"].append((tag, float(value), int(step)))
-            self._writer.add_scalar(tag, value, step)
+            self._events.scalar(*self.state["scalars"][-1])
 
     def once(self, key: str, work: Callable[[], Result]) -> Result:
         """The result of `work`, which is done only if no earlier attempt at this run got that far."""
@@ -97,14 +84,51 @@ class Journal:
     def save(self, finished: bool = False) -> None:
         if self._file is not None:
             progress = {"run": self._run, "progress": None if finished else self.state}
-            if self._writer is not None:
-                self._writer.flush()
+            if self._events is not None:
+                self._events.flush()
             checkpoint.write(self._file, checkpoint.contents(self.best) | progress)
+
+
+def _clear_events(folder: Path, overwrite: bool) -> None:
+    """TensorBoard would draw another run's events into a new run's curves."""
+    for file in event_files(folder):
+        if not overwrite:
+            raise InputError(f"out={folder} holds another run's TensorBoard events, {file.name}. {_REMEDY}")
+        file.unlink()
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        return checkpoint.read(file)
+    except InputError as error:
+        raise InputError(f"Cannot resume. {error} Or choose another out, or set overwrite=true.") from None
+
+
+def _difference(stored: dict[str, Any], policy: Policy, training: Training) -> str | None:
+    """What sets the stored run apart from this one, with defaults for the settings that it predates."""
+    settings = checkpoint.plain(policy.settings)
+    try:
+        scenario = checkpoint.restore_scenario(stored["scenario"])
+        if not _same(checkpoint.plain(scenario), checkpoint.plain(policy.scenario)):
+            return "scenario"
+        if stored["seed"] != learned(policy).seed:
+            return "seed"
+        run = stored["run"]
+        if any(run["settings"][key] != settings[key] for key in ("name", "vfa")):
+            return "policy"
+        if restore_training(run["training"], stored["version"], like=training) != asdict(training):
+            return "training settings"
+        theirs = checkpoint.restore(stored | {"settings": run["settings"]}, trust=False, like=policy.settings)
+    except (InputError, KeyError, TypeError, AttributeError, RuntimeError):
+        return "policy or training settings"
+    return None if _same(checkpoint.plain(theirs.settings), settings) else "policy settings"
 
 
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_same, a, b))
     if isinstance(a, torch.Tensor) or isinstance(b, torch.Tensor):
         return type(a) is type(b) and torch.equal(a, b)
     return bool(a == b)

@@ -3,10 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from sddtorch import PolicySettings, PriceRules, Scenario, Travel, load_scenario
-from sddtorch.cli.config import UNDER_POLICY, policy_from, scenario_from, training_from
+from sddtorch import InputError, PolicySettings, PriceRules, Scenario, Travel, load_scenario
+from sddtorch.cli.config import UNDER_POLICY, policy_from, training_from
 from sddtorch.cli.launch import configure
 from sddtorch.cli.usage import group_options
+from sddtorch.cli.world import scenario_from
 from sddtorch.scenario import AREAS
 from sddtorch.settings import POLICIES, TRAININGS
 
@@ -109,3 +110,12 @@ def test_an_overlay_counts_as_overrides(tmp_path):
     (tmp_path / "experiment" / "busy.yaml").write_text("# @package _global_\nenv:\n  orders: 120\n")
     chosen = configure("train", ["+experiment=busy"], config_dir=str(tmp_path))
     assert scenario_from(chosen, Scenario(vehicles=3)) == Scenario(vehicles=3, orders=120)
+
+
+def test_a_roster_replaces_the_fleet_beneath_it():
+    rostered = scenario_from(config("env.roster=[{count:2,start:0,end:300}]"), Scenario(vehicles=4))
+    assert rostered.vehicles == 2
+    assert scenario_from(config("env=cluster"), rostered) == rostered.replace(area="cluster")
+    for vehicles in (1, 2, 5):
+        with pytest.raises(InputError, match="both give the fleet"):
+            scenario_from(config(f"env.vehicles={vehicles}"), rostered)

@@ -1,9 +1,11 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from sddtorch.cli.usage import COMMANDS
+from sddtorch.files import locked_folder
 
 MISTAKES = {
     "trian": "Did you mean train?",
@@ -29,7 +31,17 @@ MISTAKES = {
     "train out=${nothing}": "nothing",
     "train out=": "out must be one path",
     "train seed=???": "seed",
-    "train hydra.run.dir=x": "out=DIR",
+    "train hydra.run.dir=x/y seed=-1": "seed must be",
+    "train -m +hydra.sweeper.params={seed:1}": "hydra.sweeper.params",
+    "train --resolve": "--cfg",
+    "train --config-path nowhere": "not a folder",
+    "train --config-name nothing": "nothing.yaml",
+    "train env.roster=[count:2,count:3] env.roster=[count:2,start:180]": "in quotes",
+    "train env.roster=[{count:1,start:0,end:300}] env.vehicles=1": "both give the fleet",
+    "train env.shift_end=25:00": "clock time",
+    "train -m seed=range(0,1000000000)": "over 10,000 jobs",
+    "train -m seed=-1,-2": "2 of 2 jobs failed",
+    "train -m env.penalty=interval(0,1)": "hydra/sweeper=optuna",
     "train scenario=none.yaml": "scenario=none.yaml",
     "train policy._target_=nowhere.Mine": "Cannot import policy._target_",
     "train -m env.order=1,2": "Did you mean env.orders?",
@@ -73,3 +85,11 @@ assert not {{"torch", "numba", "scipy"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["train", "evaluate policy=fix", "fleet", "study", "example", "train -m seed=0,1"]
+)
+def test_a_folder_in_use_is_refused_before_any_work(command, refused, tmp_path):
+    with locked_folder(tmp_path / "busy"), ThreadPoolExecutor(1) as other:
+        other.submit(refused, [*command.split(), "out=busy"], "Another run is writing").result()

@@ -1,6 +1,7 @@
 import os
 import pickle
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import torch
 import yaml
 
 from sddtorch import load
-from sddtorch.cli import launch
+from sddtorch.cli import sweep
 from sddtorch.policies import learned
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
@@ -116,9 +117,9 @@ def test_a_killed_run_ends_as_one_never_stopped(cli, tiny):
 
 
 def test_each_job_of_a_sweep_has_its_own_folder(cli, tiny, tmp_path, monkeypatch):
-    call = launch._Task.__call__  # A launcher plugin pickles the task.
+    call = sweep._Task.__call__  # A launcher plugin pickles the task.
     monkeypatch.setattr(
-        launch._Task, "__call__", lambda task, job: call(pickle.loads(pickle.dumps(task)), job)
+        sweep._Task, "__call__", lambda task, job: call(pickle.loads(pickle.dumps(task)), job)
     )
     code, _, err = cli("train", "-m", *tiny, "policy=opt", "env.vehicles=2,0,3", "out=my sweep")
     assert code == 2 and "Job 1 env.vehicles=0" in err and "1 of 3 jobs failed" in err
@@ -140,3 +141,29 @@ def test_own_classes_from_the_current_folder(cli, refused, tiny):
     refused(["evaluate", "checkpoint=run"], "trust=true")
     assert "Marked" in cli(*last_command(out), "days=2", "baselines=false").out
     del sys.modules["own_classes"]
+
+
+def test_events_of_another_run_are_never_deleted_unasked(cli, refused, tiny):
+    run = ["train", *tiny, "policy=opt", "out=run"]
+    foreign = Path("run/events.out.tfevents.1.other")
+    foreign.parent.mkdir()
+    foreign.write_text("theirs")
+    refused(run, "TensorBoard events", "overwrite=true")
+    assert list(foreign.parent.iterdir()) == [foreign]
+    assert cli(*run, "overwrite=true").code == 0
+    assert not foreign.exists()
+
+
+def test_a_run_of_version_1_is_the_same_run(cli, refused, tiny):
+    shutil.copytree(Path(__file__).parents[1] / "samples" / "run_v1", ".", dirs_exist_ok=True)
+    foreign = Path("stopped/events.out.tfevents.2.other")
+    foreign.write_text("theirs")
+    for other in ("env.margin=1", "training.td_lambda=0.5", "policy.min_on_time=0.5", "vfa=mlp"):
+        refused(["train", *tiny, other, "out=stopped"], "holds another run")
+    assert "already finished" in cli("train", *tiny, "out=finished").out
+    assert "already finished" in cli("train", "-cd", "stopped", "-cn", "config", "out=finished").out
+    assert "Resuming" in cli("train", *tiny, "out=stopped").out
+    resumed, whole = load("stopped"), load("finished")
+    assert resumed.settings.alpha == pytest.approx(whole.settings.alpha)
+    torch.testing.assert_close(resumed.value.state_dict(), whole.value.state_dict())
+    assert foreign.exists() and not Path("stopped/events.out.tfevents.1.sample").exists()

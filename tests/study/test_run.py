@@ -8,10 +8,9 @@ import pytest
 import sddtorch
 from sddtorch.cli import main
 from sddtorch.study import measure
-from sddtorch.study.grid import Cell, Method
-from sddtorch.study.store import Store
+from sddtorch.study.store import VERSION
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "study_v1"
+SAMPLES = Path(__file__).parents[1] / "samples"
 ONE = ["env=uniform", "env.orders=40", "env.vehicles=1", "env.penalty=2", "belief=stochastic"]
 
 
@@ -153,22 +152,20 @@ def test_mistakes_are_named_before_anything_is_written(study, tmp_path, capsys, 
     assert not list(tmp_path.iterdir())
 
 
-def test_format_1_opens_and_a_newer_one_is_refused(tmp_path):
-    folder = Path(shutil.copytree(SAMPLE, tmp_path / "study"))
-
-    class Stored(Method):
-        def plain(self):
-            return json.loads((SAMPLE / "study.json").read_text())["method"]
-
-    store = Store(folder, Stored(None, 4, "exact", None, "0.1.0"))
-    cell = Cell("fix", "stochastic", "uniform", 40, 1, 2, "gaussian", 0)
-    store.claim(overwrite=False)
-    result = store.read(cell)
-    assert result.daily["revenue"].mean() == pytest.approx(result.metrics["revenue"]["mean"])
-    for path, use in (
-        (store.path(cell), lambda: store.read(cell)),
-        (folder / "study.json", lambda: store.claim(False)),
-    ):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
-        with pytest.raises(sddtorch.InputError, match="Upgrade sddtorch"):
-            use()
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_a_stored_study_resumes_and_a_newer_one_is_refused(version, study, measured, tmp_path, capsys):
+    shutil.copytree(SAMPLES / f"study_v{version}", tmp_path, dirs_exist_ok=True)
+    method = json.loads((tmp_path / "study.json").read_text())["method"]
+    counts = [name for name in method if name.startswith("training.") and name != "training.td_lambda"]
+    same = [*ONE, "training=default", *(f"{name}={method[name]}" for name in counts), "policy=[fix,dist]"]
+    (cell,) = tmp_path.glob("cells/*.json")
+    revenue = json.loads(cell.read_text())["metrics"]["revenue"]["mean"]
+    for _ in range(2):
+        code, rows = study(*same)
+        assert (code, [each.policy for each in measured]) == (0, ["dist"])
+        assert float(rows[0]["revenue"]) == pytest.approx(revenue)
+    assert study(*same, "training.td_lambda=0.5")[0] == 2
+    for path in (cell, tmp_path / "study.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": VERSION + 1}))
+        assert study(*same)[0] == 2
+        assert f"{path} has format {VERSION + 1}" in capsys.readouterr().err

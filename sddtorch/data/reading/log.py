@@ -1,7 +1,6 @@
 """A user's file as it is read: its columns, the rows left out and why, and what the user should know."""
 
 import re
-import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,7 @@ from sddtorch.data.reading.columns import ROLES, Column, candidates
 from sddtorch.data.reading.header import Header, find_header
 from sddtorch.data.reading.rows import open_sources
 from sddtorch.data.reading.words import MISSING, key
-from sddtorch.files import PathLike
+from sddtorch.files import PathLike, shell_line
 from sddtorch.progress import progress_bar
 
 EXAMPLES = 5
@@ -30,7 +29,7 @@ def override(name: str, value: object) -> str:
     text = str(value)
     if not re.fullmatch(r"[A-Za-z_/][\w/:.-]*", text, re.ASCII):
         text = '"' + text.replace('"', '\\"') + '"'
-    return shlex.quote(f"{name}={text}")
+    return shell_line(f"{name}={text}")
 
 
 def _counted(what: str, lines: list[int]) -> str:

@@ -1,0 +1,17 @@
+"""Training settings as a run or a study has stored them. Nothing here imports torch."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from sddtorch.settings import Training
+
+_VERSION_1_LAMBDAS = (0.8, 0.9)  # Version 1 spelt out the λ of each preset, which is now left to None.
+
+
+def restore_training(stored: Mapping[str, Any], version: int, like: Training) -> dict[str, Any]:
+    """The stored settings in today's terms, to compare with `like`. A missing one takes its default."""
+    values = asdict(Training()) | dict(stored)
+    if version == 1 and values["td_lambda"] in _VERSION_1_LAMBDAS and like.td_lambda is None:
+        values["td_lambda"] = None
+    return values
