@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install run test bench
+.PHONY: install run test test-bounds docs bench
 
 install: $(INSTALLED)
 
@@ -16,11 +16,17 @@ run: $(INSTALLED)
 	$(BIN)/python train.py env=uniform policy=opt_basis out=$$out && \
 	$(BIN)/python evaluate.py checkpoint=$$out/checkpoint.pt out=$$out/evaluation
 
-test: $(INSTALLED)
+test: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+test-bounds: $(INSTALLED)
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -q tests/routing tests/test_simulation.py
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks

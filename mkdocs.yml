@@ -1,0 +1,55 @@
+site_name: sddtorch
+strict: true
+use_directory_urls: false # so that the pages open from disk
+theme:
+  name: readthedocs
+  highlightjs: false # It would come from another site.
+extra_css: [style.css]
+hooks: [scripts/docs_pages.py]
+
+nav:
+  - Home: index.md
+  - Using it:
+      - configuration.md
+      - tensorboard.md
+      - evaluation.md
+      - your-data.md
+      - files.md
+      - serving.md
+      - extending.md
+  - The paper and beyond:
+      - model.md
+      - study.md
+      - results.md
+      - joint.md
+  - Reference:
+      - glossary.md
+      - api.md
+      - performance.md
+      - architecture.md
+      - contributing.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+
+plugins:
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [scripts/docs_names.py]
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            docstring_section_style: list
+            filters: public
+            heading_level: 2
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false

@@ -1,0 +1,71 @@
+"""The Python on every page runs, with little training and few days."""
+
+import functools
+import inspect
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import sddtorch
+from sddtorch.data import write_example
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^(?<!<!-- excerpt -->\n)```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+AT_FULL_SIZE = ("extending.md",)  # by test_examples.py
+PAGES = [
+    page
+    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+    if BLOCK.search(page.read_text("utf-8")) and page.name not in AT_FULL_SIZE
+]
+DAYS = 4
+TINY = sddtorch.Training(
+    **{f"{name}_days": DAYS for name in ("linear", "network", "validation", "search", "calibration")},
+    **dict.fromkeys(("linear_rounds", "network_rounds", "validations", "search_trials"), 1),
+)
+
+
+def made_small(function):
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def small(*arguments, **keywords):
+        call = signature.bind(*arguments, **keywords)
+        call.apply_defaults()
+        if "training" in call.arguments:
+            call.arguments["training"] = TINY
+        if isinstance(call.arguments.get("days"), int):
+            call.arguments["days"] = DAYS
+        return function(*call.args, **call.kwargs)
+
+    return small
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory, make_policy):
+    """What pages take for granted: a checkpoint in run/, and the logs in example/."""
+    folder = tmp_path_factory.mktemp("docs")
+    policy = make_policy(sddtorch.Scenario(vehicles=2), "opt_basis", alpha=1, gamma=1)
+    sddtorch.save(policy, folder / "run" / "checkpoint.pt")
+    write_example(folder / "example", days=10)
+    return folder
+
+
+def test_the_pages_are_found():
+    assert {"README.md", "evaluation.md", "serving.md"} <= {page.name for page in PAGES}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs(page, inputs, tmp_path, monkeypatch, capsys):
+    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    for name in sddtorch.__all__:
+        if inspect.isfunction(function := getattr(sddtorch, name)):
+            monkeypatch.setitem(vars(sddtorch), name, made_small(function))
+    text = page.read_text("utf-8")
+    namespace = {"__name__": "docs"}
+    for block in BLOCK.finditer(text):
+        lines_before = "\n" * text.count("\n", 0, block.start(1))  # A traceback then names the page's line.
+        exec(compile(lines_before + block[1], page, "exec"), namespace)
+    assert not re.search(r"\bnan\b", capsys.readouterr().out)
