@@ -45,12 +45,10 @@ class OwnFile:
     def give_way(self, typed: Mapping[str, Any]) -> None:
         """Drop the settings that would defeat those that were typed, though they have other names."""
         policy = self.values.get("policy")
-        if isinstance(policy, dict) and {"policy", "policy.name", "policy._target_"} & typed.keys():
-            other_class = typed.get("policy._target_") != policy.get("_target_")
-            if other_class:
-                self.values["policy"] = {key: policy[key] for key in policy if key in UNDER_POLICY}
-            if other_class and "policy._target_" in typed:
-                self.values["policy"].pop("name", None)
+        if isinstance(policy, dict) and "policy._target_" in typed:
+            policy.pop("name", None)
+        elif isinstance(policy, dict) and {"policy", "policy.name"} & typed.keys():
+            self.values["policy"] = {key: value for key, value in policy.items() if key in UNDER_POLICY}
         if typed.get("scenario") is not None and self._holds_another_world(typed["scenario"]):
             self.values.pop("env")
             self.values.pop("travel", None)
