@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from sddtorch.checks import InputError
     from sddtorch.evaluation import Evaluation, evaluate
     from sddtorch.evaluation.fleet import FleetSweep, sweep_fleet
-    from sddtorch.policies import Options, Policy
+    from sddtorch.policies import Policy
     from sddtorch.pricing.optimal import optimal_prices
+    from sddtorch.pricing.options import Options
     from sddtorch.scenario import Area, Scenario, Shift, Travel
     from sddtorch.scenario.file import load_scenario
     from sddtorch.settings import PolicySettings, PriceRules, Training
@@ -53,7 +54,8 @@ _HOMES = {
     "checks": ("InputError",),
     "evaluation": ("Evaluation", "evaluate"),
     "evaluation.fleet": ("FleetSweep", "sweep_fleet"),
-    "policies": ("Options", "Policy"),
+    "policies": ("Policy",),
+    "pricing.options": ("Options",),
     "pricing.optimal": ("optimal_prices",),
     "scenario": ("Area", "Scenario", "Shift", "Travel"),
     "scenario.file": ("load_scenario",),

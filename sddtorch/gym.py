@@ -1,8 +1,9 @@
-"""Gymnasium environments in which an agent sets the prices. An episode is a day, and a step a request."""
+"""Gymnasium environments in which an agent sets the prices. An episode is a day, a step a request,
+and the rewards add up to the day's profit.
+"""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import torch
 
 from sddtorch.checks import InputError, one_of, require_extra, whole
 from sddtorch.engine.batches import split
-from sddtorch.engine.episodes import FEATURES, Episodes
+from sddtorch.engine.episodes import Episodes
 from sddtorch.policies import Policy, build_policy, facing
+from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
 from sddtorch.settings import MAX_DAYS, PolicySettings
 from sddtorch.world.days import BLOCK, Days, Stream, draw_days
@@ -37,7 +39,9 @@ class PricingVectorEnv(VectorEnv):
         scenario: The world; the paper's by default.
         policy: Whose routing, belief, opportunity costs and price rules to use; its prices are not. By
             default the paper's insertion under the stochastic belief, with no value function.
-        features: How the fleet is observed: by the `paper`'s five features, or the `fleet` network's.
+        features: How the fleet is observed: by the `paper`'s five features, the `fleet` network's, or
+            those and the shifts, loads and waits of an `operation`.
+        render_mode: None; there is nothing to render.
 
     Attributes:
         observation_names: What each entry of an observation is.
@@ -51,19 +55,21 @@ class PricingVectorEnv(VectorEnv):
         scenario: Scenario | None = None,
         policy: Policy | None = None,
         features: str = "paper",
+        render_mode: str | None = None,
     ) -> None:
+        _no_rendering(render_mode)
         self.scenario, policy = _setting(scenario, policy)
         scenario, rules = self.scenario, policy.settings.rules
         most = min(_MAX_REQUESTS // max(math.ceil(scenario.orders), 50), _MAX_VEHICLES // scenario.vehicles)
         self.num_envs = whole("num_envs", num_envs, 1, most)
-        self._episodes = Episodes(scenario, policy, self.num_envs, one_of("features", features, FEATURES))
-        self._supply: Iterator[Days] | None = None
+        self._episodes = Episodes(scenario, policy, self.num_envs, one_of("features", features, FEATURE_SETS))
+        self._supply: _TrainingDays | None = None
         self._ended = np.ones(self.num_envs, bool)
         self.observation_names = self._episodes.names
         highest = max(scenario.best_price, rules.floor) + _PRICE_RANGE / scenario.price_sensitivity
         highest = rules.highest if 0 < rules.highest < math.inf else highest
         largest = float(np.finfo(np.float32).max)
-        self.single_action_space = Box(0.0, highest, (len(scenario.deadlines),))
+        self.single_action_space = Box(0.0, highest, (scenario.options,))
         self.single_observation_space = Box(-largest, largest, (len(self.observation_names),))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -77,19 +83,19 @@ class PricingVectorEnv(VectorEnv):
         super().reset(seed=None if seed is None else whole("seed", seed))
         if seed is not None or self._supply is None:
             seed = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._supply = _training_days(self.scenario, seed)
+            self._supply = _TrainingDays(self.scenario, seed)
         self._ended[:] = True
-        return self.step(np.zeros((self.num_envs, len(self.scenario.deadlines))))[0], {}
+        return self.step(np.zeros((self.num_envs, self.scenario.options)))[0], {}
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if self._supply is None:
             raise gymnasium.error.ResetNeeded("Call reset before step.")
-        episodes, fresh = self._episodes, self._ended
-        prices = _prices(actions, (self.num_envs, len(self.scenario.deadlines)))
-        for slot in np.flatnonzero(fresh).tolist():
-            episodes.start(slot, next(self._supply))
+        episodes = self._episodes
+        prices = _prices(actions, (self.num_envs, self.scenario.options))
+        for slot in np.flatnonzero(self._ended).tolist():
+            episodes.start(slot, self._supply.take())
         observations, rewards = episodes.step(prices)
-        self._ended = ~episodes.asking & ~fresh  # so that even a day with no requests has one step
+        self._ended = episodes.over
         return observations, rewards, self._ended.copy(), np.zeros(self.num_envs, bool), {}
 
 
@@ -97,9 +103,13 @@ class PricingEnv(gymnasium.Env):
     """One day at a time. The arguments and `observation_names` are those of `PricingVectorEnv`."""
 
     def __init__(
-        self, scenario: Scenario | None = None, policy: Policy | None = None, features: str = "paper"
+        self,
+        scenario: Scenario | None = None,
+        policy: Policy | None = None,
+        features: str = "paper",
+        render_mode: str | None = None,
     ) -> None:
-        self._batch = batch = PricingVectorEnv(1, scenario, policy, features)
+        self._batch = batch = PricingVectorEnv(1, scenario, policy, features, render_mode)
         self.scenario, self.observation_names = batch.scenario, batch.observation_names
         self.action_space, self.observation_space = batch.single_action_space, batch.single_observation_space
 
@@ -114,7 +124,7 @@ class PricingEnv(gymnasium.Env):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if self._batch._ended[0]:
             raise gymnasium.error.ResetNeeded("No day is in progress. Call reset.")
-        prices = _prices(action, (len(self.scenario.deadlines),))
+        prices = _prices(action, (self.scenario.options,))
         observations, rewards, ended, _, info = self._batch.step(prices[None])
         return observations[0], float(rewards[0]), bool(ended[0]), False, info
 
@@ -128,7 +138,7 @@ def evaluate_agent(
     days: int = 1000,
     seed: int = 0,
 ) -> np.ndarray:
-    """[days] an agent's revenue on the test days that `sddtorch.evaluate` uses with this `seed`.
+    """[days] an agent's profit on the test days that `sddtorch.evaluate` uses with this `seed`.
 
     Args:
         agent: From [rows, observation] to [rows, options] prices. A row stays with one day for as long as
@@ -136,19 +146,21 @@ def evaluate_agent(
         scenario, policy, features: As for `PricingVectorEnv`.
     """
     scenario, policy = _setting(scenario, policy)
-    features, seed, revenue = one_of("features", features, FEATURES), whole("seed", seed), []
+    one_of("features", features, FEATURE_SETS)
+    whole("seed", seed)
+    profit = []
     for numbers in split(scenario, range(whole("days", days, 1, MAX_DAYS))):
-        episodes, shape = (
-            Episodes(scenario, policy, len(numbers), features),
-            (len(numbers), len(scenario.deadlines)),
-        )
-        for slot, day in enumerate(_one_by_one(draw_days(scenario, seed, Stream.TEST, numbers))):
-            episodes.start(slot, day)
+        episodes = Episodes(scenario, policy, len(numbers), features)
+        batch = draw_days(scenario, seed, Stream.TEST, numbers)
+        for slot in range(len(numbers)):
+            episodes.start(slot, batch.part(slot, slot + 1))
+        shape = len(numbers), scenario.options
         observations, _ = episodes.step(np.zeros(shape))
-        while episodes.asking.any():
-            observations, _ = episodes.step(_prices(agent(observations), shape))
-        revenue.append(episodes.revenue)
-    return np.concatenate(revenue)
+        while not episodes.over.all():
+            prices = _prices(agent(observations), shape) if episodes.asking.any() else np.zeros(shape)
+            observations, _ = episodes.step(prices)
+        profit.append(episodes.profit)
+    return np.concatenate(profit)
 
 
 def _setting(scenario: Scenario | None, policy: Policy | None) -> tuple[Scenario, Policy]:
@@ -170,13 +182,29 @@ def _prices(action: Any, shape: tuple[int, ...]) -> np.ndarray:
     return prices
 
 
-def _training_days(scenario: Scenario, seed: int) -> Iterator[Days]:
-    for first in itertools.count(0, BLOCK):
-        yield from _one_by_one(draw_days(scenario, seed, Stream.TRAIN, range(first, first + BLOCK)))
+class _TrainingDays:
+    """One seed's training days, one by one. Unlike a generator, it can be copied and pickled."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario = scenario
+        self._seed = seed
+        self._taken = 0
+        self._block: Days | None = None
+
+    def take(self) -> Days:
+        day = self._taken % BLOCK
+        if self._block is None or not day:
+            numbers = range(self._taken, self._taken + BLOCK)
+            self._block = draw_days(self._scenario, self._seed, Stream.TRAIN, numbers)
+        self._taken += 1
+        return self._block.part(day, day + 1)
 
 
-def _one_by_one(days: Days) -> Iterator[Days]:
-    return (days.part(day, day + 1) for day in range(len(days.pace)))
+def _no_rendering(render_mode: str | None) -> None:
+    if render_mode is not None:
+        raise InputError(
+            f"render_mode must be None, not {render_mode!r}. The report of evaluate shows a day."
+        )
 
 
 gymnasium.register(

@@ -4,14 +4,18 @@ import copy
 import inspect
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
 from sddtorch.checks import InputError
+from sddtorch.earnings import option_cost
 from sddtorch.pricing.optimal import pose, solve
+from sddtorch.pricing.options import Options
 from sddtorch.pricing.rules import nearest_allowed
+from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings
 from sddtorch.value.base import ValueFunction
@@ -21,22 +25,12 @@ from sddtorch.value.mlp import MLPValue
 Built = TypeVar("Built")
 
 
-class Options(NamedTuple):
-    """What the planner has found for a batch of requests. Entries that are not `available` mean nothing."""
-
-    time: Tensor  # [requests] minutes of the shift
-    distance: Tensor  # [requests] km from the depot
-    available: Tensor  # [requests, options]
-    on_time: Tensor  # [requests, options]
-    opportunity_cost: Tensor  # [requests, options]; 0 without a value function
-    harm: Tensor  # [requests, options] expected revenue that booked orders lose
-
-
 class Learned(NamedTuple):
     """What training found, beside the value function's weights and the settings that it searched."""
 
     seed: int = 0
     recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
+    correction: tuple[float, float] = (0.0, 1.0)  # the shift and the scale of opportunity costs
 
 
 class Policy:
@@ -76,16 +70,24 @@ class Policy:
         return ((alpha or 0.0) * base[:, None] + surcharge).T
 
     def costs(self, options: Options) -> Tensor:
-        """[requests, options] the expected penalty, the opportunity cost and, if it is charged, the harm."""
-        costs = torch.add(options.opportunity_cost, 1 - options.on_time, alpha=self.scenario.penalty)
-        return costs + options.harm if self.settings.charge_harm else costs
+        """[requests, options] the expected penalty, the opportunity cost, the harm if it is charged, and
+        the running cost, less the goods. It can be negative."""
+        displaced = options.opportunity_cost
+        if self.settings.charge_harm:
+            displaced = displaced + options.harm
+        goods = options.goods[:, None]
+        return option_cost(options.on_time, self.scenario.penalty, displaced, options.running_cost, goods)
 
     def optimise(self, options: Options, floor: Tensor | None = None) -> Tensor:
         """The prices that maximise eq. 15 under the price rules, and no lower than `floor`."""
-        scenario, rules = self.scenario, self.settings.rules
-        utilities = torch.tensor(scenario.utilities, dtype=torch.float64)
-        on_time, costs = options.on_time.clamp_min(1e-12), self.costs(options)
-        problem = pose(on_time, costs, utilities, scenario.price_sensitivity, options.available, floor, rules)
+        scenario = self.scenario
+        rules = self.settings.rules
+        utilities = torch.tensor(scenario.option_utilities, dtype=torch.float64)
+        on_time = options.on_time.clamp_min(1e-12)
+        b = scenario.price_sensitivity
+        problem = pose(
+            on_time, self.costs(options), utilities, b, options.available, floor, rules, len(scenario.slots)
+        )
         prices, offered = solve(problem, rules, str(self.settings.pricing))
         return torch.where(offered, prices, math.nan)
 
@@ -105,7 +107,17 @@ def offer(policy: Policy, options: Options) -> Tensor:
 def allowed(policy: Policy, options: Options, prices: Tensor) -> Tensor:
     """Anyone's prices, as the policy's rules let customers see them."""
     prices = torch.where(options.available & (prices < math.inf), prices.double(), math.nan)
-    return nearest_allowed(prices, policy.settings.rules)
+    prices = nearest_allowed(prices, policy.settings.rules, len(policy.scenario.slots))
+    if policy.settings.min_share:
+        prices = torch.where(shares(policy.scenario, prices) >= policy.settings.min_share, prices, math.nan)
+    return prices
+
+
+def shares(scenario: Scenario, prices: Tensor) -> Tensor:
+    """[requests, options] the chance that each option is taken; 0 where its price is NaN."""
+    utilities = torch.tensor(scenario.option_utilities, dtype=torch.float64)
+    odds = (utilities - scenario.price_sensitivity * prices).exp().nan_to_num(0.0)
+    return odds / (1 + odds.sum(-1, keepdim=True))
 
 
 def learned(policy: Policy) -> Learned:
@@ -159,13 +171,14 @@ class Dist(Fix):
 
 
 class Opp(Policy):
-    """Fixed prices, raised to the opportunity cost (eq. 21)."""
+    """Fixed prices, raised to the opportunity cost (eq. 21), with running costs and less the goods."""
 
     learns = True
     searches = ("alpha",)
 
     def prices(self, options: Options) -> Tensor:
-        return torch.maximum(self.list_prices(options), options.opportunity_cost)
+        cost = options.opportunity_cost + (options.running_cost - options.goods[:, None])
+        return torch.maximum(self.list_prices(options), cost)
 
 
 class Opt(Policy):
@@ -192,14 +205,24 @@ _VALUES = {"linear": LinearValue, "mlp": MLPValue}
 
 
 def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) -> Policy:
-    """An untrained policy."""
+    """An untrained policy. It takes the scenario's `price_cap` and `min_on_time`, unless it has its own."""
+    if settings.rules.cap is None and scenario.price_cap is not None:
+        lowest = min(settings.rules.rungs, default=settings.rules.floor)
+        settings = settings.replace(rules=replace(settings.rules, cap=max(scenario.price_cap, lowest)))
+    return assemble_policy(
+        scenario, settings.replace(min_on_time=settings.min_on_time or scenario.min_on_time), seed
+    )
+
+
+def assemble_policy(scenario: Scenario, settings: PolicySettings, seed: int) -> Policy:
+    """An untrained policy with exactly these settings."""
     policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
     policy._learned = Learned(seed)
     if policy.learns:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed % 2**63)
             value = _construct(ValueFunction, _VALUES, settings.vfa, scenario, **settings.vfa_arguments)
-        if tuple(value.features) not in (ValueFunction.features, LinearValue.features):
+        if tuple(value.features) not in FEATURE_SETS.values():
             raise InputError(f"{type(value).__name__}.features must be those of MLPValue or of LinearValue.")
         policy.value = value.double().eval()
     return policy

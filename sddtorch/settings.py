@@ -74,6 +74,10 @@ class PolicySettings:
         minute_cost: What insertion takes off for each added minute, in units of 1 / price sensitivity.
         min_on_time: The least on-time probability at which an option is offered.
         arguments, vfa_arguments: Keyword arguments for a class given as `name` or `vfa`.
+        hold: Whether a vehicle may be kept at the depot to collect more orders. By default `joint` does so
+            where driving costs money or there are slots.
+        patience: The most minutes that a picked order lies while its vehicle is held.
+        min_share: An option that a smaller share of customers would take is not offered.
     """
 
     name: str | type = "opt_basis"
@@ -91,6 +95,9 @@ class PolicySettings:
     rules: PriceRules = field(default_factory=PriceRules)
     arguments: Mapping[str, Any] = field(default_factory=dict)
     vfa_arguments: Mapping[str, Any] = field(default_factory=dict)
+    hold: bool | None = None
+    patience: float | None = None
+    min_share: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, type):
@@ -113,6 +120,9 @@ class PolicySettings:
             charge_harm=flag("policy.charge_harm", self.charge_harm),
             minute_cost=number("policy.minute_cost", self.minute_cost, 0, 100),
             min_on_time=number("policy.min_on_time", self.min_on_time, 0, 1),
+            hold=None if self.hold is None else flag("policy.hold", self.hold),
+            patience=None if self.patience is None else number("policy.patience", self.patience, 0, 1440),
+            min_share=number("policy.min_share", self.min_share, 0, 1),
         )
         if not isinstance(self.rules, PriceRules):
             raise InputError(f"rules must be a PriceRules, not {self.rules!r}.")

@@ -53,7 +53,14 @@ def test_the_error_of_a_gap_is_its_spread_over_repeats():
 def test_summary_of_five_requests():
     scenario, nan = Scenario(deadlines=(60, 120), utilities=(1, 1)), math.nan
     place = np.array([[0.5, 0], [0, 1.5], [5.5, 0], [0, -9.5], [8.5, 0]])
-    days = Days(np.array([0, 3, 5]), np.array([10.0, 20, 40, 10, 420]), place, None, np.zeros((2, 1, 4)))
+    days = Days(
+        np.array([0, 3, 5]),
+        np.zeros((2, 1, 4)),
+        np.array([10.0, 20, 40, 10, 420]),
+        place,
+        None,
+        *np.zeros((4, 5)),
+    )
     delivery = np.zeros(5, DELIVERY)
     delivery["arrival"] = [50, 150, 0, 100, 0]  # The second is 10 minutes late.
     record = Record(
@@ -62,6 +69,8 @@ def test_summary_of_five_requests():
         prices=np.array([[3, 2], [1e30, 1], [4, 4], [nan, 5], [nan, nan]]),
         on_time=np.array([[1, 1], [1e-30, 0.6], [1, 1], [0, 0.65], [0, 0]]),
         choice=np.array([0, 1, DECLINED, 1, REJECTED]),
+        price=np.array([3.0, 1, 0, 5, 0]),
+        deadline=np.array([70.0, 140, 0, 130, 0]),
         delivery=delivery,
     )
     summary, sides = summarise(record, Bins(np.arange(15) * 30.0, np.arange(11.0)))

@@ -71,7 +71,14 @@ def test_a_late_delivery_is_charged_when_it_arrives_and_no_sooner(make_policy):
     """The first order pays 2, and is due at 60. At 8 minutes a kilometre it arrives at 82."""
     scenario, pace = Scenario(), np.full((1, 64, 4), 8.0)
     taste = np.array([[9.0, -9, -9], [-9] * 3, [-9] * 3])
-    day = Days(np.array([0, 3]), np.array([0.0, 81, 83]), np.tile([6.0, 8], (3, 1)), taste, pace)
+    day = Days(
+        np.array([0, 3]),
+        pace,
+        np.array([0.0, 81, 83]),
+        np.tile([6.0, 8], (3, 1)),
+        taste,
+        *np.zeros((4, 3), int),
+    )
     episodes = Episodes(scenario, make_policy(scenario, "fix"), 1, "paper")
     episodes.start(0, day)
     observations, rewards = zip(*(episodes.step(FLAT[None]) for _ in range(4)), strict=True)

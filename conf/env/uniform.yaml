@@ -22,6 +22,8 @@ price_sensitivity: 1.0 # utility lost for each unit of price
 usual_prices: [] # the flat prices charged today, if any
 currency: "" # a label for money in reports
 free_above: null # the basket value from which today's prices are waived
+price_cap: null # rules.cap, for a policy that is built without its own
+min_on_time: 0.0 # likewise policy.min_on_time
 slots: [] # fixed windows after the deadlines on the menu, such as [[240,360],[360,480]]
 slot_utilities: [] # as utilities
 slot_prices: [] # as usual_prices

@@ -8,3 +8,6 @@ tours: null # planned tours a vehicle may have; null for the policy's own
 moves: null # changes to the plan that are weighed after each request; null for the policy's own
 charge_harm: null # charge an option for the revenue that it puts at risk; null for true with joint only
 minute_cost: null # what insertion takes off for each added minute; null for the routing's own
+min_share: 0.0 # an option that a smaller share of customers would take is not offered
+hold: null # keep a vehicle at the depot for more orders; null for false, and true with joint if there are costs or slots
+patience: null # the most minutes that a picked order lies while its vehicle is held; null for the default

@@ -10,23 +10,23 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy
 
-from sddtorch.policies import Options, Policy, learned
-from sddtorch.routing.belief import Belief, forecast_fleet
+from sddtorch.earnings import option_cost
+from sddtorch.engine.effort import insertion_search, move_effort, patience_of
+from sddtorch.policies import Policy, learned
+from sddtorch.pricing.options import Options
+from sddtorch.routing.belief import Belief
+from sddtorch.routing.departure import departures
 from sddtorch.routing.features import describe_candidates, describe_fleet
-from sddtorch.routing.fleet import MOVE_PASSES, Fleet, Requests
-from sddtorch.routing.insertion import Search, commit, find_candidates
-from sddtorch.routing.moves import MoveSearch, find_moves, make_moves
+from sddtorch.routing.fleet import Fleet, Requests
+from sddtorch.routing.forecast import forecast_fleet
+from sddtorch.routing.insertion import commit, find_candidates
+from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
-from sddtorch.value.base import Plans
+from sddtorch.scenario.legs import crow_flies
+from sddtorch.value.base import Plans, changes_in_value
 
-# For routing by value. Money is in multiples of the scenario's best price and margin.
-_SHORTLIST = 8
-_TYPICAL_PRICE = 1.2
-_TYPICAL_MARGIN = 0.65
-_MAX_HARM = 2.0
-_HOPELESS = 0.05  # an on-time probability not worth valuing
-_MOVE_NOISE = 20.0  # minutes
-_LEAST_MOVE_GAIN = 1e-4
+_TYPICAL_MARGIN = 0.65  # of an offer, as a share of the most that it can earn when capacity is free
+_LEAST_MOVE_GAIN = 1e-4  # in units of 1 / price sensitivity; less is rounding
 
 
 class Proposal(NamedTuple):
@@ -39,117 +39,167 @@ class Proposal(NamedTuple):
     reach: np.ndarray  # [rows, options] see `insertion.Found`
     features: Tensor | None  # [rows, vehicles, features] of the plan as it is, if there is a value function
     changed: np.ndarray | None  # [candidates, features] of the vehicle with the order, likewise
+    merit: np.ndarray  # [candidates] what `chosen` went by
+    displaced: np.ndarray  # [candidates] opportunity costs
 
 
 class Replanned(NamedTuple):
-    """[days] each; 0 where no move was made."""
+    """What moves did on each day; 0 where none was made."""
 
-    gain: np.ndarray  # in value, net of the harm
-    harm: np.ndarray
+    gain: np.ndarray  # [days] in value, net of the loss
+    loss: np.ndarray  # [days] the harm to booked orders, and the running costs added
 
 
 class Planner:
-    def __init__(self, policy: Policy, light: bool = False) -> None:
-        scenario, settings = policy.scenario, policy.settings
-        assert settings.tours and settings.moves is not None and settings.minute_cost is not None
+    """With `light`, the search for moves is the shorter one that learning plays with. With `general`, the
+    rules of a real operation hold even where the scenario has none: the fleet may bring its own."""
+
+    def __init__(self, policy: Policy, light: bool = False, general: bool = False) -> None:
+        scenario = policy.scenario
         self.policy = policy
-        self.belief = Belief.of(scenario, settings.belief)
-        unit, typical = 1 / scenario.price_sensitivity, _TYPICAL_PRICE * scenario.best_price
-        self.search = Search(
-            prices=np.array(scenario.base_prices),
-            tours=settings.tours,
-            shortlist=1,
-            minute_cost=settings.minute_cost * unit,
-            min_on_time=self._believed(settings.min_on_time),
-            max_harm=np.inf,
-            min_gain=1e-9 * unit,
-            tie=1e-13 * unit,
-        )
-        if settings.routing == "value":
-            self.search = self.search._replace(
-                prices=np.full(len(scenario.deadlines), typical),
-                shortlist=min(_SHORTLIST, scenario.vehicles * (2 * settings.tours - 1)),
-                min_on_time=max(self.search.min_on_time, _HOPELESS),
-                max_harm=_MAX_HARM * typical,
-                min_gain=-np.inf,
-            )
-        # Learning plays with a lighter search: the full one would slow every round.
-        moves = math.ceil(settings.moves / 3) if light else settings.moves
-        self.move_search = MoveSearch(settings.tours, moves, _MOVE_NOISE, _MAX_HARM * typical)
-        self._move_passes = min(moves, 1 if light else MOVE_PASSES)
+        self.belief = Belief.of(scenario, policy.settings.belief, patience_of(policy), general)
+        self.search = insertion_search(policy, self._believed(policy.settings.min_on_time))
+        self.move_search, self._move_passes = move_effort(policy, light)
         self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
+        self._shift, self._scale = learned(policy).correction
 
     def propose(self, fleet: Fleet, requests: Requests) -> Proposal:
         """Lines 7 to 16 of Algorithm 1: a plan, an on-time probability and an opportunity cost an option."""
-        value, time = self.policy.value, from_numpy(fleet.now[requests.day])
+        value = self.policy.value
+        time = from_numpy(fleet.now[requests.day])
         forecast_fleet(self.belief, fleet, requests.day)
-        candidates, reach, _ = find_candidates(self.belief, self.search, fleet, requests)
-        on_time, cost = self._promised(candidates["on_time"]), np.zeros(len(candidates))
+        found = find_candidates(self.belief, self.search, fleet, requests)
+        candidates = found.candidates
+        on_time = self.promised(candidates["on_time"])
+        displaced = np.zeros(len(candidates))
         features = changed = None
         if value is not None:
             features = self._describe(fleet, requests.day, len(value.features))
-            changed = np.empty((len(candidates), len(value.features)))
-            describe_candidates(self.belief, fleet, requests, candidates, changed)
+            changed = self.describe_candidates(fleet, requests, candidates, len(value.features))
             plans = Plans(_column(candidates, "row"), _column(candidates, "vehicle"), from_numpy(changed))
-            cost -= value._changes(features, time, plans).numpy()
-        merit = self._merit(on_time, cost, candidates["harm"]) if self.search.shortlist > 1 else cost
-        chosen, table = tabulate(candidates, merit, on_time, cost, reach.shape)
-        distance = from_numpy(np.sqrt(np.einsum("ij,ij->i", requests.place, requests.place)))
-        options = Options(time, distance, from_numpy(chosen >= 0), *(from_numpy(each) for each in table))
-        return Proposal(requests, options, candidates, chosen, reach, features, changed)
+            displaced += self._shift
+            displaced -= self._scale * changes_in_value(value, features, time, plans).numpy()
+        merit = (
+            self._merit(requests, candidates, on_time, displaced) if self.search.shortlist > 1 else displaced
+        )
+        chosen, table = tabulate(candidates, merit, on_time, displaced, found.reach.shape)
+        promised, opportunity_cost, harm, running_cost = map(from_numpy, table)
+        options = Options(
+            time,
+            from_numpy(crow_flies(requests.place)),
+            from_numpy(chosen >= 0),
+            promised,
+            opportunity_cost,
+            harm,
+            running_cost=running_cost,
+            goods=from_numpy(requests.goods),
+            basket=from_numpy(requests.basket),
+        )
+        return Proposal(
+            requests, options, candidates, chosen, found.reach, features, changed, merit, displaced
+        )
 
-    def book(self, fleet: Fleet, proposal: Proposal, choice: np.ndarray, prices: np.ndarray) -> None:
-        """Adopt the plan of each chosen option, at its entry in `prices`. A negative choice books nothing."""
+    def book(self, fleet: Fleet, proposal: Proposal, choice: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """Adopt the plan of each chosen option, at its entry in `prices`. A negative choice books nothing.
+
+        Returns [rows] the vehicle that took each order, or -1.
+        """
         rows = np.flatnonzero(choice >= 0)
-        taken = rows, choice[rows]
-        commit(fleet, proposal.requests, proposal.candidates, proposal.chosen[taken], prices[taken])
+        cells = rows, choice[rows]
+        taken = proposal.chosen[cells]
+        commit(self.belief, fleet, proposal.requests, proposal.candidates, taken, prices[cells])
+        vehicles = np.full(len(choice), -1)
+        vehicles[rows] = proposal.candidates["vehicle"][taken]
+        return vehicles
 
-    def replan(self, fleet: Fleet, days: np.ndarray) -> Replanned:
-        """Make each day's best move, and look again, for as long as one gains more than it does harm."""
-        made, rows = Replanned(np.zeros(len(days)), np.zeros(len(days))), np.arange(len(days))
-        for _ in range(self._move_passes):
+    def replan(self, fleet: Fleet, days: np.ndarray, changed: np.ndarray) -> Replanned:
+        """Make each day's best move, and look again, for as long as one gains more than it loses.
+
+        Args:
+            changed: [days] what `book` returned.
+        """
+        made = Replanned(np.zeros(len(days)), np.zeros(len(days)))
+        rows = np.arange(len(days))
+        for attempt in range(self._move_passes):
             if len(rows):
-                moved, gain, harm = self._move(fleet, days[rows])
-                rows = rows[moved]
-                made.gain[rows] += gain
-                made.harm[rows] += harm
+                rows, changed = self._move(fleet, days, rows, changed, attempt, made)
         return made
 
-    def _move(self, fleet: Fleet, days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """[days] whether a move was made, and the gain and harm of each that was."""
+    def _move(
+        self,
+        fleet: Fleet,
+        days: np.ndarray,
+        rows: np.ndarray,
+        changed: np.ndarray,
+        attempt: int,
+        made: Replanned,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One move at most for each of `rows`. Returns the rows that made one, and its target vehicles."""
         value = self.policy.value
         assert value is not None
-        features, time = self.observe(fleet, days, len(value.features)), from_numpy(fleet.now[days])
-        moves, plan, vehicle, changed, _ = find_moves(
-            self.belief, self.move_search, fleet, days, len(value.features)
+        days = days[rows]
+        features = self.observe(fleet, days, len(value.features))
+        search = self.move_search._replace(attempt=attempt)
+        moves, plan, vehicle, after = find_moves(
+            self.belief, search, fleet, days, changed, len(value.features)
         )
-        plans = Plans(_column(moves, "row"), from_numpy(vehicle), from_numpy(changed), from_numpy(plan))
-        gain = value._changes(features, time, plans).numpy() - moves["harm"]
+        plans = Plans(_column(moves, "row"), from_numpy(vehicle), from_numpy(after), from_numpy(plan))
+        loss = moves["harm"] + moves["running_cost"]
+        gain = (
+            self._scale * changes_in_value(value, features, from_numpy(fleet.now[days]), plans).numpy() - loss
+        )
         merit = gain * self.policy.scenario.price_sensitivity
         best = best_of_each(plans.row.numpy(), merit, len(days), _LEAST_MOVE_GAIN)
         taken = best[best >= 0]
-        make_moves(fleet, days, moves, taken)
-        return best >= 0, gain[taken], moves["harm"][taken]
+        make_moves(self.belief.ruler, fleet, days, moves, taken)
+        rows = rows[best >= 0]
+        made.gain[rows] += gain[taken]
+        made.loss[rows] += loss[taken]
+        return rows, moves["target"][taken]
+
+    def departures(self, fleet: Fleet, day: int) -> np.ndarray:
+        """[vehicles] when each should start to load; NaN for one that is away or has no plan."""
+        times = np.empty(fleet.vehicles.shape[1])
+        departures(self.belief, fleet, day, times)
+        return times
 
     def observe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
-        """[days, vehicles, width] the paper's features or the fleet's, whichever set has that many."""
+        """[days, vehicles, width] the set of features that has that many."""
         forecast_fleet(self.belief, fleet, days)
         return self._describe(fleet, days, width)
+
+    def describe_candidates(
+        self, fleet: Fleet, requests: Requests, candidates: np.ndarray, width: int
+    ) -> np.ndarray:
+        """[candidates, width] each one's vehicle, as it would be with the order."""
+        features = np.empty((len(candidates), width))
+        describe_candidates(self.belief, fleet, requests, candidates, features)
+        return features
+
+    def promised(self, believed: np.ndarray) -> np.ndarray:
+        """On-time probabilities as customers are told them."""
+        knots = learned(self.policy).recalibration
+        return np.ascontiguousarray(believed) if knots is None else np.interp(believed, *knots.numpy())
 
     def _describe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
         features = np.empty((len(days), fleet.vehicles.shape[1], width))
         describe_fleet(self.belief, fleet, days, features)
         return from_numpy(features)
 
-    def _merit(self, on_time: np.ndarray, opportunity_cost: np.ndarray, harm: np.ndarray) -> np.ndarray:
-        """The log of what a candidate, at its best price, would add to a typical offer's margin."""
-        scenario, on_time = self.policy.scenario, np.maximum(on_time, 1e-12)
-        cost = scenario.penalty * (1 - on_time) + opportunity_cost + harm
-        return np.log(on_time) - scenario.price_sensitivity * (cost + self._typical_margin) / on_time
-
-    def _promised(self, believed: np.ndarray) -> np.ndarray:
-        knots = learned(self.policy).recalibration
-        return np.ascontiguousarray(believed) if knots is None else np.interp(believed, *knots.numpy())
+    def _merit(
+        self, requests: Requests, candidates: np.ndarray, on_time: np.ndarray, displaced: np.ndarray
+    ) -> np.ndarray:
+        """The log of what a candidate, at its best price from 0 up, would add to a typical offer's margin."""
+        scenario = self.policy.scenario
+        b = scenario.price_sensitivity
+        on_time = np.maximum(on_time, 1e-12)
+        goods = requests.goods[candidates["row"]]
+        cost = option_cost(
+            on_time, scenario.penalty, displaced + candidates["harm"], candidates["running_cost"], goods
+        )
+        break_even = b * (cost + self._typical_margin + _TYPICAL_MARGIN * goods) / on_time
+        price = np.maximum(1 + break_even, 0.0)
+        return np.log(on_time * np.maximum(-break_even, 1.0)) - price
 
     def _believed(self, promised: float) -> float:
         """The least believed probability at which at least `promised` is promised."""
@@ -157,7 +207,7 @@ class Planner:
         if knots is None or not promised:
             return promised
         believed, real = knots.numpy()
-        return float(np.interp(promised, real, believed, right=np.inf))
+        return float(np.interp(promised, real, believed, right=math.inf))
 
 
 def _column(records: np.ndarray, name: str) -> Tensor:

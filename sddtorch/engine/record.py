@@ -4,12 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sddtorch import earnings
 from sddtorch.jit import kernel
+from sddtorch.routing.driving import DELIVERY
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.ceiling import paid_cost
 from sddtorch.world.choice import DECLINED, REJECTED
 from sddtorch.world.days import Days
 
-METRICS = ("revenue", "requests", "accepted", "served", "missed", "declined", "rejected")
+COUNTS = ("requests", "accepted", "served", "missed", "declined", "rejected")
+METRICS = ("revenue", *COUNTS, "profit", "goods", "costs", "km")
+
+
+class Tours(NamedTuple):
+    """The tours that were driven, by day, vehicle and time."""
+
+    day: np.ndarray  # [tours]
+    vehicle: np.ndarray
+    loading: np.ndarray  # when that began
+    returned: np.ndarray
+    km: np.ndarray
+    load: np.ndarray  # the sum of its orders' sizes
+    of_request: np.ndarray  # [requests] the index of the tour, or -1
 
 
 class Record(NamedTuple):
@@ -20,16 +36,36 @@ class Record(NamedTuple):
     prices: np.ndarray  # [requests, options]; NaN where not offered
     on_time: np.ndarray  # [requests, options] as promised, where offered
     choice: np.ndarray  # [requests] an option, DECLINED or REJECTED
-    delivery: np.ndarray  # [requests] of `driving.DELIVERY`, where accepted
+    price: np.ndarray  # [requests] as agreed; 0 where not accepted
+    deadline: np.ndarray  # [requests] in minutes of the shift; 0 where not accepted
+    delivery: np.ndarray  # [requests] of `driving.DELIVERY`; 0 where not delivered
+
+    @classmethod
+    def blank(cls, scenario: Scenario, days: Days) -> "Record":
+        requests = len(days.time)
+        offers = np.full(days.taste.shape, np.nan), np.zeros(days.taste.shape)
+        outcomes = np.full(requests, REJECTED), np.zeros(requests), np.zeros(requests)
+        return cls(scenario, days, *offers, *outcomes, np.zeros(requests, DELIVERY))
+
+    @property
+    def by_request(self) -> tuple[np.ndarray, ...]:
+        return self[2:]
+
+    def of_day(self, day: int) -> "Record":
+        """A copy of one day's rows, which lets the rest of the batch be freed."""
+        rows = slice(*self.days.first[day : day + 2])
+        days = Days(*(array.copy() for array in self.days.part(day, day + 1)))
+        return Record(self.scenario, days, *(column[rows].copy() for column in self.by_request))
 
     @property
     def accepted(self) -> np.ndarray:
         return self.choice >= 0
 
     @property
-    def deadline(self) -> np.ndarray:
-        """[requests] in minutes of the shift, where accepted."""
-        return self.days.time + np.array(self.scenario.deadlines)[np.maximum(self.choice, 0)]
+    def earliest(self) -> np.ndarray:
+        """[requests] when the chosen window opens: for a deadline, at the request."""
+        opens = [0.0] * len(self.scenario.deadlines) + [slot[0] for slot in self.scenario.slots]
+        return np.maximum(self.days.time, np.array(opens)[np.maximum(self.choice, 0)] * self.accepted)
 
     @property
     def served(self) -> np.ndarray:
@@ -42,29 +78,78 @@ class Record(NamedTuple):
     @property
     def revenue(self) -> np.ndarray:
         """[requests] the price if served, less the penalty if missed."""
-        return np.where(self.served, self.of_choice(self.prices), -self.scenario.penalty * self.accepted)
+        return earnings.revenue(self.price, self.delivery["arrival"] <= self.deadline, self.scenario.penalty)
+
+    @property
+    def goods(self) -> np.ndarray:
+        """[requests]"""
+        return earnings.goods_gained(self.days.margin, self.scenario.walk_away) * self.accepted
+
+    @property
+    def busy(self) -> np.ndarray:
+        """[requests] a tour's minutes from loading to return, on its last stop."""
+        return np.maximum(self.delivery["returned"] - self.delivery["departed"], 0.0)
+
+    @property
+    def costs(self) -> np.ndarray:
+        """[requests] running costs and overtime, on the stops where they arose. Shifts' wages are apart."""
+        scenario = self.scenario
+        if not (scenario.has_running_costs or scenario.cost_per_paid_hour):
+            return np.zeros(len(self.choice))
+        rates = scenario.cost_per_km, scenario.cost_per_busy_hour
+        overtime = scenario.cost_per_paid_hour / 60 * self.delivery["overtime"]
+        return earnings.running_cost(self.delivery["km"], self.busy, *rates) + overtime
 
     def expectation(self, by_option: np.ndarray) -> np.ndarray:
         """[requests] the mean of a quantity over the customer's choice, with 0 for next-day delivery."""
-        prices, scenario = np.ascontiguousarray(self.prices.T), self.scenario
-        odds = np.fmax(np.exp(np.array(scenario.utilities)[:, None] - scenario.price_sensitivity * prices), 0)
-        return np.where(odds > 0, odds * by_option.T, 0.0).sum(0) / (1 + odds.sum(0))
+        return expectation(self.scenario, self.prices, by_option)
+
+    def by_day(self, by_request: np.ndarray) -> np.ndarray:
+        return np.bincount(self.days.day, by_request, len(self.days.pace)).astype(float)
 
     def totals(self) -> np.ndarray:
         """[days, metrics], in the order of `METRICS`."""
-        accepted, served, day = self.accepted, self.served, self.days.day
-        columns = (
-            self.revenue,
-            None,
-            accepted,
-            served,
-            accepted & ~served,
-            self.choice == DECLINED,
-            self.choice == REJECTED,
-        )
-        return np.stack(
-            [np.bincount(day, column, len(self.days.pace)) for column in columns], axis=1, dtype=float
-        )
+        accepted = self.accepted
+        served = self.served
+        columns = {
+            "revenue": self.revenue,
+            "requests": None,
+            "accepted": accepted,
+            "served": served,
+            "missed": accepted & ~served,
+            "declined": self.choice == DECLINED,
+            "rejected": self.choice == REJECTED,
+            "goods": self.goods,
+            "costs": self.costs,
+            "km": self.delivery["km"],
+        }
+        day = self.days.day
+        sums: dict[str, np.ndarray] = {
+            name: np.bincount(day, column, len(self.days.pace)) for name, column in columns.items()
+        }
+        sums["costs"] = sums["costs"] + paid_cost(self.scenario)
+        sums["profit"] = sums["revenue"] + sums["goods"] - sums["costs"]
+        return np.stack([sums[name] for name in METRICS], axis=1, dtype=float)
+
+    def tours(self) -> Tours:
+        rows = np.flatnonzero(self.accepted)
+        delivery = self.delivery[rows]
+        keys = np.column_stack([self.days.day[rows], delivery["vehicle"], delivery["departed"]])
+        tours, index = np.unique(keys, axis=0, return_inverse=True)
+        of_request = np.full(len(self.choice), -1)
+        of_request[rows] = index = index.reshape(-1)
+        returned = np.zeros(len(tours))
+        np.maximum.at(returned, index, delivery["returned"])
+        km, load = (np.bincount(index, each, len(tours)) for each in (delivery["km"], self.days.size[rows]))
+        day, vehicle = tours[:, :2].T.astype(np.int64)
+        return Tours(day, vehicle, tours[:, 2], returned, km, load, of_request)
+
+
+def expectation(scenario: Scenario, prices: np.ndarray, by_option: np.ndarray) -> np.ndarray:
+    """[requests] the mean of a quantity over the choice at these prices, with 0 for next day."""
+    utilities = np.array(scenario.option_utilities)[:, None]
+    odds = np.fmax(np.exp(utilities - scenario.price_sensitivity * np.ascontiguousarray(prices.T)), 0)
+    return np.where(odds > 0, odds * by_option.T, 0.0).sum(0) / (1 + odds.sum(0))
 
 
 @kernel
@@ -73,3 +158,19 @@ def put_rows(table: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
     for index, row in enumerate(rows):
         for column in range(table.shape[1]):
             table[row, column] = values[index, column]
+
+
+@kernel
+def put_terms(
+    price: np.ndarray,
+    deadline: np.ndarray,
+    rows: np.ndarray,
+    choice: np.ndarray,
+    prices: np.ndarray,
+    deadlines: np.ndarray,
+) -> None:
+    """Enter the price and deadline of each chosen option."""
+    for index, row in enumerate(rows):
+        if choice[index] >= 0:
+            price[row] = prices[index, choice[index]]
+            deadline[row] = deadlines[index, choice[index]]

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from sddtorch.checks import InputError
-from sddtorch.policies import Options, Policy, facing, with_settings
+from sddtorch.policies import Policy, facing, with_settings
+from sddtorch.pricing.options import Options
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, PriceRules, Training
 from sddtorch.training.search import unset

@@ -11,7 +11,7 @@ from sddtorch.evaluation.contenders import Contender, Role
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
-from sddtorch.world.days import Days, Stream, logged_days
+from sddtorch.world.days import Stream, logged_days
 
 _UNITS = 200  # Drawn days are dealt into this many independent groups, for the errors of ratios.
 _SHOWN_FROM = 15  # The day to show is the one of middling demand among this many.
@@ -67,7 +67,4 @@ def _typical_day(record: Record) -> tuple[int, Record]:
     by_demand = np.argsort(counts, kind="stable")
     busy = by_demand[counts[by_demand] > 0]
     day = int(busy[len(busy) // 2]) if len(busy) else 0
-    rows = slice(*record.days.first[day : day + 2])
-    days = Days(*(array.copy() for array in record.days.part(day, day + 1)))
-    columns = (record.prices, record.on_time, record.choice, record.delivery)
-    return day, Record(record.scenario, days, *(column[rows].copy() for column in columns))
+    return day, record.of_day(day)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sddtorch.checks import one_of
-from sddtorch.engine.record import METRICS
+from sddtorch.engine.record import COUNTS, METRICS
 from sddtorch.evaluation import text
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.limits import FILES
@@ -88,7 +88,7 @@ class Evaluation:
     def __repr__(self) -> str:
         return f"<Evaluation of {', '.join(self.names)} on {text.count(self.days, 'day')}>"
 
-    _shown = tuple(metric for metric in METRICS if metric != "requests")  # Those are the same for all.
+    _shown = ("revenue", *COUNTS[1:])  # Requests are the same for all.
 
     def _estimate(self, name: str, metric: str = "revenue", less: str | None = None) -> Estimate:
         one_of("metric", metric, METRICS)
@@ -148,7 +148,10 @@ class Evaluation:
             for name, outcome in self._outcomes.items():
                 label = csv_text(name)
                 for day, row in enumerate(outcome.totals):
-                    revenue, *counts = row.tolist()
+                    cells = [
+                        int(x) if metric in COUNTS else x
+                        for metric, x in zip(METRICS, row.tolist(), strict=True)
+                    ]
                     real = [day % self._real_days] if self._real_days else []
-                    writer.writerow([label, day, *real, revenue, *map(int, counts)])
+                    writer.writerow([label, day, *real, *cells])
             stream.detach()

@@ -39,6 +39,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, _numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def merged(function: Function) -> Function:
+    """As `inlined`, for a large step with one or two callers. numba optimises a function together with all
+    that it calls, so each level of calls would compile the levels under it once more."""
+    return cast(Function, _numba.njit(no_cpython_wrapper=True, inline="always", **_OPTIONS)(function))
+
+
 class _Kernel(CPUDispatcher):
     def __init__(self, py_func: Callable[..., Any], locals: Any = None, targetoptions: Any = None) -> None:
         super().__init__(py_func, locals or {}, targetoptions or {"nopython": True, **_OPTIONS})

@@ -98,9 +98,10 @@ def pose(
     offered: Tensor,
     floor: Tensor | None,
     rules: PriceRules,
+    slots: int = 0,
 ) -> Problem:
     """The problem, for finite costs and positive on-time probabilities."""
-    if rules.ordered and not rules.ladder and len(utilities) > MAX_ORDERED_DEADLINES:
+    if rules.ordered and not rules.ladder and len(utilities) - slots > MAX_ORDERED_DEADLINES:
         raise InputError(
             f"rules.ordered takes {MAX_ORDERED_DEADLINES} deadlines at most, without a rules.ladder."
         )
@@ -108,7 +109,9 @@ def pose(
     if floor is not None:
         lowest = floor.double().clamp(lowest, highest)
     utility = torch.where(offered, utilities, -math.inf)
-    return Problem(utility, on_time, cost, lowest.expand_as(cost), highest.expand_as(cost), sensitivity)
+    return Problem(
+        utility, on_time, cost, lowest.expand_as(cost), highest.expand_as(cost), sensitivity, slots
+    )
 
 
 def solve(problem: Problem, rules: PriceRules, solver: str) -> tuple[Tensor, Tensor]:

@@ -1,6 +1,7 @@
 """A batch of pricing problems (eq. 15 and 16)."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -19,6 +20,7 @@ class Problem(NamedTuple):
     floor: Tensor
     cap: Tensor
     sensitivity: float
+    slots: int = 0  # the last options, which have no place in the order of speed
 
     @property
     def offered(self) -> Tensor:
@@ -28,7 +30,14 @@ class Problem(NamedTuple):
         return self._replace(utility=torch.where(offered, self.utility, -math.inf))
 
     def rows(self, index: Tensor) -> "Problem":
-        return Problem._make([*(take_rows(tensor, index) for tensor in self[:-1]), self.sensitivity])
+        return self.each_tensor(lambda tensor: take_rows(tensor, index))
+
+    def columns(self, options: slice) -> "Problem":
+        return self.each_tensor(lambda tensor: tensor[:, options])
+
+    def each_tensor(self, change: Callable[[Tensor], Tensor]) -> "Problem":
+        changed = {name: change(each) for name, each in self._asdict().items() if isinstance(each, Tensor)}
+        return self._replace(**changed)  # type: ignore[arg-type]
 
     def attraction(self, prices: Tensor) -> Tensor:
         """Each option's odds against next-day delivery."""

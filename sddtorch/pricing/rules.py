@@ -19,15 +19,31 @@ from sddtorch.settings import PriceRules
 
 def solve_ruled(problem: Problem, rules: PriceRules) -> tuple[Tensor, Tensor]:
     """The optimal prices, and which options to offer."""
-    respond: Callable[[Tensor], tuple[Tensor, Tensor]] = partial(_in_order, problem)
-    if rules.ladder:
-        respond = partial(_on_ladder, problem, torch.tensor(rules.rungs, dtype=torch.float64), rules.ordered)
+    rungs = torch.tensor(rules.rungs, dtype=torch.float64)
+    ranked = problem.cost.shape[1] - problem.slots if rules.ordered else 0
+    parts: list[Callable[[Tensor], tuple[Tensor, Tensor]]] = []
+    for options, ordered in ((slice(ranked), True), (slice(ranked, None), False)):
+        part = problem.columns(options)
+        if part.cost.shape[1] and rules.ladder:
+            parts.append(partial(_on_ladder, part, rungs, ordered))
+        elif part.cost.shape[1]:
+            parts.append(partial(_in_order if ordered else _freely, part))
+
+    def respond(margin: Tensor) -> tuple[Tensor, Tensor]:
+        answers = [part(margin) for part in parts]
+        prices, offered = (torch.cat(each, -1) for each in zip(*answers, strict=True))
+        return prices, offered
 
     def improve(margin: Tensor) -> Tensor:
         prices, offered = respond(margin)
         return problem.only(offered).margin(prices)
 
     return respond(optimal_margin(problem, improve))
+
+
+def _freely(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
+    prices = problem.best_prices(margin)
+    return prices, problem.offered & (problem.earnings(prices) > margin)
 
 
 def _on_ladder(problem: Problem, rungs: Tensor, ordered: bool, margin: Tensor) -> tuple[Tensor, Tensor]:
@@ -81,11 +97,13 @@ def _in_order(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
     return prices[best, rows], offered[best, rows]
 
 
-def nearest_allowed(prices: Tensor, rules: PriceRules) -> Tensor:
-    """Bring the prices of a formula within the rules. NaN, for no offer, stays."""
+def nearest_allowed(prices: Tensor, rules: PriceRules, slots: int = 0) -> Tensor:
+    """Bring a formula's prices within the rules. NaN, for no offer, stays. The last options are `slots`."""
     allowed = prices.clamp(rules.floor, rules.highest)
     if rules.ordered:
-        allowed = allowed.nan_to_num(0.0).flip(-1).cummax(-1).values.flip(-1)
+        ranked = prices.shape[-1] - slots
+        allowed = allowed.nan_to_num(0.0)
+        allowed[..., :ranked] = allowed[..., :ranked].flip(-1).cummax(-1).values.flip(-1)
     if rules.ladder:
         rungs = torch.tensor(rules.rungs, dtype=torch.float64)
         allowed = rungs[torch.bucketize(allowed.contiguous(), (rungs[:-1] + rungs[1:]) / 2)]

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from sddtorch.jit import compiled, inlined, kernel
-from sddtorch.routing.belief import Belief, forecast_from, ready
-from sddtorch.routing.fleet import Fleet, Record, Requests, copy_route, distance, tour_end
+from sddtorch.jit import compiled, inlined, kernel, merged
+from sddtorch.routing.belief import Belief, is_general
+from sddtorch.routing.departure import departure
+from sddtorch.routing.edits import copy_route
+from sddtorch.routing.fleet import Fleet, Record, Requests, at_depot, load_of, tour_end
+from sddtorch.routing.forecast import busy_minutes, forecast_from, ready
 from sddtorch.routing.insertion import insert_order
+from sddtorch.scenario.legs import straight
 
 PAPER_FEATURES = ("free_time", "flexibility", "all_on_time", "worst_case_free_time", "km_per_customer")
 
@@ -14,102 +18,167 @@ _TOUR = (
     *("planned", "stops", "duration", "least_slack", "mean_slack", "room", "x", "y"),
     *("centre_km", "farthest_km", "first_km", "last_km", "spread_km", "alignment"),
 )
-_TOURS = 3
+_TOURS = 3  # A fourth gained nothing in the paper's instances.
 FLEET_FEATURES = (*_VEHICLE, *(f"tour{tour}_{name}" for tour in range(1, _TOURS + 1) for name in _TOUR))
 
-_PAPER_WIDTH, _VEHICLE_WIDTH, _TOUR_WIDTH = len(PAPER_FEATURES), len(_VEHICLE), len(_TOUR)
+# How the time ahead is taken up. The edges are minutes from now: fine where deadlines fall, coarse for slots.
+_AHEAD = (0.0, 20.0, 45.0, 80.0, 130.0, 200.0, 300.0, 450.0, 2880.0)
+_LIMITS = ("to_start", "held", "tours", "busy", "waiting", "capacity")
+_TOUR_LIMITS = ("space", "to_loading")
+OPERATION_FEATURES = (
+    *FLEET_FEATURES,
+    *_LIMITS,
+    *(f"tour{tour}_{name}" for tour in range(1, _TOURS + 1) for name in _TOUR_LIMITS),
+    *(f"busy_from_{minutes:.0f}" for minutes in _AHEAD[:-1]),
+)
+FEATURE_SETS = {"paper": PAPER_FEATURES, "fleet": FLEET_FEATURES, "operation": OPERATION_FEATURES}
+
+_PAPER_WIDTH = len(PAPER_FEATURES)
+_FLEET_WIDTH = len(FLEET_FEATURES)
+_VEHICLE_WIDTH = len(_VEHICLE)
+_TOUR_WIDTH = len(_TOUR)
+_LIMITS_WIDTH = len(_LIMITS)
+_TOUR_LIMITS_WIDTH = len(_TOUR_LIMITS)
 _ROOM = _TOUR.index("room")
 
 
 @inlined
-def _paper_features(
-    vehicle: Record, route: np.ndarray, now: float, shift_end: float, out: np.ndarray
-) -> None:
+def _write(values: tuple, out: np.ndarray) -> None:
+    for column, value in enumerate(values):
+        out[column] = value
+
+
+@inlined
+def _paper_features(vehicle: Record, route: np.ndarray, now: float, out: np.ndarray) -> None:
     """Eq. 10 to 14."""
-    slack, all_on_time, km = 0.0, 1.0, 0.0
+    slack = km = 0.0
+    all_on_time = 1.0
     for index in range(vehicle.fixed, vehicle.count):
         stop = route[index]
         slack += stop.deadline - stop.arrival
         all_on_time *= stop.on_time
-        km += stop.leg + (stop.home if index + 1 == vehicle.count or route[index + 1].opens else 0.0)
-    stops, free_time = vehicle.count - vehicle.fixed, shift_end - vehicle.back
-    flexibility = slack / stops if stops else shift_end - now
-    values = (free_time, flexibility, all_on_time, free_time - 2 * vehicle.back_sd, km / max(stops, 1))
-    for column, value in enumerate(values):
-        out[column] = value
+        km += stop.leg + (stop.home if at_depot(vehicle, route, index + 1) else 0.0)
+    stops = vehicle.count - vehicle.fixed
+    free_time = vehicle.end - vehicle.back
+    flexibility = slack / stops if stops else vehicle.end - now
+    _write((free_time, flexibility, all_on_time, free_time - 2 * vehicle.back_sd, km / max(stops, 1)), out)
 
 
 @inlined
-def _tour_features(tour: np.ndarray, leaves: float, before: tuple[float, float], out: np.ndarray) -> tuple:
+def _tour_features(
+    belief: Belief, tour: np.ndarray, leaves: float, before: tuple[float, float], out: np.ndarray
+) -> tuple[float, float]:
     """Describe a tour that starts at `leaves`, after one in direction `before`. Returns its own direction."""
     x = y = squares = slack = farthest = 0.0
     least_slack = room = np.inf
     for stop in tour:
-        x, y, squares = x + stop.x, y + stop.y, squares + stop.home * stop.home
+        km = straight(stop.x, stop.y) if is_general(belief) else stop.home
+        x += stop.x
+        y += stop.y
+        squares += km * km
+        farthest = max(farthest, km)
         slack += stop.deadline - stop.arrival
         least_slack = min(least_slack, stop.deadline - stop.arrival)
         room = min(room, stop.deadline - stop.arrival - stop.arrival_sd)
-        farthest = max(farthest, stop.home)
     stops = float(len(tour))
-    x, y = x / stops, y / stops
-    centre = distance(x, y)
+    x /= stops
+    y /= stops
+    centre = straight(x, y)
     direction = (x / max(farthest, 1e-9), y / max(farthest, 1e-9))
     spread = np.sqrt(max(squares / stops - centre * centre, 0.0))
     alignment = direction[0] * before[0] + direction[1] * before[1]
     timing = (1.0, stops, tour[-1].back - leaves, least_slack, slack / stops, room)
-    shape = (x, y, centre, farthest, tour[0].home, tour[-1].home, spread, alignment)
-    for column, value in enumerate(timing + shape):
-        out[column] = value
+    shape = (x, y, centre, farthest, tour[0].out, tour[-1].home, spread, alignment)
+    _write(timing + shape, out)
     return direction
 
 
-@inlined
+@merged
 def _fleet_features(
-    vehicle: Record, route: np.ndarray, now: float, shift_end: float, out: np.ndarray
+    belief: Belief, vehicle: Record, route: np.ndarray, start: int, now: float, out: np.ndarray
 ) -> None:
-    start, leaves, leaves_sd = vehicle.fixed, vehicle.ready, vehicle.ready_sd
-    if not vehicle.away and vehicle.count:  # A tour that leaves now is as good as fixed.
-        start = tour_end(vehicle, route, 0)
-        last = route[start - 1]
-        leaves = last.back
-        leaves_sd = vehicle.back_sd if start == vehicle.count else last.arrival_sd
+    """`start` is where the tours begin that can still change."""
+    leaves = vehicle.ready
+    leaves_sd = vehicle.ready_sd
+    if start > vehicle.fixed:
+        leaves = route[start - 1].back
+        leaves_sd = vehicle.back_sd if start == vehicle.count else route[start - 1].arrival_sd
     misses = 0.0
     for index in range(start, vehicle.count):
         misses += 1 - route[index].on_time
-    idle, free_time = 1.0 * (not vehicle.away and vehicle.count == 0), shift_end - vehicle.back
-    values = (
-        idle,
-        shift_end - now,
-        leaves - now,
-        leaves_sd,
-        vehicle.back - now,
-        vehicle.back_sd,
-        free_time,
-        misses,
-    )
-    for column, value in enumerate(values):
-        out[column] = value
+    idle = 1.0 * (not vehicle.away and vehicle.count == 0)
+    free_time = vehicle.end - vehicle.back
+    timing = (idle, vehicle.end - now, leaves - now, leaves_sd, vehicle.back - now, vehicle.back_sd)
+    _write(timing, out)
+    _write((free_time, misses), out[len(timing) :])
     for column in range(_VEHICLE_WIDTH, len(out)):
         out[column] = 0.0
-    tours, direction = 0, (0.0, 0.0)
+    tours = 0
+    direction = (0.0, 0.0)
     while start < vehicle.count and tours < _TOURS:
         end = tour_end(vehicle, route, start)
-        direction = _tour_features(
-            route[start:end], leaves, direction, out[_VEHICLE_WIDTH + tours * _TOUR_WIDTH :]
-        )
-        start, leaves, tours = end, route[end - 1].back, tours + 1
+        columns = out[_VEHICLE_WIDTH + tours * _TOUR_WIDTH :]
+        direction = _tour_features(belief, route[start:end], leaves + route[start].idle, direction, columns)
+        leaves = route[end - 1].back
+        start = end
+        tours += 1
     room = free_time  # A tour's room for delay is also bounded by later tours and by the shift.
     for tour in range(tours - 1, -1, -1):
         column = _VEHICLE_WIDTH + tour * _TOUR_WIDTH + _ROOM
         out[column] = room = min(room, out[column])
 
 
+@inlined
+def _limit_features(
+    vehicle: Record, route: np.ndarray, start: int, held: float, now: float, out: np.ndarray
+) -> None:
+    """Shift, load and waits. `out` is all 0 to begin with."""
+    limited = vehicle.capacity < np.inf
+    ahead = out[_LIMITS_WIDTH + _TOURS * _TOUR_LIMITS_WIDTH :]
+    _take_up(0.0, vehicle.ready - now, ahead)
+    leaves = vehicle.ready
+    first = vehicle.fixed
+    tours = 0
+    while first < vehicle.count:
+        end = tour_end(vehicle, route, first)
+        leaves += route[first].idle
+        _take_up(leaves - now, route[end - 1].back - now, ahead)
+        if first >= start:
+            if tours < _TOURS:
+                space = vehicle.capacity - load_of(route[first:end]) if limited else 0.0
+                _write((space, leaves - now), out[_LIMITS_WIDTH + tours * _TOUR_LIMITS_WIDTH :])
+            tours += 1
+        leaves = route[end - 1].back
+        first = end
+    busy = busy_minutes(vehicle) + (vehicle.ready - now if vehicle.away else 0.0)
+    capacity = vehicle.capacity if limited else 0.0
+    _write((max(vehicle.start - now, 0.0), held, float(tours), busy, vehicle.waiting, capacity), out)
+
+
+@inlined
+def _take_up(begins: float, ends: float, ahead: np.ndarray) -> None:
+    for band in range(len(_AHEAD) - 1):
+        ahead[band] += max(min(ends, _AHEAD[band + 1]) - max(begins, _AHEAD[band]), 0.0)
+
+
 @compiled
-def describe(vehicle: Record, route: np.ndarray, now: float, shift_end: float, out: np.ndarray) -> None:
+def describe(
+    belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray
+) -> None:
     if len(out) == _PAPER_WIDTH:
-        _paper_features(vehicle, route, now, shift_end, out)
-    else:
-        _fleet_features(vehicle, route, now, shift_end, out)
+        _paper_features(vehicle, route, now, out)
+        return
+    start = vehicle.fixed
+    held = 0.0
+    if not vehicle.away and vehicle.count:
+        loads = departure(belief, run_sds, vehicle, route)
+        if loads <= now:  # A tour that leaves now is as good as fixed.
+            start = tour_end(vehicle, route, 0)
+        else:
+            held = max(loads - vehicle.ready - route[0].idle, 0.0)
+    _fleet_features(belief, vehicle, route, start, now, out)
+    if len(out) > _FLEET_WIDTH:
+        _limit_features(vehicle, route, start, held, now, out[_FLEET_WIDTH:])
 
 
 @kernel
@@ -117,7 +186,7 @@ def describe_fleet(belief: Belief, fleet: Fleet, days: np.ndarray, out: np.ndarr
     """Fill `out`, [days, vehicles, features], from a fleet that has been forecast."""
     for row, day in enumerate(days):
         for v, vehicle in enumerate(fleet.vehicles[day]):
-            describe(vehicle, fleet.stops[day, v], fleet.now[day], belief.shift_end, out[row, v])
+            describe(belief, fleet.run_sds, vehicle, fleet.stops[day, v], fleet.now[day], out[row, v])
 
 
 @kernel
@@ -125,18 +194,20 @@ def describe_candidates(
     belief: Belief, fleet: Fleet, requests: Requests, candidates: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out`, [candidates, features], with each candidate's vehicle as it would be with the order."""
-    vehicle, route = fleet.trial_vehicles[0], fleet.trial_stops[0]
+    vehicle = fleet.trial_vehicles[0]
+    route = fleet.trial_stops[0]
     index = 0
     while index < len(candidates):
         first = candidates[index]
         day = requests.day[first.row]
         copy_route(fleet.vehicles[day, first.vehicle], fleet.stops[day, first.vehicle], fleet, 0)
-        insert_order(vehicle, route, fleet, requests, first, 0.0)
+        stop = insert_order(belief, vehicle, route, fleet, requests, first)
         clock = ready(belief, fleet.run_sds, vehicle, route, fleet.now[day])
         while index < len(candidates) and _place(candidates[index]) == _place(first):  # Options often agree.
-            route[first.position].deadline = requests.deadline[first.row, candidates[index].option]
+            stop.earliest = requests.earliest[candidates[index].option]
+            stop.deadline = requests.deadline[first.row, candidates[index].option]
             forecast_from(belief, fleet.run_sds, clock, vehicle, route)
-            describe(vehicle, route, fleet.now[day], belief.shift_end, out[index])
+            describe(belief, fleet.run_sds, vehicle, route, fleet.now[day], out[index])
             index += 1
 
 

@@ -1,15 +1,17 @@
-"""The fleets of a batch of days, and the edits that can be made to a route.
+"""The fleets of a batch of days, and the requests that they face.
 
 A vehicle's route is `stops[:count]`. The first `fixed` stops are what is left of the tour under way. The
 rest are planned, in one or more tours; a stop that `opens` a tour is reached from the depot.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddtorch.jit import compiled, inlined
+from sddtorch.earnings import goods_gained
+from sddtorch.jit import inlined
+from sddtorch.scenario import Scenario
+from sddtorch.scenario.goods import Goods
 
 Record = Any  # One element of a structured array. Compiled code reads its fields as attributes.
 
@@ -20,16 +22,23 @@ STOP = np.dtype(
         ("deadline", "f8"),
         ("price", "f8"),
         ("order", "i4"),
+        ("site", "i4"),
         ("opens", "?"),
-        # Written by `link`:
+        # Written by `edits`. Lengths are those of `legs.length`:
         ("quadrant", "i1"),
-        ("home", "f8"),  # km to the depot
-        ("leg", "f8"),  # km from the place before
+        ("out", "f8"),  # from the depot
+        ("home", "f8"),  # to the depot
+        ("leg", "f8"),  # from the place before
         # Written by `forecast`, for planned stops:
         ("arrival", "f8"),
         ("arrival_sd", "f8"),
         ("on_time", "f8"),
         ("back", "f8"),  # on a tour's last stop, the tour's expected return
+        ("idle", "f8"),  # on a tour's first stop, the expected wait at the depot before it
+        # Of no concern to the paper's problem:
+        ("earliest", "f8"),  # when its window opens; -inf for a deadline
+        ("picked", "f8"),  # when it can be loaded
+        ("size", "f8"),
     ],
     align=True,
 )
@@ -39,43 +48,51 @@ VEHICLE = np.dtype(
         ("count", "i8"),
         ("fixed", "i8"),
         ("away", "?"),  # from the start of loading until it is back at the depot
-        ("x", "f8"),  # where its current leg starts
+        ("site", "i4"),  # where its current leg starts
+        ("x", "f8"),
         ("y", "f8"),
         ("leaves", "f8"),  # when that leg starts: the end of loading or service
-        ("departed", "f8"),  # when the tour under way began to load
+        ("start", "f8"),  # of its shift
+        ("end", "f8"),
+        ("capacity", "f8"),
         # Written by `forecast`:
         ("tours", "i4"),  # planned ones
         ("ready", "f8"),  # expected return from the tour under way
         ("ready_sd", "f8"),
         ("back", "f8"),  # expected return from the last planned tour
         ("back_sd", "f8"),
+        ("idle", "f8"),  # expected minutes at the depot between the two
+        ("waiting", "f8"),  # and at doors
     ],
     align=True,
 )
 
-
 MOVE_PASSES = 4  # the most moves after one request
+HAND = 2  # the row of `Fleet.trial_stops` that holds stops on their way into a route
 
 
 class Fleet(NamedTuple):
     vehicles: np.ndarray  # [days, vehicles] of VEHICLE
-    stops: np.ndarray  # [days, vehicles, capacity] of STOP
+    stops: np.ndarray  # [days, vehicles, room] of STOP
     now: np.ndarray  # [days]
     # Working space, so that kernels allocate nothing:
     trial_vehicles: np.ndarray  # [2] of VEHICLE
-    trial_stops: np.ndarray  # [3, capacity] of STOP: two routes being edited, and the stops in hand
-    run_sds: np.ndarray  # [2 * capacity + 4]: see `belief.Clock`
+    trial_stops: np.ndarray  # [3, room] of STOP: two routes being edited, and the stops in hand
+    run_sds: np.ndarray  # [2 * room + 4]: see `clock.Clock`
 
     @classmethod
-    def idle(cls, days: int, vehicles: int, capacity: int = 16) -> "Fleet":
-        return cls(
-            np.zeros((days, vehicles), VEHICLE),
-            np.zeros((days, vehicles, capacity), STOP),
+    def idle(cls, days: int, vehicles: np.ndarray, room: int = 16) -> "Fleet":
+        """These vehicles, at the depot at the start of each day."""
+        fleet = cls(
+            np.zeros((days, len(vehicles)), VEHICLE),
+            np.zeros((days, len(vehicles), room), STOP),
             np.zeros(days),
             np.zeros(2, VEHICLE),
-            np.zeros((3, capacity), STOP),
-            np.zeros(2 * capacity + 4),
+            np.zeros((3, room), STOP),
+            np.zeros(2 * room + 4),
         )
+        fleet.vehicles[:] = vehicles
+        return fleet
 
     def with_room(self, moves: bool = True) -> "Fleet":
         """This fleet, or a larger copy, with room for a new order and the moves that follow it.
@@ -83,15 +100,27 @@ class Fleet(NamedTuple):
         A move takes at most one route's stops to another, so it at most doubles the longest.
         """
         counts = self.vehicles["count"]
-        needed = int(counts.max()) + 2
-        if moves:
+        longest = int(counts.max())
+        days, _, room = self.stops.shape
+        needed = longest + 2
+        if moves and needed * 2**MOVE_PASSES > room:
             needed = min(needed * 2**MOVE_PASSES, int(counts.sum(1).max()) + 2)
-        days, vehicles, capacity = self.stops.shape
-        if needed <= capacity:
+        if needed <= room:
             return self
-        larger = Fleet.idle(days, vehicles, needed * 3 // 2)
-        larger.stops.view(np.uint8)[..., : capacity * STOP.itemsize] = self.stops.view(np.uint8)
+        larger = Fleet.idle(days, self.vehicles[0], needed * 3 // 2)
+        used = min(longest, room) * STOP.itemsize
+        larger.stops.view(np.uint8)[..., :used] = self.stops.view(np.uint8)[..., :used]
         return larger._replace(vehicles=self.vehicles, now=self.now)
+
+
+def rostered(scenario: Scenario) -> np.ndarray:
+    """[vehicles] of VEHICLE: a scenario's fleet, before its day."""
+    shifts = scenario.shifts
+    vehicles = np.zeros(len(shifts), VEHICLE)
+    vehicles["start"] = [shift.start for shift in shifts]
+    vehicles["end"] = [shift.end for shift in shifts]
+    vehicles["capacity"] = [shift.capacity or np.inf for shift in shifts]
+    return vehicles.take(np.arange(len(shifts)).repeat([shift.count for shift in shifts]))
 
 
 class Requests(NamedTuple):
@@ -100,36 +129,43 @@ class Requests(NamedTuple):
     day: np.ndarray  # [rows]
     order: np.ndarray  # [rows]: the number that the order goes by if it is booked
     place: np.ndarray  # [rows, 2]
-    deadline: np.ndarray  # [rows, options], in minutes of the shift
+    site: np.ndarray  # [rows]
+    earliest: np.ndarray  # [options] when each window opens; -inf for a deadline, and those come first
+    deadline: np.ndarray  # [rows, options], in minutes of the shift; -inf for a slot that has begun
+    picked: np.ndarray  # [rows]
+    size: np.ndarray  # [rows]
+    goods: np.ndarray  # [rows] what a booking gains in goods
+    basket: np.ndarray  # [rows]
 
-
-@inlined
-def distance(dx: float, dy: float) -> float:
-    return math.sqrt(dx * dx + dy * dy)
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        day: np.ndarray,
+        order: np.ndarray,
+        time: np.ndarray,
+        place: np.ndarray,
+        site: np.ndarray,
+        goods: Goods,
+    ) -> "Requests":
+        """Requests for the whole of a scenario's menu."""
+        deadlines = len(scenario.deadlines)
+        earliest = np.full(scenario.options, -np.inf)
+        deadline = np.empty((len(day), scenario.options))
+        for option, minutes in enumerate(scenario.deadlines):
+            deadline[:, option] = time + minutes
+        for option, (opens, closes) in enumerate(scenario.slots, deadlines):
+            earliest[option] = opens
+            deadline[:, option] = np.where(time <= opens, closes, -np.inf)
+        gained = goods_gained(goods.margin, scenario.walk_away)
+        picked = time + scenario.picking
+        return cls(day, order, place, site, earliest, deadline, picked, goods.size, gained, goods.basket)
 
 
 @inlined
 def quadrant(x: float, y: float) -> int:
     """0 to 3. The depot is in quadrant 0, with x >= 0 and y >= 0."""
     return (x < 0) + 2 * (y < 0)
-
-
-@inlined
-def place_stop(stop: Record, x: float, y: float) -> None:
-    stop.x, stop.y = x, y
-    stop.home = distance(x, y)
-    stop.quadrant = quadrant(x, y)
-
-
-@inlined
-def link(vehicle: Record, route: np.ndarray, index: int) -> None:
-    """Measure the leg that leads to a stop, if there is a stop at `index`."""
-    if index < vehicle.count:
-        stop = route[index]
-        if stop.opens or index == 0:
-            stop.leg = stop.home
-        else:
-            stop.leg = distance(stop.x - route[index - 1].x, stop.y - route[index - 1].y)
 
 
 @inlined
@@ -148,35 +184,28 @@ def tour_end(vehicle: Record, route: np.ndarray, start: int) -> int:
 
 
 @inlined
-def copy_route(vehicle: Record, route: np.ndarray, fleet: Fleet, trial: int) -> None:
-    fleet.trial_vehicles[trial] = vehicle
-    for index in range(vehicle.count):
-        fleet.trial_stops[trial, index] = route[index]
+def load_of(stops: np.ndarray) -> float:
+    load = 0.0
+    for stop in stops:
+        load += stop.size
+    return load
 
 
-@compiled
-def insert_stops(vehicle: Record, route: np.ndarray, gap: Record, stops: np.ndarray) -> None:
-    """Put `stops` at `gap.position`, after a depot visit if `gap.opens`, and before one if `gap.closes`."""
-    first, size = gap.position, len(stops)
-    for index in range(vehicle.count - 1, first - 1, -1):
-        route[index + size] = route[index]
-    for index in range(size):
-        route[first + index] = stops[index]
-    vehicle.count += size
-    route[first].opens = gap.opens
-    if first + size < vehicle.count:
-        route[first + size].opens = gap.closes
-    link(vehicle, route, first)
-    link(vehicle, route, first + size)
+@inlined
+def fits(load: float, vehicle: Record) -> bool:
+    return load <= vehicle.capacity * (1 + 1e-12)  # Sizes such as 0.1 do not add up exactly.
 
 
-@compiled
-def remove_stops(vehicle: Record, route: np.ndarray, first: int, size: int) -> None:
-    """Take out `size` consecutive stops of one tour."""
-    opened = route[first].opens
-    vehicle.count -= size
-    for index in range(first, vehicle.count):
-        route[index] = route[index + size]
-    if opened and first < vehicle.count:
-        route[first].opens = True
-    link(vehicle, route, first)
+@inlined
+def is_empty(vehicle: Record) -> bool:
+    return not vehicle.away and vehicle.count == 0
+
+
+@inlined
+def repeats_empty(vehicles: np.ndarray, v: int, last_empty: int) -> bool:
+    """Whether an empty vehicle is just like the last empty one that was tried, if any was."""
+    if last_empty < 0:
+        return False
+    one = vehicles[v]
+    other = vehicles[last_empty]
+    return one.start == other.start and one.end == other.end and one.capacity == other.capacity

@@ -24,13 +24,14 @@ def _best_of_each(group: np.ndarray, merit: np.ndarray, least: float, best: np.n
 def tabulate(
     candidates: np.ndarray, merit: np.ndarray, on_time: np.ndarray, cost: np.ndarray, shape: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The [rows, options] index of the best candidates, and their [3, rows, options] on-time probability,
-    cost and harm. Both are stored option by option, which makes torch's sums over options fast."""
+    """The [rows, options] index of the best candidates, and their [4, rows, options] on-time probability,
+    opportunity cost, harm and running cost. Both are stored option by option, which makes torch's sums over
+    options fast."""
     rows, options = shape
     chosen = best_of_each(candidates["option"] * rows + candidates["row"], merit, options * rows)
-    table = np.empty((3, options * rows))
+    table = np.empty((4, options * rows))
     _gather(candidates, on_time, cost, chosen, table)
-    return chosen.reshape(options, rows).T, table.reshape(3, options, rows).transpose(0, 2, 1)
+    return chosen.reshape(options, rows).T, table.reshape(4, options, rows).transpose(0, 2, 1)
 
 
 @kernel
@@ -38,5 +39,8 @@ def _gather(
     candidates: np.ndarray, on_time: np.ndarray, cost: np.ndarray, chosen: np.ndarray, table: np.ndarray
 ) -> None:
     for cell, index in enumerate(chosen):
-        entry = (on_time[index], cost[index], candidates[index].harm) if index >= 0 else (1.0, 0.0, 0.0)
-        table[0, cell], table[1, cell], table[2, cell] = entry
+        entry = (1.0, 0.0, 0.0, 0.0)
+        if index >= 0:
+            entry = (on_time[index], cost[index], candidates[index].harm, candidates[index].running_cost)
+        for figure in range(len(entry)):
+            table[figure, cell] = entry[figure]

@@ -19,7 +19,7 @@ def paid_cost(scenario: Any) -> float:
 
 def best_profit(scenario: Any) -> float:
     """The most that a request can add to profit, on average."""
-    if not (scenario.margin or scenario.slots or scenario.cost_per_km or scenario.cost_per_busy_hour):
+    if not (scenario.margin or scenario.slots or scenario.has_running_costs):
         return scenario.best_margin
     rng = np.random.default_rng(0)
     customers = draw_customers(scenario.area, _SAMPLE, rng)
@@ -47,7 +47,7 @@ def _least_cost(scenario: Any, place: np.ndarray, goods: Goods) -> np.ndarray:
     a_minute = scenario.cost_per_busy_hour / 60
     cost = np.full(len(place), a_minute * scenario.service)
     capacities = [shift.capacity for shift in scenario.shifts]
-    if None in capacities or not (a_minute or scenario.cost_per_km):
+    if None in capacities or not scenario.has_running_costs:
         return cost
     travel, home = scenario.travel, np.zeros_like(place)
     there, back = (measure_legs(travel, scenario.roads, *ends) for ends in ((home, place), (place, home)))

@@ -1,7 +1,7 @@
 """The one place that says how long a leg is, for the world, the planner and live quotes alike.
 
-A leg has a length, which a pace turns into minutes, and kilometres, which cost money. On the paper's
-straight lines both are the distance.
+A leg has a length, which a pace turns into minutes, and kilometres, which cost money. With no ruler, both
+are the straight distance, as in the paper.
 """
 
 import math
@@ -14,6 +14,7 @@ from sddtorch.scenario.roads import KM_PER_UNIT, Roads
 from sddtorch.scenario.travel import Travel
 
 DEPOT_SITE = 0
+_SECONDS_OUT, _SECONDS_IN, _KM_OUT, _KM_IN = range(4)  # the columns of `Roads.offsets`
 
 
 class Spot(NamedTuple):
@@ -31,6 +32,7 @@ class Ruler(NamedTuple):
     offsets: np.ndarray
     seconds: np.ndarray
     lengths: np.ndarray
+    km_a_unit: float
     length_a_second: float
     detour: float
     exponent: float
@@ -41,8 +43,9 @@ def ruler_of(travel: Travel, roads: Roads | None) -> Ruler:
     shape = travel.detour, travel.exponent, travel.road_weight
     if roads is None:
         table = np.zeros((0, 0), np.uint16)
-        return Ruler(np.zeros(0, np.int32), np.zeros((0, 4), np.float32), table, table, 0.0, *shape)
-    return Ruler(roads.anchor, roads.offsets, roads.seconds, roads.lengths, 1 / (60 * roads.pace), *shape)
+        return Ruler(np.zeros(0, np.int32), np.zeros((0, 4), np.float32), table, table, 0.0, 0.0, *shape)
+    tables = roads.anchor, roads.offsets, roads.seconds, roads.lengths
+    return Ruler(*tables, KM_PER_UNIT, 1 / (60 * roads.pace), *shape)
 
 
 def sites_of(roads: Roads | None, places: np.ndarray) -> np.ndarray:
@@ -92,30 +95,45 @@ def straight(dx: float, dy: float) -> float:
 
 
 @inlined
-def length(ruler: Ruler, origin: Any, destination: Any) -> float:
+def length(ruler: Ruler | None, origin: Any, destination: Any) -> float:
     """What a pace multiplies: straight kilometres, or the road's time over its mean pace."""
+    if ruler is None:
+        return straight(destination.x - origin.x, destination.y - origin.y)
     if not len(ruler.anchor):
         km = straight(destination.x - origin.x, destination.y - origin.y)
         return km if ruler.exponent == 1 else km**ruler.exponent
     if origin.site == destination.site:
         return 0.0
-    seconds = np.float64(ruler.seconds[ruler.anchor[origin.site], ruler.anchor[destination.site]])
-    seconds += ruler.offsets[origin.site, 0] + ruler.offsets[destination.site, 1]
-    by_time = max(float(seconds), 0.0) * ruler.length_a_second
+    seconds = _entry(ruler, ruler.seconds, origin, destination)
+    seconds += ruler.offsets[origin.site, _SECONDS_OUT] + ruler.offsets[destination.site, _SECONDS_IN]
+    by_time = max(seconds, 0.0) * ruler.length_a_second
     if ruler.road_weight == ruler.exponent or by_time == 0:
         return by_time if ruler.exponent == 1 else by_time**ruler.exponent
-    km = max(kilometres(ruler, origin, destination), KM_PER_UNIT)
-    return math.exp(
-        ruler.road_weight * math.log(by_time) + (ruler.exponent - ruler.road_weight) * math.log(km)
-    )
+    km = max(kilometres(ruler, origin, destination), ruler.km_a_unit)
+    return math.exp(ruler.road_weight * math.log(by_time / km) + ruler.exponent * math.log(km))
 
 
 @inlined
-def kilometres(ruler: Ruler, origin: Any, destination: Any) -> float:
+def kilometres(ruler: Ruler | None, origin: Any, destination: Any) -> float:
     """Of road."""
+    if ruler is None:
+        return straight(destination.x - origin.x, destination.y - origin.y)
     if not len(ruler.anchor):
         return ruler.detour * straight(destination.x - origin.x, destination.y - origin.y)
     if origin.site == destination.site:
         return 0.0
-    km = KM_PER_UNIT * ruler.lengths[ruler.anchor[origin.site], ruler.anchor[destination.site]]
-    return max(km + ruler.offsets[origin.site, 2] + ruler.offsets[destination.site, 3], 0.0)
+    km = ruler.km_a_unit * _entry(ruler, ruler.lengths, origin, destination)
+    return max(km + ruler.offsets[origin.site, _KM_OUT] + ruler.offsets[destination.site, _KM_IN], 0.0)
+
+
+@inlined
+def _entry(ruler: Ruler, table: np.ndarray, origin: Any, destination: Any) -> float:
+    return np.float64(table[ruler.anchor[origin.site], ruler.anchor[destination.site]])
+
+
+@inlined
+def is_symmetric(ruler: Ruler | None) -> bool:
+    """Whether every leg is as long as the way back."""
+    if ruler is None:
+        return True
+    return len(ruler.anchor) == 0

@@ -59,6 +59,7 @@ class Scenario:
         orders_are: Whether `held_out` lists all `requests`, or only the `sales` made at today's prices.
         roads: Travel times on real roads, from calibration; None for straight lines.
         evidence: What calibration measured and assumed.
+        price_cap, min_on_time: The `rules.cap` and `min_on_time` of a policy that is built without its own.
     """
 
     area: Area = field(default_factory=Area)
@@ -98,6 +99,8 @@ class Scenario:
     orders_are: str = "requests"
     roads: Roads | None = None
     evidence: Evidence | None = None
+    price_cap: float | None = None
+    min_on_time: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.area, Area):
@@ -177,6 +180,8 @@ class Scenario:
             price_sensitivity=number("env.price_sensitivity", self.price_sensitivity, 1e-9, 1e6),
             penalty=number("env.penalty", self.penalty),
             currency=str(self.currency),
+            price_cap=None if self.price_cap is None else number("env.price_cap", self.price_cap),
+            min_on_time=number("env.min_on_time", self.min_on_time, 0, 1),
         )
         check_menu(
             (self.deadlines, self.utilities, self.usual_prices),
@@ -215,6 +220,20 @@ class Scenario:
         """The roster, or the one shift of all vehicles, each with the capacity that holds for it."""
         roster = self.roster or (Shift(self.vehicles, 0.0, self.shift_end),)
         return tuple(replace(each, capacity=each.capacity or self.capacity) for each in roster if each.count)
+
+    @property
+    def has_running_costs(self) -> bool:
+        return bool(self.cost_per_km or self.cost_per_busy_hour)
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether a route has more to heed than in the paper: slots, picking, loads, shifts or costs."""
+        return bool(self.slots or self.picking or self.capacity or self.roster or self.has_running_costs)
+
+    @property
+    def counts_profit(self) -> bool:
+        """Whether profit differs from revenue."""
+        return bool(self.margin * self.walk_away or self.has_running_costs or self.cost_per_paid_hour)
 
     @property
     def best_margin(self) -> float:

@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
+from sddtorch.earnings import revenue
 from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.policies import offer, with_settings
-from sddtorch.routing.belief import forecast_fleet
 from sddtorch.routing.fleet import Fleet, Requests
+from sddtorch.routing.forecast import forecast_fleet
+from sddtorch.scenario.goods import Goods
+from sddtorch.scenario.legs import sites_of
 from sddtorch.serve import packing
 from sddtorch.serve.messages import (
     EXPLANATIONS,
@@ -70,6 +73,7 @@ class _Decision:
     def __init__(self, planner: Planner, call: Call) -> None:
         self._planner, self._call, self._scenario = planner, call, planner.policy.scenario
         self._day = np.zeros(1, np.int64)
+        self._changed = np.full(1, -1)
         self.now = to_minutes(self._scenario, call.time)
         self.orders = call.state.orders
         for index, vehicle in enumerate(call.state.vehicles):
@@ -78,7 +82,7 @@ class _Decision:
                     f"state.vehicles[{index}].trip.since", f"This is after time ({call.time}), which is now."
                 )
         if call.state.vehicles:
-            self.fleet: Fleet = packing.pack(self._scenario, call.state, self.now)
+            self.fleet: Fleet = packing.pack(self._planner, call.state, self.now)
 
     def time(self, minutes: float, digits: int = 0) -> Time:
         """In the form of the call's own time."""
@@ -92,8 +96,13 @@ class _Decision:
         return "full" if len(self.orders) >= MAX_ORDERS else None
 
     def requests(self, place: Place) -> Requests:
-        deadlines = np.array([self._scenario.deadlines]) + self.now
-        return Requests(self._day, np.array([len(self.orders)]), to_km(self._scenario, [place]), deadlines)
+        scenario = self._scenario
+        km = to_km(scenario, [place])
+        goods = Goods(np.zeros(1), np.full(1, scenario.margin), np.ones(1))
+        number = np.array([len(self.orders)])
+        return Requests.of(
+            scenario, self._day, number, np.full(1, self.now), km, sites_of(scenario.roads, km), goods
+        )
 
     def why_not(self, planner: Planner, proposal: Proposal, option: int) -> Reason | None:
         """Why the proposal has no usable plan for an option, if so."""
@@ -123,17 +132,19 @@ class _Decision:
             proposal = planner.propose(self.fleet, requests)
             if reason := self.why_not(planner, proposal, option):
                 return reason
-        planner.book(self.fleet, proposal, np.array([option]), np.full(requests.deadline.shape, order.price))
+        self._changed = planner.book(
+            self.fleet, proposal, np.array([option]), np.full(requests.deadline.shape, order.price)
+        )
         self.orders.append(order)
         return None
 
     def replan(self) -> State:
         """The state after the policy's move, unless that would take a vehicle past the limit of a call."""
         state = packing.unpack(self.fleet, self._call.state, self.orders)
-        if self._planner.replan(self.fleet, self._day).gain[0]:
+        if self._planner.replan(self.fleet, self._day, self._changed).gain[0]:
             if self.fleet.vehicles["count"].max() <= MAX_STOPS:
                 return packing.unpack(self.fleet, state, self.orders)
-            self.fleet, self.orders = packing.pack(self._scenario, state, self.now), state.orders
+            self.fleet, self.orders = packing.pack(self._planner, state, self.now), state.orders
         return state
 
     def confirm(self, state: State, order: Order) -> Booking:
@@ -142,13 +153,13 @@ class _Decision:
         vehicle, position = packing.find(self.fleet, number)
         stop, on_time, arrival = self.fleet.stops[0, vehicle, position], None, None
         if position >= self.fleet.vehicles["fixed"][0, vehicle]:  # Only planned stops are forecast.
-            on_time = float(self._planner._promised(np.array([stop["on_time"]]))[0])
+            on_time = float(self._planner.promised(np.array([stop["on_time"]]))[0])
             arrival = self.time(stop["arrival"])
         leaving, vehicle_id = leave_now(state, self.now), state.vehicles[vehicle].id
         return Booking(state, leaving, True, None, None, vehicle_id, on_time, arrival)
 
     def _earnings(self, price: float, on_time: float) -> float:
-        return price * on_time - self._scenario.penalty * (1 - on_time)
+        return revenue(price, on_time, self._scenario.penalty)
 
     def _stands(self, proposal: Proposal, option: int, price: float, worth: float) -> bool:
         """Whether the option's plan is likely to be on time and gains, or is on offer at this price now."""

@@ -5,21 +5,26 @@ An order's number in the fleet is its index in `State.orders`.
 
 import numpy as np
 
-from sddtorch.routing.fleet import Fleet
+from sddtorch.engine.planner import Planner
+from sddtorch.routing.edits import measure_routes
+from sddtorch.routing.fleet import Fleet, rostered
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.legs import sites_of
 from sddtorch.serve.state import Order, Point, State, Vehicle
 from sddtorch.serve.units import to_km, to_minutes
 
 _DEPOT = Point(0.0, 0.0)
 
 
-def pack(scenario: Scenario, state: State, now: float) -> Fleet:
+def pack(planner: Planner, state: State, now: float) -> Fleet:
     """The fleet that a simulation would hold in this state, with room for one more order and a move."""
-    fleet = Fleet.idle(1, len(state.vehicles))
+    scenario = planner.policy.scenario
+    fleet = Fleet.idle(1, rostered(scenario))
     fleet.now[0] = max(now, 0.0)  # Nothing leaves before the shift.
     _pack_vehicles(scenario, state, fleet.vehicles[0])
     fleet = fleet.with_room()
     fleet.stops[0][_in_use(fleet)] = _stops(scenario, state, fleet.stops.dtype)
+    measure_routes(planner.belief.ruler, fleet, 0)
     return fleet
 
 
@@ -53,7 +58,9 @@ def _pack_vehicles(scenario: Scenario, state: State, out: np.ndarray) -> None:
     out["count"] = [len(vehicle.orders) for vehicle in state.vehicles]
     out["fixed"] = [len(trip.orders) if trip else 0 for trip in trips]
     out["away"] = [trip is not None for trip in trips]
-    out["x"], out["y"] = to_km(scenario, [(trip and trip.last_stop) or _DEPOT for trip in trips]).T
+    places = to_km(scenario, [(trip and trip.last_stop) or _DEPOT for trip in trips])
+    out["x"], out["y"] = places.T
+    out["site"] = sites_of(scenario.roads, places)
     out["leaves"] = [
         to_minutes(scenario, trip.since) + (scenario.service if trip.last_stop else scenario.loading)
         if trip
@@ -63,23 +70,20 @@ def _pack_vehicles(scenario: Scenario, state: State, out: np.ndarray) -> None:
 
 
 def _stops(scenario: Scenario, state: State, dtype: np.dtype) -> np.ndarray:
-    """All routes, end to end, measured as `fleet.place_stop` and `fleet.link` would."""
-    orders, count = state.orders, 0
-    opens, from_depot = np.zeros((2, len(orders) + 1), bool)
+    """All routes, end to end."""
+    orders = state.orders
+    stops = np.zeros(len(orders), dtype)
+    count = 0
     for vehicle in state.vehicles:
-        from_depot[count] = True
         count += len(vehicle.trip.orders) if vehicle.trip else 0
         for tour in filter(None, vehicle.planned):
-            opens[count] = from_depot[count] = True
+            stops["opens"][count] = True
             count += len(tour)
-    stops = np.zeros(count, dtype)
-    x, y = to_km(scenario, [order.place for order in orders]).T
-    stops["x"], stops["y"], stops["quadrant"] = x, y, (x < 0) + 2 * (y < 0)
-    stops["home"] = home = np.sqrt(x * x + y * y)
-    dx, dy = x[1:] - x[:-1], y[1:] - y[:-1]
-    stops["leg"][1:] = np.sqrt(dx * dx + dy * dy)
-    np.copyto(stops["leg"], home, where=from_depot[:count])
+    places = to_km(scenario, [order.place for order in orders])
+    stops["x"], stops["y"] = places.T
+    stops["site"] = sites_of(scenario.roads, places)
     stops["deadline"] = [to_minutes(scenario, order.deadline) for order in orders]
     stops["price"] = [order.price for order in orders]
-    stops["order"], stops["opens"] = np.arange(count), opens[:count]
+    stops["order"] = np.arange(count)
+    stops["earliest"] = stops["picked"] = -np.inf
     return stops

@@ -16,7 +16,7 @@ import torch
 
 from sddtorch.checks import InputError
 from sddtorch.files import PathLike, atomic, locked_folder
-from sddtorch.policies import Policy, build_policy, learned, with_learned
+from sddtorch.policies import Policy, assemble_policy, learned, with_learned
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings import PolicySettings, PriceRules
 
@@ -93,7 +93,7 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
         if ":" in settings[key]:
             settings[key] = getattr(like, key) if like else _class(settings[key], trust)
     settings["rules"] = PriceRules(**settings["rules"])
-    policy = build_policy(restore_scenario(stored["scenario"]), PolicySettings(**settings), stored["seed"])
+    policy = assemble_policy(restore_scenario(stored["scenario"]), PolicySettings(**settings), stored["seed"])
     policy = with_learned(policy, recalibration=stored["recalibration"])
     if policy.value is not None:
         policy.value.load_state_dict(stored["value"])

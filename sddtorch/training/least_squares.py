@@ -1,4 +1,4 @@
-"""Fitting the linear value: least squares on the revenue that later requests brought."""
+"""Fitting the linear value: least squares on the profit that later requests brought."""
 
 from typing import Any
 
@@ -38,11 +38,11 @@ class LeastSquares:
         return totals.numpy(), squared_error / max(len(later), 1) / scenario.price_sensitivity**2
 
     def _play(self, numbers: range) -> tuple[torch.Tensor, ...]:
-        """The days' totals, and each request's mean features, period and later revenue."""
+        """The days' totals, and each request's mean features, period and later profit."""
         scenario = self.policy.scenario
         days = draw_days(scenario, learned(self.policy).seed, Stream.TRAIN, numbers)
         seen = gather(self.policy, days, np.float64)
-        earned = np.append(0, seen.record.revenue.cumsum()) * scenario.price_sensitivity
+        earned = np.append(0, seen.earned().cumsum()) * scenario.price_sensitivity
         later = earned[days.first[1:]].repeat(days.counts) - earned[1:]
         periods = self._value.period(seen.options.time / scenario.last_order)
         return torch.from_numpy(seen.record.totals()), seen.booked().mean(1), periods, torch.from_numpy(later)

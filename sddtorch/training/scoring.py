@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sddtorch.earnings import goods_gained
 from sddtorch.engine.batches import split
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.engine.simulation import simulate
@@ -40,15 +41,15 @@ class Scorer:
         """Means a day. The customers' luck of choice is regressed out of the profit, as a control variate."""
         records = (simulate(policy, self._scenario, days, light=light) for days in self._batches)
         table = np.concatenate([np.column_stack([record.totals(), _luck(record)]) for record in records])
-        means, revenue, luck = dict(zip(METRICS, table.mean(0), strict=False)), table[:, 0], table[:, -1]
-        weight = np.clip(np.cov(revenue, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0
-        profit = means["revenue"] - weight * luck.mean()
-        return Score(
-            float(profit), float(means["missed"]), float(means["accepted"] / max(means["requests"], 1e-9))
-        )
+        means = dict(zip(METRICS, table.mean(0), strict=False))
+        profit = table[:, METRICS.index("profit")]
+        luck = table[:, -1]
+        weight = np.clip(np.cov(profit, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0
+        acceptance = means["accepted"] / max(means["requests"], 1e-9)
+        return Score(float(means["profit"] - weight * luck.mean()), float(means["missed"]), float(acceptance))
 
 
 def _luck(record: Record) -> np.ndarray:
-    """[days] prices agreed, less what the offers could be expected to bring. Its mean is 0."""
-    agreed = np.where(record.accepted, record.of_choice(record.prices), 0.0)
-    return np.bincount(record.days.day, agreed - record.expectation(record.prices), len(record.days.pace))
+    """[days] prices and goods agreed, less what the offers could be expected to bring. Its mean is 0."""
+    goods = goods_gained(record.days.margin, record.scenario.walk_away)
+    return record.by_day(record.price + record.goods - record.expectation(record.prices + goods[:, None]))

@@ -47,7 +47,7 @@ def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Po
         point = tuple(np.clip(start + step * steps, low, high).round(3).tolist())
         if point not in tried:
             tried[point] = profit(at(point))
-        return -tried[point] / max(scenario.ceiling, 1e-9)
+        return -tried[point] / max(scenario.orders * scenario.best_margin, 1e-9)
 
     bounds = np.column_stack([low - start, high - start]) / step[:, None]
     options = {"maxfev": trials, "initial_tr_radius": 1.0, "final_tr_radius": 0.15}

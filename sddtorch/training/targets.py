@@ -14,9 +14,10 @@ import torch
 from scipy.signal import lfilter
 from torch import Tensor
 
+from sddtorch.earnings import option_cost
 from sddtorch.policies import Policy, offer, with_settings
 from sddtorch.training.experience import Experience
-from sddtorch.value.base import Plans
+from sddtorch.value.base import Plans, compare_values
 
 _TIME_BINS = 28
 _CHUNK = 4096  # vehicles valued at once, so that activations stay in the cache
@@ -31,7 +32,13 @@ def td_targets(policy: Policy, seen: Experience, td_lambda: float) -> Tensor:
     unbooked, costs = _values(policy, seen)
     options = seen.options._replace(opportunity_cost=torch.from_numpy(np.asfortranarray(costs)))
     prices, on_time = offer(with_settings(policy, pricing="exact"), options).numpy(), options.on_time.numpy()
-    earnings = prices * on_time - scenario.penalty * (1 - on_time) - costs - options.harm.numpy()
+    earnings = prices * on_time - option_cost(
+        on_time,
+        scenario.penalty,
+        costs + options.harm.numpy(),
+        options.running_cost.numpy(),
+        options.goods.numpy()[:, None],
+    )
     margin = record._replace(prices=prices).expectation(earnings)
     booked = unbooked - record.accepted * record.of_choice(costs)
 
@@ -51,7 +58,7 @@ def td_targets(policy: Policy, seen: Experience, td_lambda: float) -> Tensor:
         """The mean at each request's time of day."""
         return (np.bincount(bins, values) / np.maximum(np.bincount(bins), 1))[bins]
 
-    errors = following(margin + unbooked, 0.0) - seen.move_harm - booked
+    errors = following(margin + unbooked, 0.0) - seen.move_loss - booked
     waits = following(time, scenario.last_order) - time
     errors, waits = errors - usual(errors), waits - usual(waits)
     errors -= waits * usual(errors * waits) / (usual(waits * waits) + 1e-9)
@@ -72,6 +79,8 @@ def _values(policy: Policy, seen: Experience) -> tuple[np.ndarray, np.ndarray]:
         part = slice(start, start + size)
         offered = available[part].nonzero(as_tuple=True)
         plans = Plans(offered[0], seen.vehicle[part][offered], seen.changed[part][offered])
-        values[part], change = policy.value._compare(seen.features[part], seen.options.time[part], plans)
+        values[part], change = compare_values(
+            policy.value, seen.features[part], seen.options.time[part], plans
+        )
         costs[part][offered] = -change
     return values.double().numpy(), costs.double().numpy()

@@ -17,7 +17,6 @@ from sddtorch.training.targets import td_targets
 from sddtorch.world.days import Stream, draw_days
 
 _FULL_SIZE = 640  # orders × vehicles. Above it a round has fewer days, which bounds memory.
-_MAX_SIZE = 250_000
 
 
 class TemporalDifference:
@@ -25,10 +24,6 @@ class TemporalDifference:
         assert policy.value is not None
         scenario, self._training = policy.scenario, training
         size = scenario.orders * scenario.vehicles
-        if size > _MAX_SIZE:
-            raise InputError(
-                f"A network trains on env.orders × env.vehicles of {_MAX_SIZE:,} at most. Use vfa=linear."
-            )
         self.policy, self._value, self.rounds = policy, policy.value.float(), training.network_rounds
         fitting = max(2, round(training.network_days * _FULL_SIZE / max(size, 1)))
         self.days = min(affordable(training.network_days, scenario), fitting)

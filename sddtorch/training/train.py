@@ -20,6 +20,7 @@ from sddtorch.settings import TRAININGS, PolicySettings, Training
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 from sddtorch.training.least_squares import LeastSquares
+from sddtorch.training.limits import check_size
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
 from sddtorch.training.scoring import Score, Scorer, affordable
 from sddtorch.training.search import search, unset
@@ -57,6 +58,7 @@ def train(
     training = (
         training if isinstance(training, Training) else TRAININGS[one_of("training", training, TRAININGS)]
     )
+    check_size(scenario, settings)
     untrained = build_policy(scenario, settings, whole("seed", seed))
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(locked_folder(out))
@@ -66,6 +68,14 @@ def train(
         stack.enter_context(serial_torch())
         stack.enter_context(journal)
         return _Run(untrained, training, journal, progress).complete(with_baseline=folder is not None)
+
+
+def validation_profit(policy: Policy, training: Training) -> float:
+    """A trained policy's mean profit on its validation days."""
+    with serial_torch():
+        return Scorer(policy.scenario, learned(policy).seed, Stream.VALIDATION, training.validation_days)(
+            policy
+        ).profit
 
 
 def add_basis(opt: Policy, training: Training) -> Policy:
@@ -203,7 +213,7 @@ class _Run:
     def _log_round(self, table: np.ndarray, loss: float, days_before: int, seconds: float) -> None:
         log, totals = self._journal.log, dict(zip(METRICS, table.T, strict=True))
         recent, days = self._journal.state.get("recent", []), len(table)
-        curve = recent + totals["revenue"].tolist()
+        curve = recent + totals["profit"].tolist()
         for day in sorted({*range(_CURVE_EVERY, days, _CURVE_EVERY), days}):
             log("profit/training", np.mean(curve[: len(recent) + day][-_CURVE_WINDOW:]), days_before + day)
             if self._baseline is not None:

@@ -76,14 +76,25 @@ class ValueFunction(nn.Module):
         return self.head(fleet, (time / self._day).to(fleet.dtype)) * self._money
 
     def _changes(self, features: Tensor, time: Tensor, plans: Plans) -> Tensor:
-        """[plans] V(after) - V(now), for states given as to `forward`."""
         return self._compare(features, time, plans)[1]
 
     def _compare(self, features: Tensor, time: Tensor, plans: Plans) -> tuple[Tensor, Tensor]:
-        """[states] V(now), and [plans] V(after) - V(now)."""
-        vehicles, encoded = features.shape[1], self._embed(features)
+        vehicles = features.shape[1]
+        encoded = self._embed(features)
         fleets = encoded.sum(1) / vehicles
         shift = plans.total(self._embed(plans.changed) - plans.replaced(encoded))
         after = fleets.index_select(0, plans.row).add_(shift, alpha=1 / vehicles)
         now = self._worth(fleets, time)
         return now, self._worth(after, time.index_select(0, plans.row)) - now.index_select(0, plans.row)
+
+
+def changes_in_value(value: ValueFunction, features: Tensor, time: Tensor, plans: Plans) -> Tensor:
+    """[plans] V(after) - V(now), for states given as to `forward`."""
+    return value._changes(features, time, plans)
+
+
+def compare_values(
+    value: ValueFunction, features: Tensor, time: Tensor, plans: Plans
+) -> tuple[Tensor, Tensor]:
+    """[states] V(now), and [plans] V(after) - V(now)."""
+    return value._compare(features, time, plans)

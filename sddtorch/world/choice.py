@@ -14,11 +14,13 @@ def choose(
 ) -> None:
     """Fill `out` with the option of highest utility for each request in `order`. A NaN price is no offer."""
     for row, request in enumerate(order):
-        choice, best = REJECTED, 0.0
+        choice = REJECTED
+        best = 0.0
         for option in range(prices.shape[1]):
             utility = taste[request, option] - sensitivity * prices[row, option]
             if utility > best:
-                choice, best = option, utility
+                choice = option
+                best = utility
             elif choice == REJECTED and not np.isnan(utility):
                 choice = DECLINED
         out[row] = choice

@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.area import draw_places
+from sddtorch.scenario.area import draw_customers
+from sddtorch.scenario.goods import Goods, draw_goods
+from sddtorch.scenario.legs import sites_of
 from sddtorch.world.demand import draw_counts, draw_times
+from sddtorch.world.replay import Arrivals, around_sales, logged_orders
+from sddtorch.world.tastes import draw_tastes
 from sddtorch.world.traffic import draw_paces
 
 BLOCK = 50  # Days share generators in fixed blocks, since making one costs more than drawing a day.
@@ -26,10 +30,14 @@ class Days(NamedTuple):
     """A batch of days. The requests of day d are rows `first[d]` up to `first[d + 1]`, in order of time."""
 
     first: np.ndarray  # [days + 1]
+    pace: np.ndarray  # [days, periods, 4]
     time: np.ndarray  # [requests]
     place: np.ndarray  # [requests, 2]
     taste: np.ndarray  # [requests, options]: utility at price 0, noise included, less that of next day
-    pace: np.ndarray  # [days, periods, 4]
+    site: np.ndarray  # [requests] on the scenario's roads
+    basket: np.ndarray  # [requests]
+    margin: np.ndarray
+    size: np.ndarray
 
     @property
     def counts(self) -> np.ndarray:
@@ -40,12 +48,18 @@ class Days(NamedTuple):
         """[requests] the day that each belongs to."""
         return np.repeat(np.arange(len(self.pace)), self.counts)
 
+    @property
+    def by_request(self) -> tuple[np.ndarray, ...]:
+        return self[2:]
+
+    @property
+    def goods(self) -> Goods:
+        return Goods(self.basket, self.margin, self.size)
+
     def part(self, start: int, stop: int) -> "Days":
         first = self.first[start : stop + 1]
         rows = slice(first[0], first[-1])
-        return Days(
-            first - first[0], self.time[rows], self.place[rows], self.taste[rows], self.pace[start:stop]
-        )
+        return Days(first - first[0], self.pace[start:stop], *(column[rows] for column in self.by_request))
 
 
 def draw_days(scenario: Scenario, seed: int, stream: Stream, numbers: range) -> Days:
@@ -55,7 +69,8 @@ def draw_days(scenario: Scenario, seed: int, stream: Stream, numbers: range) -> 
     first = _offsets(np.concatenate([block.counts for block in blocks]))
     days = Days(first, *(np.concatenate(arrays) for arrays in list(zip(*blocks, strict=True))[1:]))
     skipped = numbers.start % BLOCK
-    return days.part(skipped, skipped + len(numbers))
+    days = days.part(skipped, skipped + len(numbers))
+    return days if scenario.roads is None else days._replace(site=sites_of(scenario.roads, days.place))
 
 
 def logged_days(scenario: Scenario) -> int:
@@ -64,29 +79,30 @@ def logged_days(scenario: Scenario) -> int:
 
 
 def _draw_block(scenario: Scenario, seed: int, stream: Stream, index: int) -> Days:
+    """Each kind of luck has its own generator, so that a rule that draws more leaves the rest as it is."""
     entropy = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
-    demand, choice, traffic = (np.random.default_rng(child) for child in entropy.spawn(3))
-    if stream == Stream.TEST and scenario.held_out is not None:
-        numbers = (index * BLOCK + np.arange(BLOCK)) % logged_days(scenario)
-        counts, time, place = _replay(scenario.held_out.rows, numbers, scenario.last_order)
+    demand, choice, traffic, shopping, slots = (np.random.default_rng(child) for child in entropy.spawn(5))
+    replays = stream == Stream.TEST and scenario.held_out is not None
+    if replays:
+        counts, time, customers = logged_orders(
+            scenario, (index * BLOCK + np.arange(BLOCK)) % logged_days(scenario)
+        )
     else:
         counts = draw_counts(scenario, BLOCK, demand)
         time = draw_times(scenario, counts.sum(), demand)
-        place = draw_places(scenario.area, counts.sum(), demand)
+        customers = draw_customers(scenario.area, counts.sum(), demand)
         for day in np.split(time, np.cumsum(counts)[:-1]):
             day.sort()
-    gumbel = -np.log(choice.standard_exponential((len(time), len(scenario.deadlines) + 1)))
-    taste = gumbel[:, 1:] - gumbel[:, :1] + scenario.utilities
-    return Days(_offsets(counts), time, place, taste, draw_paces(scenario, BLOCK, traffic))
-
-
-def _replay(log: np.ndarray, numbers: np.ndarray, last_order: float) -> tuple[np.ndarray, ...]:
-    day, minute = log[:, 0], log[:, 1]
-    wanted = np.flatnonzero(np.isin(day, numbers) & (minute >= 0) & (minute <= last_order))
-    wanted = wanted[np.argsort(minute[wanted], kind="stable")]
-    per_day = [wanted[day[wanted] == number] for number in numbers]
-    rows = np.concatenate(per_day)
-    return np.array([len(each) for each in per_day]), minute[rows], log[rows, 2:]
+    arrivals = Arrivals(counts, time, customers[:, :2], draw_goods(scenario, customers, shopping))
+    if replays and scenario.orders_are == "sales":
+        arrivals, taste = around_sales(scenario, arrivals, demand, choice)
+    else:
+        taste = draw_tastes(scenario, len(time), choice, slots)
+    counts, time, place, goods = arrivals
+    pace = draw_paces(scenario, BLOCK, traffic)
+    return Days(
+        _offsets(counts), pace, time, np.ascontiguousarray(place), taste, sites_of(None, place), *goods
+    )
 
 
 def _offsets(counts: np.ndarray) -> np.ndarray:

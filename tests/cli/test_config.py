@@ -39,7 +39,12 @@ def test_conf_has_every_field_at_its_default():
 
 def test_every_option_builds_what_the_library_calls_by_that_name():
     travels = ["gaussian", "mixture"]
-    for group, known in {"env": AREAS, "travel": travels, "policy": POLICIES, "training": TRAININGS}.items():
+    for group, known in {
+        "env": [*AREAS, "grocer"],
+        "travel": travels,
+        "policy": POLICIES,
+        "training": TRAININGS,
+    }.items():
         assert group_options(group) == sorted(known)
     for index, policy in enumerate(POLICIES):
         area, travel, training = list(AREAS)[index % 3], travels[index % 2], list(TRAININGS)[index % 3]

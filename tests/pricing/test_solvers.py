@@ -73,7 +73,7 @@ def test_no_problem_of_a_large_batch_is_left_behind_even_where_shares_saturate(o
 def test_scipy_agrees(options):
     problem = random_problem(options, 50, options)
     solved = solve_exact(problem).numpy()
-    for *row, floor, cap, prices in zip(*(each.numpy() for each in problem[:-1]), solved, strict=True):
+    for *row, floor, cap, prices in zip(*(each.numpy() for each in problem[:5]), solved, strict=True):
         utility, on_time, cost = row
 
         def loss(trial, row=row):

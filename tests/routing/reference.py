@@ -39,7 +39,7 @@ class Expected(NamedTuple):
 
 def read_route(vehicle, stops):
     fixed, tours = [], []
-    for index, (x, y, deadline, price, order, opens, *_) in enumerate(stops[: vehicle["count"]].tolist()):
+    for index, (x, y, deadline, price, order, _, opens, *_) in enumerate(stops[: vehicle["count"]].tolist()):
         if opens:
             tours.append([])
         (fixed if index < vehicle["fixed"] else tours[-1]).append(Stop(order, (x, y), deadline, price))

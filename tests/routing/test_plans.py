@@ -10,12 +10,13 @@ import torch
 
 from sddtorch import Scenario, Travel
 from sddtorch.engine.planner import Planner
-from sddtorch.engine.simulation import World
+from sddtorch.engine.world import World
 from sddtorch.policies import offer
-from sddtorch.routing.belief import forecast_fleet
 from sddtorch.routing.features import FLEET_FEATURES, describe_candidates
+from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.routing.insertion import commit, find_candidates
-from sddtorch.routing.moves import RELOCATE, REVERSE, SPLIT, find_moves, make_moves
+from sddtorch.routing.moves import find_moves, make_moves
+from sddtorch.routing.shortlist import RELOCATE, REVERSE, SPLIT
 from sddtorch.world.days import Stream, draw_days
 from tests.routing.reference import Stop, expect, fleet_features, placements, read_routes, walk_home
 
@@ -85,7 +86,8 @@ def planned(routes):
 def states(request, make_policy):
     scenario, changes = CASES[request.param]
     policy = make_policy(scenario, "joint", **changes)
-    world, planner = World(scenario, draw_days(scenario, 0, Stream.TEST, range(DAYS))), Planner(policy)
+    planner = Planner(policy)
+    world = World(scenario, draw_days(scenario, 0, Stream.TEST, range(DAYS)), planner)
     found, rng = [], np.random.default_rng(0)
     light = Planner(policy, light=True)  # A full search under a random value would merge most tours.
     with torch.no_grad():
@@ -100,7 +102,7 @@ def states(request, make_policy):
             prices = (offer(policy, proposal.options) / 2).numpy()  # cheap, to fill the routes
             planner.book(world.fleet, proposal, world.choose(proposal, prices), prices)
             if step % 4 == 0:
-                light.replan(world.fleet, requests.day)
+                light.replan(world.fleet, requests.day, 0 * requests.day - 1)
     most = max(len(route.tours) for state in found for routes in state.routes.values() for route in routes)
     assert most == policy.settings.tours
     return found
@@ -129,7 +131,7 @@ def test_each_candidate_is_what_it_claims(states):
         for index, candidate in enumerate(candidates):
             day, v = requests.day[candidate["row"]], candidate["vehicle"]
             edited, stop = copy.deepcopy(state.fleet), state.stop(candidate["row"], candidate["option"], 1.5)
-            commit(edited, requests, candidates, np.array([index]), np.array([1.5]))
+            commit(belief, edited, requests, candidates, np.array([index]), np.array([1.5]))
             route = state.check_edit(day, edited, [stop])[v]
             assert route.tours in placements(state.routes[day][v].tours, stop, state.limit)
             assert candidate["harm"] == pytest.approx(state.harm(day, {v: route.tours}), abs=1e-5)
@@ -159,10 +161,12 @@ def test_each_move_is_what_it_claims(states):
     kinds = set()
     for state in states:
         planner, days = state.planner, state.requests.day
-        found = find_moves(planner.belief, planner.move_search, state.fleet, days, len(FLEET_FEATURES))
+        found = find_moves(
+            planner.belief, planner.move_search, state.fleet, days, 0 * days - 1, len(FLEET_FEATURES)
+        )
         for index, move in enumerate(found.moves):
             day, edited = days[move["row"]], copy.deepcopy(state.fleet)
-            make_moves(edited, days, found.moves, np.array([index]))
+            make_moves(planner.belief.ruler, edited, days, found.moves, np.array([index]))
             after, changes = state.check_edit(day, edited), np.flatnonzero(found.move == index)
             changed = {v: route.tours for v, route in enumerate(after) if route != state.routes[day][v]}
             assert sorted(found.vehicle[changes]) == list(changed)
@@ -190,7 +194,7 @@ def test_costs_and_gains_are_differences_in_value(states):
                 proposal.options.opportunity_cost[:, option], before - worth(edited), atol=1e-5
             )
         edited = copy.deepcopy(state.fleet)
-        gains, harms = planner.replan(edited, days)
+        gains, harms = planner.replan(edited, days, 0 * days - 1)
         harm = [state.harm(day, {v: r.tours for v, r in enumerate(read_routes(edited, day))}) for day in days]
         np.testing.assert_allclose(gains, (worth(edited) - before).numpy() - harm, atol=1e-5)
         np.testing.assert_allclose(harms, harm, atol=1e-5)

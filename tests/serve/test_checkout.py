@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sddtorch import InputError, PriceRules, Scenario
-from sddtorch.engine import planner
+from sddtorch.engine import effort
 from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle, decisions
 from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS
 from sddtorch.serve.units import to_clock, to_minutes
@@ -130,7 +130,7 @@ def test_no_booking_makes_a_state_too_large_to_send_back(fixed, make_policy):
 
 def test_a_move_past_the_limit_of_a_vehicle_is_dropped(make_policy, city, monkeypatch):
     policy = make_policy(city, "joint", belief="calibrated", moves=12)
-    monkeypatch.setattr(planner, "MOVE_PASSES", 1)  # Further moves would even the routes out again.
+    monkeypatch.setattr(effort, "MOVE_PASSES", 1)  # Further moves would even the routes out again.
     city_checkout = Checkout(policy)
 
     def longest_routes():

@@ -76,6 +76,6 @@ def test_recalibration_maps_beliefs_to_outcomes_and_back():
     policy = with_learned(policy, recalibration=fit_recalibration([torch.from_numpy(tally)]))
     planner = Planner(policy)
     np.testing.assert_allclose(
-        planner._promised(np.array([0.0, 0.5, 0.9, 1.0])), [0, 0.45, 0.81, 0.9], atol=1e-4
+        planner.promised(np.array([0.0, 0.5, 0.9, 1.0])), [0, 0.45, 0.81, 0.9], atol=1e-4
     )
     assert planner.search.min_on_time == pytest.approx(0.8, abs=1e-4)

@@ -41,7 +41,7 @@ def test_seeds_streams_and_days_differ():
 
 def test_fleet_and_traffic_do_not_change_the_customers():
     usual, other = draw(Scenario()), draw(Scenario(travel="mixture", vehicles=3, penalty=0))
-    assert all(map(np.array_equal, usual[:4], other[:4]))
+    assert all(map(np.array_equal, (usual.first, *usual.by_request), (other.first, *other.by_request)))
 
 
 @pytest.mark.parametrize(("cv", "variance"), [(0, 20), (0.5, 20 + 100)])

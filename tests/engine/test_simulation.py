@@ -28,7 +28,8 @@ def one_day(*requests, pace=2.0):
     taste = [[50.0 if option == wanted else -50.0 for option in range(3)] for *_, wanted in requests]
     rows = np.array([request[:3] for request in requests], float)
     paces = np.full((1, 64, 4), pace)
-    return Days(np.array([0, len(rows)]), rows[:, 0].copy(), rows[:, 1:].copy(), np.array(taste), paces)
+    requests = rows[:, 0].copy(), rows[:, 1:].copy(), np.array(taste), np.zeros(len(rows), int)
+    return Days(np.array([0, len(rows)]), paces, *requests, *np.zeros((2, len(rows))), np.ones(len(rows)))
 
 
 def totals(record):
@@ -44,7 +45,7 @@ def test_a_day_on_paper(make_policy):
     assert record.choice.tolist() == [0, 2, 0, -1, -2]  # The last would be back at 419 + 4 + 63.6.
     assert record.delivery["arrival"][:3].tolist() == [22, 72, 60]
     assert record.delivery["departed"][:3].tolist() == [10, 34, 34]
-    assert totals(record) == dict(zip(METRICS, (4 + 2 + 4, 5, 3, 3, 0, 1, 1), strict=True))
+    assert totals(record) == dict(zip(METRICS, (4 + 2 + 4, 5, 3, 3, 0, 1, 1, 10, 0, 0, 10 + 30), strict=True))
     expected_arrival = 12 + 5 * 2.25 + 2 + 5 * 2.25 + 2 + 12 * 2.25
     assert record.on_time[2, 0] == pytest.approx(
         cdf((76 - expected_arrival) / (0.786 * math.hypot(5, 5, 12)))
@@ -97,7 +98,7 @@ def replay(record):
         return time + math.dist(here, there) * days.pace[day, period, (here[0] < 0) + 2 * (here[1] < 0)]
 
     back = {}
-    stops = sorted((day_of[i], *log[i].tolist(), i) for i in np.flatnonzero(record.choice >= 0))
+    stops = sorted((day_of[i], *log[i].tolist()[:3], i) for i in np.flatnonzero(record.choice >= 0))
     for (day, vehicle, departed), tour in itertools.groupby(stops, key=lambda stop: stop[:3]):
         orders, returned = [stop[-1] for stop in tour], back.get((day, vehicle), 0.0)
         assert days.time[orders].max() <= departed and departed >= returned - 1e-9

@@ -1,0 +1,102 @@
+"""The side of a simulation that knows the future: it brings requests, choices and traffic."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sddtorch.engine.planner import Planner, Proposal
+from sddtorch.engine.record import Record, put_rows, put_terms
+from sddtorch.routing.belief import is_papers
+from sddtorch.routing.driving import Traffic, drive_until
+from sddtorch.routing.fleet import Fleet, Requests, rostered
+from sddtorch.scenario import Scenario
+from sddtorch.scenario.goods import Goods
+from sddtorch.scenario.legs import sites_of
+from sddtorch.world.choice import choose
+from sddtorch.world.days import Days
+
+
+class World:
+    """Vehicles leave when `planner` means them to, and then meet the real traffic."""
+
+    def __init__(self, scenario: Scenario, days: Days, planner: Planner) -> None:
+        self.fleet = Fleet.idle(len(days.pace), rostered(scenario))
+        self.record = Record.blank(scenario, days)
+        self._planner = planner
+        general = planner.belief.ruler is not None or not is_papers(scenario)
+        self._traffic = Traffic.of(scenario, days.pace, general)
+        self._same_roads = planner.policy.scenario.roads == scenario.roads
+
+    def requests(self) -> Iterator[Requests]:
+        """Drive to each day's next request and yield them; after the last, drive until all is delivered."""
+        days = self.record.days
+        counts = days.counts
+        for step in range(counts.max()):
+            day = np.flatnonzero(counts > step)
+            yield self.advance(day, days.first[day] + step)
+        self.finish(np.arange(len(counts)))
+
+    def advance(self, day: np.ndarray, order: np.ndarray) -> Requests:
+        """Drive on to one request of each of these days."""
+        days = self.record.days
+        time = days.time[order]
+        self.fleet = self.fleet.with_room(bool(self._planner.policy.settings.moves))
+        self._drive(day, time)
+        assumed = self._planner.policy.scenario
+        place = days.place.take(order, axis=0)
+        site = days.site[order] if self._same_roads else sites_of(assumed.roads, place)
+        goods = Goods(days.basket[order], days.margin[order], days.size[order])
+        return Requests.of(assumed, day, order, time, place, site, goods)
+
+    def finish(self, day: np.ndarray) -> None:
+        """Drive these days to their end."""
+        self._drive(day, np.full(len(day), np.inf))
+
+    def choose(self, proposal: Proposal, prices: np.ndarray) -> np.ndarray:
+        """[rows] what the customers pick at these [rows, options] prices."""
+        record = self.record
+        order = proposal.requests.order
+        choice = np.empty(len(order), np.int64)
+        choose(record.days.taste, record.scenario.price_sensitivity, prices, order, choice)
+        record.choice[order] = choice
+        put_rows(record.prices, order, prices)
+        put_rows(record.on_time, order, proposal.options.on_time.numpy())
+        put_terms(record.price, record.deadline, order, choice, prices, proposal.requests.deadline)
+        return choice
+
+    def restart(self, day: int, new: Days) -> None:
+        """Put a new day in the place of one that has at least as many rows."""
+        record = self.record
+        rows = slice(*record.days.first[day : day + 2])
+        for column, values in zip(record.days.by_request, new.by_request, strict=True):
+            column[rows][: len(values)] = values
+        blank = Record.blank(record.scenario, record.days.part(day, day + 1))
+        for column, values in zip(record.by_request, blank.by_request, strict=True):
+            column[rows] = values
+        self._traffic.pace[day] = new.pace[0]
+        self._traffic.trips[day] = 0
+        self.fleet.vehicles[day] = rostered(record.scenario)
+        self.fleet.now[day] = 0.0
+
+    def moved(self, days: Days) -> "World":
+        """This world in the rows of `days`, which has more of them for each day."""
+        record = self.record
+        larger = World(record.scenario, days, self._planner)
+        shift = days.first[:-1] - record.days.first[:-1]
+        rows = np.arange(len(record.choice)) + shift[record.days.day]
+        columns = (*days.by_request, *larger.record.by_request)
+        for column, values in zip(columns, (*record.days.by_request, *record.by_request), strict=True):
+            column[rows] = values
+        days.pace[:] = record.days.pace
+        larger._traffic = self._traffic._replace(pace=days.pace)
+        last_orders = larger._traffic.trips["last_order"]
+        last_orders += (last_orders >= 0) * shift[:, None]
+        larger.fleet = self.fleet
+        larger.fleet.stops["order"] += shift[:, None, None].astype(np.int32)
+        return larger
+
+    def _drive(self, day: np.ndarray, until: np.ndarray) -> None:
+        record = self.record
+        drive_until(
+            self._traffic, self._planner.belief, self.fleet, day, until, record.days.site, record.delivery
+        )
