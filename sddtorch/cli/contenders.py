@@ -13,6 +13,7 @@ from sddtorch.policies import Policy, build_policy, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
 from sddtorch.training.checkpoint import load
+from sddtorch.training.limits import check_size
 from sddtorch.training.search import unset
 from sddtorch.training.train import train
 
@@ -25,6 +26,8 @@ def assemble(
     world = scenario_from(config, loaded[0].scenario if loaded else None)
     if any(scenario_from(config, policy.scenario) != world for policy in loaded[1:]):
         warn(f"The checkpoints were trained on different scenarios. All of them run in that of {files[0]}.")
+    for settings in wanted:  # all of them, before the first is trained
+        check_size(world, settings)
     built = [build_policy(world, settings, config["seed"]) for settings in wanted]
     warn_of_unused(config, [*loaded, *built])
     if is_given(config, "training") and not config["baselines"] and not any(map(_needs_training, built)):

@@ -19,11 +19,19 @@ from sddtorch.cli.console import command_line, resumable
 from sddtorch.cli.world import scenario_from
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
 from sddtorch.files import locked_folder, new_folder_name
+from sddtorch.training.limits import check_size
+
+
+def check(config: Config) -> None:
+    """Refuse a fleet that is too large before the smaller ones are trained."""
+    if "env.vehicles" in config.typed:
+        raise InputError("fleet ignores env.vehicles. List the sizes to try instead, as in vehicles=[2,3,4].")
+    largest = fleet_sizes(config["vehicles"], config["days"])[-1]
+    check_size(scenario_from(config).replace(roster=None, vehicles=largest), policy_from(config))
 
 
 def run(config: Config) -> None:
-    if "env.vehicles" in config.typed:
-        raise InputError("fleet ignores env.vehicles. List the sizes to try instead, as in vehicles=[2,3,4].")
+    check(config)
     sizes = fleet_sizes(config["vehicles"], config["days"])
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))

@@ -19,6 +19,7 @@ from sddtorch.cli.yaml_text import to_yaml
 from sddtorch.files import locked_folder, new_folder_name, write_text
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
+from sddtorch.training.limits import check_size
 
 if TYPE_CHECKING:
     from sddtorch.policies import Policy
@@ -33,6 +34,7 @@ def check(config: Config) -> tuple[Scenario, PolicySettings, Training]:
     scenario = scenario_from(config)
     training = training_from(config)
     settings = policy_from(config)
+    check_size(scenario, settings)
     return scenario, settings, training
 
 
@@ -44,7 +46,7 @@ def run(config: Config) -> float | None:
         from sddtorch.cli.policies import describe, warn_of_unused
         from sddtorch.policies import build_policy
         from sddtorch.training.checkpoint import FILE_NAME
-        from sddtorch.training.train import train
+        from sddtorch.training.train import train, validation_profit
 
         untrained = build_policy(scenario, settings, config["seed"])
         warn_of_unused(config, [untrained])
@@ -56,10 +58,7 @@ def run(config: Config) -> float | None:
     print(f"Policy: {describe(policy)}\nCheckpoint: {out / FILE_NAME}\nNext: {command_line(*evaluate)}")
     if not config.is_trial:
         return None
-    from sddtorch.training.scoring import Scorer
-    from sddtorch.world.days import Stream
-
-    profit = Scorer(scenario, config["seed"], Stream.VALIDATION, training.validation_days)(policy).profit
+    profit = validation_profit(policy, training)
     print(f"Validation profit: {profit:.2f} a day")
     return profit
 

@@ -71,6 +71,10 @@ def _implied(config: dict[str, Any], env: dict[str, Any], roster: Any = None) ->
             raise roster_and_vehicles()
         if "env.roster" in typed or (env.get("roster") is not None and env.get("vehicles") == 1):
             env.pop("vehicles", None)
+    if "rules.cap" in typed and config["rules"]["cap"] is None:  # It would fall back on the scenario's.
+        env["price_cap"] = None
+    if "policy.min_on_time" in typed and config["policy"]["min_on_time"] == 0:
+        env["min_on_time"] = 0
     for options, lists in _OF_OPTIONS.items():
         if env.get(options) == []:
             env |= {name: [] for name in lists if f"env.{name}" not in typed}

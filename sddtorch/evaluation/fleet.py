@@ -24,6 +24,7 @@ from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
 from sddtorch.training.checkpoint import FILE_NAME
 from sddtorch.training.events import event_files
+from sddtorch.training.limits import check_size
 from sddtorch.training.train import train
 
 
@@ -123,6 +124,7 @@ def sweep_fleet(
     sizes, baselines = fleet_sizes(vehicles, days), flag("baselines", baselines)
     (days, seed, threads), training = checked_counts(days, seed, threads), checked_training(training)
     settings = policy if isinstance(policy, PolicySettings) else PolicySettings(policy)
+    check_size(scenario.replace(roster=None, vehicles=sizes[-1]), settings)
     build_policy(scenario, settings)  # Any mistake shows before a file is touched.
     judge = functools.partial(
         evaluate,

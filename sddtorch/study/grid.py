@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 from sddtorch.checks import InputError, number, one_of, whole
 from sddtorch.scenario import AREAS, MAX_ORDERS, MAX_VEHICLES, Scenario
 from sddtorch.settings import BELIEFS, POLICIES, PolicySettings, Training
+from sddtorch.training.limits import check_size
 
 MAX_CELLS = 100_000
 MAX_CELL_DAYS = 20_000_000  # The report holds every test day of every cell in memory.
@@ -113,6 +114,11 @@ class Method:
             None if config["vfa"] is None else one_of("vfa", config["vfa"], ("linear", "mlp")),
             importlib.metadata.version("sddtorch"),
         )
+
+    def check_sizes(self, cells: list[Cell]) -> None:
+        """Refuse a cell that is too large to train, before any other is run."""
+        for cell in {(cell.policy, cell.orders, cell.vehicles): cell for cell in cells}.values():
+            check_size(cell.scenario, self.settings(cell))
 
     def plain(self) -> dict[str, Any]:
         """Each setting under the name that a user gives it."""

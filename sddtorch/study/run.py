@@ -19,6 +19,7 @@ def run_study(config: Mapping[str, Any], out: Path) -> dict[Cell, str]:
     cells = grid(config)
     everything = cells + sweep(cells, config["sweep"])
     method = Method.of(config, len(everything))
+    method.check_sizes(cells)
     launcher = _launcher(config)
     overwrite = flag("overwrite", config["overwrite"])
     report = flag("report", config["report"])

@@ -124,3 +124,10 @@ def test_a_roster_replaces_the_fleet_beneath_it():
     for vehicles in (1, 2, 5):
         with pytest.raises(InputError, match="both give the fleet"):
             scenario_from(config(f"env.vehicles={vehicles}"), rostered)
+
+
+def test_a_typed_lack_of_limits_lifts_those_of_the_scenario():
+    base = Scenario(price_cap=4, min_on_time=0.8)
+    assert scenario_from(config("rules.cap=null"), base) == base.replace(price_cap=None)
+    assert scenario_from(config("policy.min_on_time=0"), base) == base.replace(min_on_time=0)
+    assert scenario_from(config("rules.cap=3", "policy.min_on_time=0.5"), base) == base

@@ -94,6 +94,13 @@ def test_an_operation_is_saved_whole(cli):
     assert scenario_from(own(text, "env.roster=null", "env.vehicles=4")).vehicles == 4
 
 
+def test_the_grocer_is_saved_whole_and_can_be_chosen_over_a_saved_config(cli):
+    grocer = scenario_from(configure("train", ["env=grocer"]))
+    assert scenario_from(own(saved("env=grocer"))) == grocer
+    assert scenario_from(own(saved("env.vehicles=3"), "env=grocer")) == grocer
+    assert scenario_from(configure("train", ["env=uniform"]), grocer) == grocer.replace(area="uniform")
+
+
 def test_an_unquoted_time_is_a_clock_time(cli):
     shift = own("shift: {start: 9:00, end: 17:30}", command="calibrate")["shift"]
     assert (shift["start"], shift["end"]) == ("9:00", "17:30")
