@@ -1,11 +1,16 @@
 # Only orders is required. What is left null is recognised, proposed or assumed, and said aloud.
-orders: null # CSV, TSV or .xlsx with each order's time and the customer's place
+orders: null # CSV, .xlsx, Parquet or JSON with each order's time and the customer's place
 trips: null # each trip's distance or two places, and its duration or two times
-choices: null # the options shown, their prices and what was chosen
+choices: null # the options shown, their prices and what was chosen; or the log of sddtorch serve
+roads: null # an .osm.pbf map, the URL of your OSRM, or a table of travel times
+vehicle: car # or bicycle
 out: null # the folder to write; null for a new one under outputs/
 overwrite: false # replace the results in out
 report: true # write report.html
+check: true # simulate present prices, to size the fleet and set the model beside the log
+split: null # a column that names stores, or true to find it: writes a scenario for each
 
+orders_are: sales # the log lists those who bought; or requests, if it lists everyone who asked
 depot: null # [latitude,longitude], or [x,y] in the file's unit
 radius: null # keep only the orders within this many km of the depot
 timezone: null # such as Europe/Helsinki; times in UTC or with offsets are converted to it
@@ -14,14 +19,34 @@ shift: # local clock times, such as 08:00
   last_order: null
   end: null # every vehicle is expected back by then
 held_out_days: null # the last days, kept for evaluation; null for about a fifth
-vehicles: null # the fleet's size
+
+margin: null # the mean margin on an order's goods; goes before the log's own
+margin_cv: null # its spread as a share of the mean, if the log has no baskets
+margin_rate: null # its share of a basket's value; null for 0.25
+walk_away: null # the share of those who take no option that buy nothing at all; null for 1
+sizes: null # equally likely sizes of an order; go before the log's own
+
+vehicles: null # on duty for the whole shift
+roster: null # proposed, or shifts such as [{count:2,start:'08:00',end:'14:00'}]
+capacity: null # the most that the sizes on one tour may add up to
+picking: null # minutes from a request until its order can be loaded
+loading: null # minutes at each departure from the depot
+service: null # minutes at each customer
+cost_per_km: null
+cost_per_busy_hour: null # from the start of loading to the return
+cost_per_paid_hour: null # on duty, busy or not
 
 currency: null # a label for money, such as EUR
 deadlines: null # the menu in minutes, such as [60,120,240]
 usual_prices: null # today's price: one number, or one for each deadline
-take_up: null # the share of requests that buy at those prices: in all, or for each deadline
+slots: null # fixed windows, such as [['16:00','18:00'],['18:00','20:00']]
+slot_prices: null # today's price: one number, or one for each slot
+free_above: null # the basket value from which today's prices are waived
+take_up: null # the share of requests that buy at today's prices: in all, or for each option
 price_sensitivity: null # utility lost for each unit of price; goes before the choices' own
 penalty: null # what a late delivery costs, beyond its lost price
+price_cap: null # the most that a policy may charge
+min_on_time: null # the least on-time probability at which an option is offered; null for 0.8
 
 orders_file: # how to read the orders. A column is given by its name, or as none.
   time: null # column: when the order was placed
@@ -30,12 +55,19 @@ orders_file: # how to read the orders. A column is given by its name, or as none
   longitude: null
   x: null # column: the customer's, in a plane
   y: null
-  id: null # column: the order's id, of which repeats are left out
+  id: null # column: the order's id, shared by its items and its copies
   site: null # column: which depot served the order
   depot_latitude: null # column: where that depot is
   depot_longitude: null
   depot_x: null
   depot_y: null
+  basket: null # column: the value of the goods
+  margin: null # column: the margin on them, as money or as a share
+  size: null # column: items, weight or volume, in the unit of capacity
+  fee: null # column: what the customer paid for delivery
+  delivered: null # column: when the order arrived, or how long it took
+  promised: null # column: when it was due, or in how long
+  duration_unit: null # of those two, if they are plain numbers: min, s, h or ms
   coordinate_unit: null # of x and y: km, m, mi, ft or degrees
   time_unit: null # of times that are plain numbers: min, s, h, ms or hhmm
   origin: null # the clock time from which such times count
@@ -79,9 +111,10 @@ choices_file: # how to read the choices
   option: null # column: the option's name
   price: null # column; or a list of columns, one for each option
   chosen: null # column: yes or no, or the chosen option's name
-  offered: null # column: whether the option could be chosen
+  offered: null # column: whether the option could be chosen; or a list, one for each price column
   options: null # the options' names, fastest first
   outside: null # the option that means next day or none
+  missing: null # the code that means no answer, such as 0
   filter: null # this and the rest: as in orders_file
   sheet: null
   encoding: null

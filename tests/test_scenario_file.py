@@ -1,26 +1,30 @@
 import re
 import shutil
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from sddtorch.checks import InputError
+from sddtorch.scenario import Shift
 from sddtorch.scenario.file import load_scenario, write_scenario
 from sddtorch.world.days import Stream, draw_days
 
 SAMPLE = Path(__file__).parent / "samples" / "scenario_v1"
+SECOND = SAMPLE.with_name("scenario_v2")
 
 
 @pytest.fixture
 def edited(tmp_path):
-    def edit(*changes, name="scenario.yaml"):
-        file = shutil.copytree(SAMPLE, tmp_path / "moved") / name
-        text = file.read_text()
+    def edit(*changes, name="scenario.yaml", sample=SAMPLE):
+        file = shutil.copytree(sample, tmp_path / "moved") / name
+        text = file.read_text("utf-8")
         for old, new in changes:
             assert old in text
             text = text.replace(old, new)
-        file.write_text(text)
+        file.write_text(text, "utf-8")
         return load_scenario(file.parent)
 
     return edit
@@ -32,6 +36,8 @@ def test_version_1_opens():
     assert scenario.orders == pytest.approx(10 * 4)
     assert (scenario.currency, scenario.usual_prices, scenario.travel.detour) == ("€", (6, 4), 1.3)
     assert scenario.area.places.rows.tolist() == [[1, 2], [-0.5, 0.25]]
+    assert (scenario.orders_are, scenario.travel.family) == ("requests", "gaussian")
+    assert (scenario.evidence, scenario.price_cap, scenario.min_on_time) == (None, None, 0)
     assert draw_days(scenario, 0, Stream.TEST, range(2)).time.tolist() == [60, 30.5]
 
 
@@ -58,7 +64,7 @@ def test_numbers_are_read_as_people_mean_them(edited):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version: 1", "version: 2", "Upgrade sddtorch"),
+        ("version: 1", "version: 3", "Upgrade sddtorch"),
         ("version: 1", "", "not a scenario"),
         ("vehicles:", "vehicels:", "Did you mean vehicles"),
         ("  detour:", "  detours:", "Did you mean detour"),
@@ -79,3 +85,69 @@ def test_a_bad_edit_is_named(edited, old, new, message):
 def test_a_damaged_side_file_is_named(edited):
     with pytest.raises(InputError, match=r"held_out\.csv must have"):
         edited(("540.0000", "nan"), name="held_out.csv")
+
+
+def test_version_2_opens():
+    scenario = load_scenario(SECOND)
+    assert (scenario.orders_are, scenario.orders, scenario.free_above) == ("sales", pytest.approx(40), 50)
+    assert (scenario.margin, scenario.walk_away, scenario.sizes, scenario.picking) == (9, 0.6, (), 10)
+    assert (scenario.slots, scenario.present_prices) == (((480, 600),), (6, 4, 2))
+    assert scenario.shifts == (Shift(1, 0, 660, 8), Shift(2, 210, 420, 3))
+    assert (scenario.cost_per_km, scenario.cost_per_paid_hour, scenario.price_cap) == (0.2, 15, 9)
+    assert scenario.area.places.rows.tolist() == [[1, 2, 24, 6, 1], [-0.5, 0.25, 60, 12, 3]]
+    assert scenario.held_out.rows[0].tolist() == [0, 60, 1, 2, 30, 7.5, 2]
+    assert (scenario.roads.seconds[0].tolist(), scenario.roads.credit) == ([0, 400, 120], "Made up")
+    evidence = scenario.evidence
+    assert (evidence.fitted[0].covariance, evidence.assumed[0].high) == (((4,),), 0.8)
+    assert (evidence.books.orders, evidence.books.fees, evidence.prices_seen) == (1, None, (2, 6))
+
+
+def test_every_field_of_a_scenario_is_written_and_read_back(tmp_path):
+    scenario = load_scenario(SECOND)
+    texts = ("1e3", "12:30", "no", "a: b # {c}\n- ₹")
+    scenario = scenario.replace(
+        travel=replace(scenario.travel, period=30, slowdown=1.1),
+        evidence=replace(scenario.evidence, warnings=texts),
+        slots=((480.5, 600),),
+        margin_cv=0.1,
+        margin_rate=0.3,
+        cost_per_busy_hour=1,
+    )
+    assert load_scenario(write_scenario(scenario, tmp_path)) == scenario
+    keys = yaml.safe_load((tmp_path / "scenario.yaml").read_text("utf-8"))
+    elsewhere = {"area", "orders", "arrivals", "shift_start", "shift_end", "last_order"}
+    assert {field.name for field in fields(scenario)} - set(keys) == elsewhere
+
+
+def test_slots_and_shifts_keep_their_clock_times_when_the_day_starts_earlier(edited):
+    scenario = edited(('\n  start: "08:00"', "\n  start: 7:00"), sample=SECOND)
+    assert (scenario.slots, scenario.roster[1].start) == (((540, 660),), 270)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("vehicles: null", "vehicles: 5", "roster and vehicles both give the fleet"),
+        ('start: "11:30"', 'start: "06:30"', "06:30 to 15:00 begins outside the shift (08:00 to 19:00)"),
+        ('end: "15:00"', 'end: "21:00"', "runs past shift.end (19:00)"),
+        ('[["16:00", "18:00"]] #', '["16:00", "18:00"] #', "slots must be a list of windows"),
+        ("slot_prices: [2]", "slot_prices: [2, 1]", "slot_prices needs one price"),
+        ("cost_per_km: 0.2", "cost_per_km: -1", ": cost_per_km must be"),
+        ('"roads.npz"', "places.csv", "not the roads.npz"),
+        ("high: 0.8", "high: 0.1", "must lie from low to high"),
+        ("[4.0]", "[-4.0]", "covariance matrix"),
+        ("  take_up:", "  takeup:", "Did you mean take_up"),
+    ],
+)
+def test_a_bad_edit_of_version_2_is_named(edited, old, new, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        edited((old, new), sample=SECOND)
+
+
+def test_roads_are_never_unpickled(tmp_path):
+    folder = shutil.copytree(SECOND, tmp_path / "moved")
+    with np.load(folder / "roads.npz") as stored:
+        arrays = dict(stored)
+    np.savez(folder / "roads.npz", **arrays | {"credit": np.array("pickled", object)})
+    with pytest.raises(InputError, match="damaged"):
+        load_scenario(folder)

@@ -6,7 +6,8 @@ from typing import Any
 from sddtorch.checks import InputError
 from sddtorch.cli.config import given_in, path_from, warn
 from sddtorch.scenario import DAY, Scenario, Table
-from sddtorch.scenario.file import clock_minutes, load_scenario
+from sddtorch.scenario.clock import clock_minutes
+from sddtorch.scenario.file import load_scenario
 from sddtorch.scenario.operation import roster_and_vehicles
 
 _OF_OPTIONS = {"deadlines": ("utilities", "usual_prices"), "slots": ("slot_utilities", "slot_prices")}

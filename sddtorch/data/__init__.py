@@ -6,5 +6,6 @@ require_extra("data", "pandas", "openpyxl", "charset_normalizer")
 
 from sddtorch.data.calibration import Calibration, calibrate  # noqa: E402
 from sddtorch.data.example import write_example  # noqa: E402
+from sddtorch.data.split import calibrate_stores  # noqa: E402
 
-__all__ = ["Calibration", "calibrate", "write_example"]
+__all__ = ["Calibration", "calibrate", "calibrate_stores", "write_example"]

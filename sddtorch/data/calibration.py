@@ -1,36 +1,46 @@
 """Calibration from end to end: read the files, fit each part, write the scenario and say what was done."""
 
 import json
-import math
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from sddtorch.checks import InputError, flag
-from sddtorch.data.fitting.demand import Demand, day_numbers, fit_demand
+from sddtorch.data.fitting.calendar import by_hour, day_numbers
+from sddtorch.data.fitting.evidence import gather_evidence
 from sddtorch.data.fitting.findings import Findings
-from sddtorch.data.fitting.menu import assume_menu, fit_menu
-from sddtorch.data.fitting.pace import assume_travel, fit_pace
+from sddtorch.data.fitting.fleet import MAX_CHECKED, Fleet, add_fleet, can_check
+from sddtorch.data.fitting.operation import Operation, fit_operation
 from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.printout import describe, say_if_slow
 from sddtorch.data.reading.choices import read_choices
-from sddtorch.data.reading.log import Log, override
+from sddtorch.data.reading.log import Input, Log
 from sddtorch.data.reading.orders import Orders, read_orders
 from sddtorch.data.reading.trips import Trips, read_trips
+from sddtorch.data.roads import FoundRoads, find_roads
 from sddtorch.files import PathLike, locked_folder, new_folder_name, write_text
-from sddtorch.scenario import DAY, MAX_VEHICLES, Scenario
+from sddtorch.progress import progress_bar
+from sddtorch.scenario import DAY, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario
+from sddtorch.scenario.legs import crow_flies
 
-OUTPUTS = ("scenario.yaml", "places.csv", "held_out.csv", "summary.json", "report.html")
-STOPS_A_TOUR = 6  # for the proposed fleet only
+if TYPE_CHECKING:
+    from sddtorch.evaluation.books import Comparison
+
+SUMMARY_VERSION = 2
+OUTPUTS = ("scenario.yaml", "places.csv", "held_out.csv", "roads.npz", "summary.json", "report.html")
+_OFF_THE_SUN = 200  # minutes; hardly a time zone is further from solar time
+_SLOW = (
+    "Simulating present prices, to size the fleet and check the model against the log. The first run "
+    "compiles the simulator, which takes a minute or two. check=false skips this."
+)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """What `calibrate` found. Printing it shows the columns, the rows left out and each number's source.
+    """What `calibrate` found. Printing it shows the model beside the log, and each number's source.
 
     Attributes:
         scenario: As `load_scenario` reads it from `folder`.
@@ -50,9 +60,9 @@ class Calibration:
 
 
 def calibrate(
-    orders: PathLike,
-    trips: PathLike | None = None,
-    choices: PathLike | None = None,
+    orders: Input,
+    trips: Input | None = None,
+    choices: Input | None = None,
     *,
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -61,80 +71,80 @@ def calibrate(
 ) -> Calibration:
     """Turn an operation's logs into `scenario.yaml`, `summary.json` and `report.html` in the folder `out`.
 
-    `settings` are those of `sddtorch calibrate`, with a dict for each group:
+    Each log is a file or a pandas DataFrame. `settings` are those of `sddtorch calibrate`, with a dict for
+    each group:
 
         calibrate("orders.csv", depot=[60.17, 24.94], shift={"start": "08:00"}, orders_file={"sheet": "May"})
     """
     given = Settings.of(**settings)
     with locked_folder(out or new_folder_name("calibrate"), OUTPUTS, flag("overwrite", overwrite)) as folder:
-        return _calibrate(orders, trips, choices, given, folder, report)
+        return _calibrate(orders, trips, choices, given, folder, flag("report", report))
 
 
 def _calibrate(
-    orders: PathLike,
-    trips: PathLike | None,
-    choices: PathLike | None,
-    given: Settings,
-    folder: Path,
-    report: bool,
+    orders: Input, trips: Input | None, choices: Input | None, settings: Settings, folder: Path, report: bool
 ) -> Calibration:
     findings = Findings()
-    order_log = read_orders(orders, given)
-    trip_log = None if trips is None else read_trips(trips, given)
-    choice_log = None if choices is None else read_choices(choices, given)
+    order_log = read_orders(orders, settings)
+    trip_log = None if trips is None else read_trips(trips, settings)
+    choice_log = None if choices is None else read_choices(choices, settings)
     logs = [each.log for each in (order_log, trip_log, choice_log) if each]
     _protect_inputs(logs, folder)
-    findings.notes += [f"{log.kind.capitalize()}: {note}" for log in logs for note in log.notes]
-    _check_clocks(order_log, trip_log, given, findings)
+    for log in logs:
+        for note in log.notes:
+            say = findings.warn if note in log.warnings else findings.notes.append
+            say(f"{log.kind.capitalize()}: {note}")
+    _check_clocks(order_log, trip_log, settings, findings)
+    depot = order_log.depot.spell(order_log.depot.rows[0])
+    findings.add("depot", depot, "given" if settings.depot else "proposed", order_log.depot_reason)
+    found = _find_roads(order_log, settings, findings)
+    if found:
+        order_log = order_log.without(found.off_map, "off the map")
 
-    findings.add(
-        "depot", order_log.depot_text, "given" if given.depot else "proposed", order_log.depot_reason
+    operation = fit_operation(
+        order_log, trip_log, choice_log, found.roads if found else None, settings, findings
     )
-    demand = fit_demand(order_log, given, findings)
-    pace = trip_log and fit_pace(trip_log, 2 * demand.fields["area"].max_distance, findings)
-    travel = pace.travel if pace else assume_travel(findings)
-    menu = fit_menu(choice_log, given, findings) if choice_log else assume_menu(given, findings)
-    currency = given.currency or logs[-1].currency
-    scenario = Scenario(
-        travel=travel, depot=order_log.depot, currency=currency, **demand.fields, **menu.fields
-    )
-    scenario = _add_fleet(scenario, menu.take_up, given, findings)
+    (scenario, roster), books = _fleet_and_books(order_log, operation, settings, findings)
 
     figures = {
-        "orders": _order_figures(order_log, demand),
-        "trips": pace and pace.summary,
-        "choices": menu.summary,
+        "orders": _order_figures(order_log, operation),
+        "trips": operation.pace.summary if operation.pace else {},
+        "choices": operation.tastes.summary,
     }
     summary: dict[str, Any] = {
-        "version": 1,
-        **{log.kind: log.summary() | (figures[log.kind] or {}) for log in logs},
+        "version": SUMMARY_VERSION,
+        **{log.kind: log.summary() | figures[log.kind] for log in logs},
+        **({"roads": found.summary} if found else {}),
+        "books": books and books.summary(),
+        "sources": {fact.name: fact.source for fact in findings.facts},
+        "notes": findings.notes,
     }
-    summary |= {"sources": {fact.name: fact.source for fact in findings.facts}, "notes": findings.notes}
-    if flag("report", report):
+    if report:
         from sddtorch.data.report import build_report
 
-        build_report(scenario, summary, findings, demand, pace).write(folder / "report.html")
+        page = build_report(operation._replace(scenario=scenario), roster, books, summary, findings)
+        page.write(folder / "report.html")
     write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
-    path = write_scenario(scenario, folder)
-    return Calibration(load_scenario(path), summary, folder, _describe(logs, findings, path, report))
+    path = write_scenario(scenario, folder, roster)
+    written = [path, folder / "report.html"] if report else [path]
+    return Calibration(
+        load_scenario(path), summary, folder, describe(books, logs, summary, findings, written)
+    )
 
 
 def _protect_inputs(logs: list[Log], folder: Path) -> None:
+    outputs = [folder / name for name in OUTPUTS if (folder / name).exists()]
     for log in logs:
-        if any((folder / name).exists() and log.path.samefile(folder / name) for name in OUTPUTS):
+        if log.path and any(map(log.path.samefile, outputs)):
             raise InputError(f"{log.kind}={log.path} would be overwritten. Choose another out.")
 
 
 def _check_clocks(orders: Orders, trips: Trips | None, settings: Settings, findings: Findings) -> None:
     """Times that may not be local will do only while nothing has to be matched with them."""
-    if not orders.dated and "days" not in settings.orders_file:
-        findings.notes.append(
-            "The orders have no dates, so they count as one day. If not, set orders_file.days."
-        )
     if settings.timezone:
         return
-    solar = 4 * orders.depot[1] if orders.depot else orders.offset
-    doubtful = orders.offset == 0 or abs((orders.offset - solar + DAY / 2) % DAY - DAY / 2) > 200
+    solar = 4 * orders.depot.rows[0, 1] if orders.depot.on_map else orders.offset
+    doubtful = orders.offset == 0 or abs((orders.offset - solar + DAY / 2) % DAY - DAY / 2) > _OFF_THE_SUN
     remedy = "Set timezone to the operation's own, as in timezone=Europe/Helsinki (timezone=UTC keeps UTC)."
     zone = f"UTC{orders.offset / 60:+g}".removesuffix("+0")
     if trips and trips.start is not None and (trips.offset == 0) != (orders.offset == 0):
@@ -145,67 +155,56 @@ def _check_clocks(orders: Orders, trips: Trips | None, settings: Settings, findi
     if doubtful and settings.shift:
         raise InputError(f"The orders are timed in {zone}, but shift is on the local clock. {remedy}")
     if doubtful:
-        findings.notes.insert(
-            0, f"The orders are timed in {zone}, so every hour here is too, not local time. {remedy}"
-        )
+        findings.warn(f"The orders are timed in {zone}, so every hour here is too, not local time. {remedy}")
 
 
-def _add_fleet(scenario: Scenario, take_up: float, settings: Settings, findings: Findings) -> Scenario:
-    """The given fleet, or about the one that the busiest hour keeps busy."""
-    assert scenario.area.places is not None
-    places, (edges, demand) = scenario.area.places.rows, scenario.arrival_profile()
-    stops = take_up * (np.diff(demand) / np.diff(edges)).max()
-    sample = np.random.default_rng(0).permutation(places)[: max(2, round(stops))]
-    hop = 1.5 * KDTree(sample).query(sample, 2)[0][:, 1].mean() if len(sample) > 1 else 0  # a tour's mean leg
-    pace, outward = scenario.pace_factors().mean() * scenario.travel.pace, np.hypot(*places.T).mean()
-    minutes = scenario.service + pace * hop + (scenario.loading + 2 * pace * outward) / STOPS_A_TOUR
-    vehicles = settings.vehicles or min(MAX_VEHICLES, max(1, math.ceil(stops * minutes / 60 - 0.25)))
-    how = f"for {stops:.0f} deliveries of about {minutes:.0f} minutes each in the busiest hour"
-    findings.add("vehicles", str(vehicles), "given" if settings.vehicles else "proposed", how)
-    findings.add(
-        "loading, service", f"{scenario.loading:g}, {scenario.service:g} min", "assumed", "edit scenario.yaml"
-    )
-    if pace * outward > scenario.deadlines[0]:
+def _find_roads(orders: Orders, settings: Settings, findings: Findings) -> FoundRoads | None:
+    if settings.roads is None:
+        return None
+    depot = orders.depot
+    unit = None if depot.on_map else depot.unit
+    found = find_roads(settings.roads, settings.vehicle, tuple(depot.rows[0].tolist()), orders.places, unit)
+    findings.add("roads", found.description, "measured")
+    for note in found.notes:
+        findings.warn(note)
+    return found
+
+
+def _fleet_and_books(
+    orders: Orders, operation: Operation, settings: Settings, findings: Findings
+) -> tuple[Fleet, "Comparison | None"]:
+    """The scenario with its fleet and its evidence, and how it compares with the log if that is checked."""
+    checked = can_check(operation.scenario, settings)
+    if settings.check and not checked:
         findings.notes.append(
-            f"The average customer is {pace * outward:.0f} minutes from the depot, beyond the fastest "
-            "deadline. Check the depot, the deadlines and the pace."
+            f"With over {MAX_CHECKED:,} requests a day the fleet is only a rough count, and the model is not "
+            "set beside the log here. sddtorch evaluate does that."
         )
-    return scenario.replace(vehicles=vehicles)
+    with say_if_slow(_SLOW), progress_bar("Trying fleets", unit=" fleets", if_slow=True) as bar:
+        fleet = add_fleet(operation.scenario, settings, findings, bar.update)
+        scenario = fleet.scenario.replace(evidence=gather_evidence(orders, operation, findings))
+        if not checked:
+            return fleet._replace(scenario=scenario), None
+        from sddtorch.evaluation.books import compare_books
+
+        return fleet._replace(scenario=scenario), compare_books(scenario)
 
 
-def _order_figures(orders: Orders, demand: Demand) -> dict[str, Any]:
+def _order_figures(orders: Orders, operation: Operation) -> dict[str, Any]:
     """Over every valid order. Days are the calendar's, unless the clock is UTC, which would split them."""
-    shift = (demand.fields["shift_start"], demand.fields["last_order"]) if orders.offset == 0 else (0, 0)
+    scenario = operation.scenario
+    shift = (scenario.shift_start, scenario.last_order) if orders.offset == 0 else (0, 0)
     totals = np.unique(day_numbers(orders, *shift), return_counts=True)[1]
     days = len(totals) if orders.dated else orders.log.options.get("days", 1)
-    distances = np.hypot(*orders.places.T)
+    distances = crow_flies(orders.places)
     return {
         "days": days,
         "mean_distance_km": float(distances.mean()),
         "max_distance_km": float(distances.max()),
         "per_day": len(distances) / days,
         "daily_variance": float(totals.var(ddof=1)) if len(totals) > 1 else None,
-        "by_hour": np.bincount((orders.minutes // 60 % 24).astype(int), minlength=24).tolist(),
-        **demand.summary,
+        "by_hour": by_hour(orders.minutes).tolist(),
+        "means": {role: float(np.nanmean(values)) for role, values in orders.amounts.items()},
+        "take_up": operation.take_up,
+        **operation.demand.summary,
     }
-
-
-def _describe(logs: list[Log], findings: Findings, path: Path, report: bool) -> str:
-    lines = []
-    for log in logs:
-        lines.append(
-            f"{log.kind}: {log.valid.sum():,} of {log.rows:,} rows used ({log.header.source.description})"
-        )
-        lines.append(
-            "  columns: " + ", ".join(f"{role} = {column.name!r}" for role, column in log.columns.items())
-        )
-        lines += [f"  not used: {reason}" for reason in log.reasons()]
-    lines.append("")
-    for fact in findings.facts:
-        lines.append(
-            f"{fact.source:<9} {fact.name:<18} {fact.value}" + (f"  ({fact.how})" if fact.how else "")
-        )
-    lines += ["\n" + textwrap.fill(f"Note: {note}", 110, break_on_hyphens=False) for note in findings.notes]
-    lines.append(f"\nScenario: {path}" + (f"\nReport:   {path.with_name('report.html')}" if report else ""))
-    lines.append(f"Next:     sddtorch train {override('scenario', path)} policy=joint")
-    return "\n".join(lines)

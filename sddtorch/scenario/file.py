@@ -1,15 +1,14 @@
-"""`scenario.yaml` and its two side files: a calibrated operation that can be edited and moved.
+"""`scenario.yaml`: a calibrated operation that can be edited and moved.
 
 The file speaks in clock times and gives demand hour by hour, so editing the shift also changes the expected
-orders and the held-out orders that are replayed.
+orders and the held-out orders that are replayed. Version 2 only adds keys, so one reader serves both.
 """
 
-import io
 import json
 import re
-import warnings
-from collections.abc import Collection, Mapping
-from dataclasses import fields
+import textwrap
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,60 +17,34 @@ import yaml
 
 from sddtorch.checks import InputError, number, numbers, one_of, whole
 from sddtorch.files import PathLike, write_text
-from sddtorch.scenario import DAY, Area, Scenario, Table, Travel
+from sddtorch.scenario import DAY, Area, Evidence, Scenario, Shift, Table, Travel
+from sddtorch.scenario.clock import (
+    SHIFT,
+    clock,
+    read_roster,
+    read_slots,
+    shift_minutes,
+    spell_roster,
+    spell_window,
+)
+from sddtorch.scenario.side_files import read_bytes, read_roads, read_table, write_roads, write_table
 
 __all__ = ["load_scenario"]
 
-VERSION = 1
-MAX_YAML_BYTES = 100_000
-MAX_SIDE_BYTES = 100_000_000
-SIDE_COLUMNS = {"places": "x_km,y_km", "held_out": "day,minute_after_midnight,x_km,y_km"}
-SHIFT = ("start", "last_order", "end")
+VERSION = 2
+MAX_YAML_BYTES = 500_000
+MAX_HELD_OUT_DAYS = 10_000
 REQUIRED = ("version", "shift", "hourly_orders", "places", "max_distance")
+CONVERTED = ("held_out", "travel", "slots", "roster", "proposed_roster", "roads", "evidence")
 AS_IN_SCENARIO = (
-    *("depot", "daily_cv", "vehicles", "loading", "service", "currency", "deadlines", "usual_prices"),
-    *("utilities", "price_sensitivity", "penalty"),
+    *("depot", "daily_cv", "orders_are"),
+    *("margin", "margin_cv", "margin_rate", "walk_away", "sizes", "picking"),
+    *("vehicles", "capacity", "loading", "service"),
+    *("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour"),
+    *("currency", "deadlines", "usual_prices", "utilities", "slot_prices", "slot_utilities", "free_above"),
+    *("price_sensitivity", "penalty", "price_cap", "min_on_time"),
 )
-TEMPLATE = """\
-# A delivery operation, in minutes and kilometres. Edit it freely, and keep it beside its .csv files.
-version: {version}
-
-shift: # local clock times; it may run past midnight
-  start: {start}
-  last_order: {last_order}
-  end: {end} # every vehicle is expected back by then
-
-# Demand
-hourly_orders: # expected in each clock hour from 00 to 23; those within the shift count
-  {hourly_orders}
-daily_cv: {daily_cv} # spread of daily totals beyond Poisson's, as a share of their mean
-depot: {depot} # latitude and longitude of (0, 0) in the .csv files, if they are on a map
-places: {places} # where the customers of simulated days are
-held_out: {held_out} # real orders for evaluation to replay; null to evaluate on simulated days
-max_distance: {max_distance} # a distance surcharge is charged in full from here
-
-# Fleet
-vehicles: {vehicles}
-loading: {loading} # at each departure from the depot
-service: {service} # at each customer
-
-# Menu. A customer who takes no option has next-day delivery, at utility 0.
-currency: {currency}
-deadlines: {deadlines}
-usual_prices: {usual_prices} # charged today
-utilities: {utilities} # at price 0
-price_sensitivity: {price_sensitivity} # utility lost for each unit of price
-penalty: {penalty} # what a late delivery costs, beyond its lost price
-
-travel:
-  pace: {pace} # mean minutes a kilometre of road
-  pace_sd: {pace_sd}
-  min_pace: {min_pace}
-  max_pace: {max_pace}
-  detour: {detour} # kilometres of road for each kilometre of straight line
-  rush: # a factor on the pace in each clock hour from 00 to 23; [] for none
-    {rush}
-"""
+_NUMBERS_A_LINE = 12
 
 
 def load_scenario(path: PathLike) -> Scenario:
@@ -85,50 +58,38 @@ def load_scenario(path: PathLike) -> Scenario:
         raise InputError(f"scenario={file}: {cause}") from None
 
 
-def write_scenario(scenario: Scenario, folder: Path) -> Path:
+def write_scenario(scenario: Scenario, folder: Path, proposed_roster: Sequence[Shift] = ()) -> Path:
     """Write a scenario that has an empirical area, and return the path of its `scenario.yaml`."""
-    assert scenario.area.places is not None
-    _write_side(folder, "places", scenario.area.places.rows, "%.4f")
-    if scenario.held_out is not None:
-        rows = scenario.held_out.rows.copy()
-        rows[:, 1] = (rows[:, 1] + scenario.shift_start) % DAY
-        _write_side(folder, "held_out", rows, "%d,%.4f,%.4f,%.4f")
+    template = Path(__file__).with_name("template.yaml").read_text(encoding="utf-8")
+    start = scenario.shift_start
     hourly = np.array(scenario.arrivals or np.ones(24)) * 60 * scenario.orders
     offsets = (0, scenario.last_order, scenario.shift_end)
     values = {
         **vars(scenario.travel),
         **{name: getattr(scenario, name) for name in AS_IN_SCENARIO},
-        **{name: clock(scenario.shift_start + offset) for name, offset in zip(SHIFT, offsets, strict=True)},
+        **{name: clock(start + offset) for name, offset in zip(SHIFT, offsets, strict=True)},
+        **_write_side_files(scenario, folder),
         "version": VERSION,
         "hourly_orders": tuple(hourly / scenario.arrival_profile()[1][-1]),
-        "places": "places.csv",
-        "held_out": None if scenario.held_out is None else "held_out.csv",
         "max_distance": scenario.area.max_distance,
+        "vehicles": None if scenario.roster else scenario.vehicles,
+        "slots": tuple(spell_window(*slot, start) for slot in scenario.slots),
+        "roster": tuple(spell_roster(scenario.roster or (), start)) or None,
     }
+    blocks = {
+        "proposed_roster": "".join(f"\n  - {_spell(each)}" for each in spell_roster(proposed_roster, start))
+        or "null",
+        "evidence": _block(scenario.evidence and asdict(scenario.evidence)),
+        "more_travel": "".join(
+            f"\n  {name}: {_spell(value)}"
+            for name, value in vars(scenario.travel).items()
+            if f"{{{name}}}" not in template and value != getattr(Travel, name)
+        ),
+    }
+    text = template.format(**{name: _spell(value) for name, value in values.items()}, **blocks)
     path = folder / "scenario.yaml"
-    write_text(path, TEMPLATE.format(**{name: _spell(value) for name, value in values.items()}))
+    write_text(path, text.replace(": \n", ":\n"))
     return path
-
-
-def clock(minutes: float) -> str:
-    """Minutes after midnight as "08:30"."""
-    return "{:02d}:{:02d}".format(*divmod(round(minutes) % DAY, 60))
-
-
-def shift_minutes(start: Any, last_order: Any, end: Any) -> dict[str, float]:
-    """`Scenario`'s three fields for a shift given in clock times."""
-    first, last, back = map(clock_minutes, (f"shift.{name}" for name in SHIFT), (start, last_order, end))
-    taking, finishing = (last - first) % DAY or DAY, (back - last) % DAY
-    if finishing > DAY / 2:
-        raise InputError(f"shift.end ({end}) is before shift.last_order ({last_order}). End the shift later.")
-    return {"shift_start": first % DAY, "last_order": taking, "shift_end": taking + finishing}
-
-
-def clock_minutes(name: str, value: Any) -> float:
-    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", value.strip()) if isinstance(value, str) else None
-    if not match or (minutes := 60.0 * int(match[1]) + int(match[2])) > DAY:
-        raise InputError(f"{name} must be a clock time such as 08:00, not {value!r}.")
-    return minutes
 
 
 def orders_in_shift(hourly_orders: tuple[float, ...], shift: Mapping[str, Any]) -> float:
@@ -154,21 +115,8 @@ _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 _Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[\d.]+[eE][-+]?\d+$"), "0123456789")
 
 
-def _read_bytes(file: Path, limit: int) -> bytes:
-    try:
-        with file.open("rb") as stream:
-            content = stream.read(limit + 1)
-    except OSError as error:
-        raise InputError(
-            f"cannot read {file}: {error.strerror}. Keep together the files that sddtorch calibrate wrote."
-        ) from None
-    if len(content) > limit:
-        raise InputError(f"{file.name} is over {limit:,} bytes. Give a file that sddtorch calibrate wrote.")
-    return content
-
-
 def _read_yaml(file: Path) -> dict[str, Any]:
-    content = _read_bytes(file, MAX_YAML_BYTES)
+    content = read_bytes(file, MAX_YAML_BYTES)
     try:
         document = yaml.load(content, _Loader)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
@@ -192,57 +140,104 @@ def _section(name: str, value: Any, required: Collection[str], optional: Collect
 
 
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
-    _section("the file", document, REQUIRED, (*AS_IN_SCENARIO, "held_out", "travel"))
-    shift: dict[str, Any] = shift_minutes(**_section("shift", document["shift"], SHIFT, ()))
+    _section("the file", document, REQUIRED, (*AS_IN_SCENARIO, *CONVERTED))
+    shift = shift_minutes(**_section("shift", document["shift"], SHIFT, ()))
     travel = _section("travel", document.get("travel", {}), (), [field.name for field in fields(Travel)])
     hourly = numbers("hourly_orders", document["hourly_orders"])
     if len(hourly) != 24:
         raise InputError(f"hourly_orders needs one number for each of the 24 hours, not {len(hourly)}.")
-    held_out = None
-    if document.get("held_out") is not None:
-        rows = _read_side(folder, "held_out", document["held_out"])
-        if (rows[:, 0] % 1).any() or not 0 <= rows[:, 0].min() <= rows[:, 0].max() < 10_000:
-            raise InputError(f"the days in {document['held_out']} must be whole numbers from 0 to 9,999.")
-        rows[:, 1] = (rows[:, 1] - shift["shift_start"]) % DAY
-        held_out = Table(rows)
-    places = Table(_read_side(folder, "places", document["places"]))
+    given = {key: value for key, value in document.items() if value is not None}
+    values: dict[str, Any] = {name: given[name] for name in AS_IN_SCENARIO if name in given}
+    values |= shift | _roster(given, shift)
+    if "held_out" in given:
+        values["held_out"] = _held_out(folder, given["held_out"], shift["shift_start"])
+    if "slots" in given:
+        values["slots"] = read_slots(given["slots"], shift)
+    if "roads" in given:
+        values["roads"] = read_roads(folder, given["roads"])
+    if "evidence" in given:
+        keys = [field.name for field in fields(Evidence)]
+        values["evidence"] = Evidence(**_section("evidence", given["evidence"], (), keys))
+    places = Table(read_table(folder, "places", document["places"]))
     return Scenario(
         area=Area("empirical", max_distance=document["max_distance"], places=places),
         travel=Travel(**travel),
         orders=number("The shift's sum of hourly_orders", orders_in_shift(hourly, shift)),
         arrivals=hourly,
-        held_out=held_out,
-        **shift,
-        **{name: document[name] for name in AS_IN_SCENARIO if document.get(name) is not None},
+        **values,
     )
 
 
-def _read_side(folder: Path, key: str, name: Any) -> np.ndarray:
-    if not isinstance(name, str):
-        raise InputError(f"{key} must name a file such as {key}.csv, not {name!r}.")
-    content, columns = _read_bytes(folder / name, MAX_SIDE_BYTES), SIDE_COLUMNS[key]
-    try:
-        header, *lines = content.decode("utf-8-sig").splitlines()
-        with warnings.catch_warnings(action="ignore"):
-            rows = np.loadtxt(lines, delimiter=",", ndmin=2)
-        valid = header.strip() == columns and rows.shape[1] == columns.count(",") + 1
-    except ValueError:
-        valid = False
-    if not valid or not np.isfinite(rows).all():
-        raise InputError(f"{name} must have the header {columns}, and then rows of such numbers.")
-    return rows
+def _roster(given: dict[str, Any], shift: dict[str, float]) -> dict[str, Any]:
+    """One word adopts the proposal, whatever `vehicles` says. A list of one's own must agree with it."""
+    if "roster" not in given:
+        return {}
+    if given["roster"] != "proposed":
+        return {"roster": read_roster(given["roster"], shift)}
+    if not given.get("proposed_roster"):
+        raise InputError("roster is proposed, but proposed_roster lists no shifts. List them in roster.")
+    return {"roster": read_roster(given["proposed_roster"], shift), "vehicles": 1}
 
 
-def _write_side(folder: Path, key: str, rows: np.ndarray, spelling: str) -> None:
-    text = io.StringIO()
-    np.savetxt(text, rows, spelling, delimiter=",", header=SIDE_COLUMNS[key], comments="")
-    write_text(folder / f"{key}.csv", text.getvalue())
+def _held_out(folder: Path, name: Any, shift_start: float) -> Table:
+    rows = read_table(folder, "held_out", name)
+    if (rows[:, 0] % 1).any() or not 0 <= rows[:, 0].min() <= rows[:, 0].max() < MAX_HELD_OUT_DAYS:
+        raise InputError(f"the days in {name} must be whole numbers from 0 to {MAX_HELD_OUT_DAYS - 1:,}.")
+    rows[:, 1] = (rows[:, 1] - shift_start) % DAY
+    return Table(rows)
+
+
+def _write_side_files(scenario: Scenario, folder: Path) -> dict[str, str | None]:
+    assert scenario.area.places is not None
+    held_out = None
+    if scenario.held_out is not None:
+        rows = scenario.held_out.rows.copy()
+        rows[:, 1] = (rows[:, 1] + scenario.shift_start) % DAY
+        held_out = write_table(folder, "held_out", rows)
+    return {
+        "places": write_table(folder, "places", scenario.area.places.rows),
+        "held_out": held_out,
+        "roads": None if scenario.roads is None else write_roads(folder, scenario.roads),
+    }
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes sentences one to a line, and text that `_Loader` could take for a number in quotes."""
+
+    def represent_sequence(
+        self, tag: str, sequence: Any, flow_style: bool | None = None
+    ) -> yaml.SequenceNode:
+        sentences = any(isinstance(item, str) and " " in item for item in sequence)
+        return super().represent_sequence(tag, sequence, False if sentences else flow_style)
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, '"' if data[:1].isdigit() else None)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def _block(value: Any) -> str:
+    """Indented lines, to follow a key."""
+    if not value:
+        return "null"
+    text = yaml.dump(
+        value, Dumper=_Dumper, default_flow_style=None, sort_keys=False, allow_unicode=True, width=100
+    )
+    return "\n" + textwrap.indent(text.rstrip(), "  ")
 
 
 def _spell(value: Any) -> str:
+    """A value on one line, but for a long list."""
     if isinstance(value, tuple):
         items = [_spell(item) for item in value]
-        return "[" + ",\n     ".join(", ".join(items[at : at + 12]) for at in range(0, len(items), 12)) + "]"
+        lines = [items[at : at + _NUMBERS_A_LINE] for at in range(0, len(items), _NUMBERS_A_LINE)]
+        return "[" + ",\n     ".join(map(", ".join, lines)) + "]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_spell(each)}" for key, each in value.items()) + "}"
     if isinstance(value, float):
         return np.format_float_positional(value, precision=9, fractional=False, trim="-")
     if isinstance(value, str):

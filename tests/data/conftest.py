@@ -23,7 +23,7 @@ def clean():
 
 @pytest.fixture
 def run(tmp_path, clean):
-    """Calibrate on tables, text, bytes or paths."""
+    """Calibrate on tables, text, bytes or paths. By default orders are requests, and none is simulated."""
     numbers = itertools.count()
 
     def save(content):
@@ -38,7 +38,13 @@ def run(tmp_path, clean):
         return path
 
     def call(orders=clean, trips=None, choices=None, **settings):
-        settings = {"out": tmp_path / f"out{next(numbers)}", "report": False, **settings}
+        settings = {
+            "out": tmp_path / f"out{next(numbers)}",
+            "report": False,
+            "check": False,
+            "orders_are": "requests",
+            **settings,
+        }
         return calibrate(save(orders), save(trips), save(choices), **settings)
 
     return call

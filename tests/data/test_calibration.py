@@ -23,7 +23,11 @@ real = pytest.mark.skipif(not REAL.is_dir(), reason="SDDTORCH_REAL_DATA names no
 
 def test_simulated_logs_give_their_settings_back_within_three_standard_errors(run, tmp_path):
     logs = write_example(tmp_path / "logs", days=100, seed=1)
-    result = run(*(logs / f"{name}.csv" for name in ("orders", "trips", "choices")), depot=EXAMPLE.depot)
+    result = run(
+        *(logs / f"{name}.csv" for name in ("orders", "trips", "choices")),
+        depot=EXAMPLE.depot,
+        orders_are="sales",
+    )
     scenario, (orders, trips, choices) = (
         result.scenario,
         map(result.summary.get, ("orders", "trips", "choices")),
@@ -32,9 +36,15 @@ def test_simulated_logs_give_their_settings_back_within_three_standard_errors(ru
         assert getattr(scenario, name) == getattr(EXAMPLE, name)
     demand, rush = np.array(EXAMPLE.arrivals) / sum(EXAMPLE.arrivals), np.array(EXAMPLE.travel.rush)
     for found, true, error in [
-        (scenario.orders, EXAMPLE.orders, orders["fitted_per_day_se"]),
+        (scenario.orders, EXAMPLE.orders, orders["fitted_per_day_se"] / orders["take_up"]),
+        (scenario.travel.exponent, EXAMPLE.travel.exponent, trips["fitted"]["exponent_se"]),
+        (scenario.margin, EXAMPLE.margin, 0.5 * 8 / np.sqrt(len(scenario.area.places.rows))),
         (scenario.daily_cv, EXAMPLE.daily_cv, orders["daily_cv_se"]),
-        (scenario.travel.pace, EXAMPLE.travel.pace * demand @ rush, trips["fitted"]["pace_se"]),
+        (
+            scenario.travel.pace,
+            EXAMPLE.travel.pace * np.exp(demand @ np.log(rush)),
+            trips["fitted"]["pace_se"],
+        ),
         (scenario.price_sensitivity, EXAMPLE.price_sensitivity, choices["price_sensitivity_se"]),
         *zip(scenario.utilities, EXAMPLE.utilities, choices["constants_se"], strict=False),
     ]:
@@ -43,7 +53,7 @@ def test_simulated_logs_give_their_settings_back_within_three_standard_errors(ru
     for name in ("pace", "pace_sd"):
         found, true = (getattr(each.travel, name) * each.pace_factors()[:36] for each in (scenario, EXAMPLE))
         np.testing.assert_allclose(found, true, rtol=0.05)
-    np.testing.assert_allclose(np.abs(scenario.area.places.rows).mean(axis=0), 1.67, atol=0.04)
+    np.testing.assert_allclose(np.abs(scenario.area.places.rows[:, :2]).mean(axis=0), 1.67, atol=0.04)
 
 
 def test_the_command_writes_a_folder_that_can_be_moved(tmp_path, capsys):
@@ -64,13 +74,13 @@ def test_the_command_writes_a_folder_that_can_be_moved(tmp_path, capsys):
         command.run(config)
     moved = Path(shutil.move(tmp_path / "a", tmp_path / "b"))
     summary, html = json.loads((moved / "summary.json").read_text()), (moved / "report.html").read_text()
-    assert load_scenario(moved).orders == pytest.approx(summary["orders"]["fitted_per_day"], rel=1e-4)
-    assert html.count("<img") == 4 and "&lt;b&gt;$x^$" in html and "<b>" not in html
+    assert load_scenario(moved).orders == pytest.approx(summary["orders"]["requests_per_day"], rel=1e-4)
+    assert html.count("<img") == 6 and "&lt;b&gt;$x^$" in html and "<b>" not in html
 
 
 def test_the_config_lists_every_setting():
     config = yaml.safe_load((ROOT / "conf" / "calibrate.yaml").read_text())
-    arguments = {"orders", "trips", "choices", "out", "overwrite", "report"}
+    arguments = {"orders", "trips", "choices", "out", "overwrite", "report", "split"}
     assert set(config) - arguments == {field.name for field in fields(Settings)}
     assert all(set(config[f"{kind}_file"]) == set(keys) for kind, keys in FILE_KEYS.items())
 
@@ -92,6 +102,17 @@ def test_a_log_is_never_overwritten(run, clean, tmp_path):
         ({"take_up": 40}, "take_up must be"),
         ({"take_up": [0.5, 0.6]}, "under 1"),
         ({"deadlines": [60, 120], "usual_prices": [1, 2, 3]}, "usual_prices needs"),
+        ({"take_up": 0.99, "usual_prices": 5}, "^take_up=0.99"),
+        ({"price_sensitivity": 50}, "^price_sensitivity=50"),
+        ({"orders_are": "sale"}, "Did you mean sales"),
+        ({"cost_per_km": -1}, "^cost_per_km must be"),
+        ({"free_above": 30}, "needs the baskets"),
+        ({"slots": [["06:00", "08:00"]]}, "outside the shift"),
+        ({"slots": [["16:00", "14:00"]]}, "ends before it begins"),
+        ({"slot_prices": 2}, "has no slots"),
+        ({"deadlines": []}, "deadlines must be"),
+        ({"roster": [{"count": 1, "start": "09:00", "end": "23:00"}]}, "past shift.end"),
+        ({"roster": [], "vehicles": 2}, "both give the fleet"),
         ({"usual_prices": 0}, "Set price_sensitivity"),
         ({"held_out_days": 5}, "leaves none"),
         ({"orders_file": {"time": "nope"}}, "is no column"),
@@ -140,8 +161,36 @@ def test_new_york_trips(run):
 
 
 @real
+def test_promises_hold_on_the_last_new_york_trips(run):
+    files = REAL / "wolt_orders.csv", REAL / "nyc_trips.csv"
+    promises = run(*files, trips_file={"distance_unit": "mi"}).summary["trips"]["promises"]
+    for trips in ("all", "under_2_km"):
+        assert (np.abs(np.array(promises[trips]["held"][1:]) - [0.9, 0.95, 0.99]) < [0.035, 0.02, 0.01]).all()
+
+
+@real
+def test_the_proposed_fleet_accepts_the_helsinki_orders(run):
+    result = run(REAL / "wolt_orders.csv", depot=[60.17, 24.94], orders_are="sales", check=True)
+    books = result.summary["books"]
+    assert books["model"]["orders"] == pytest.approx(books["log"]["orders"], rel=0.03)
+    assert "many pick-up places" in " ".join(result.scenario.evidence.warnings)
+
+
+@real
 def test_travel_mode_choices(run):
     fit = run(choices=REAL / "mode_choice.csv").summary["choices"]
     assert fit["constants"] == pytest.approx([0.0828, 0.7135, -0.2834, 0], abs=5e-5)
     assert (fit["choices"], fit["price_sensitivity"]) == (210, pytest.approx(0.019933, abs=1e-6))
     assert fit["log_likelihood"] == pytest.approx(-269.878, abs=5e-4)
+
+
+def test_a_summary_keeps_every_key_of_the_versions_before(run, tmp_path):
+    def keys(summary):
+        logs = ("orders", "trips", "choices")
+        return set(summary) | {(log, key) for log in logs for key in summary[log]}
+
+    logs = write_example(tmp_path / "logs", days=3)
+    summary = run(*(logs / f"{name}.csv" for name in ("orders", "trips", "choices"))).summary
+    for version in range(1, summary["version"] + 1):
+        stored = json.loads((ROOT / "tests" / "samples" / f"summary_v{version}.json").read_text())
+        assert stored["version"] == version and keys(stored) <= keys(summary)

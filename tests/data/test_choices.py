@@ -70,7 +70,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_fit(run, wide, layout):
     expected, result = run(choices=wide), run(choices=LAYOUTS[layout](wide))
-    assert result.scenario.replace(currency="") == expected.scenario
+    assert result.scenario.replace(currency="", evidence=None) == expected.scenario.replace(evidence=None)
     assert result.summary["choices"]["choices"] == len(wide)
 
 
@@ -110,3 +110,86 @@ def test_without_choices_the_stated_take_up_holds_at_the_stated_prices(run):
     assert (scenario.penalty, scenario.currency) == (700, "JPY")
     single = run(deadlines=120, usual_prices=15_000, take_up=0.25).scenario
     assert single.best_price == pytest.approx(15_000, rel=1e-3)
+
+
+def test_a_fit_with_no_signal_is_reported_and_not_used(run):
+    weak = OFFERS.assign(accepted=[1] * 22 + [0] * 38 + [1] * 20)
+    result = run(choices=weak)
+    fit = result.summary["choices"]
+    assert (
+        fit["price_sensitivity"] == pytest.approx(math.log(22 / 18) / 2) and not fit["price_sensitivity_used"]
+    )
+    assert result.scenario.best_price == pytest.approx(3, rel=1e-3)
+    evidence = result.scenario.evidence
+    assert "cannot be told from 0" in " ".join(evidence.warnings)
+    assert [each.name for each in evidence.assumed] == ["price_sensitivity", "pace"]
+    assert evidence.fitted[0].names == ("take_up",)
+
+
+def test_the_covariance_is_that_of_the_two_logged_odds(run):
+    # Each log-odds has the variance v = 1 / (40 × 3/4 × 1/4). Then w = 2 l₂ - l₄ and b = (l₂ - l₄) / 2.
+    evidence = run(choices=OFFERS).scenario.evidence
+    assert evidence.fitted[0].names == ("utility_0", "price_sensitivity")
+    np.testing.assert_allclose(
+        evidence.fitted[0].covariance, np.array([[5, 1.5], [1.5, 0.5]]) / 7.5, rtol=1e-4
+    )
+    assert (evidence.prices_seen, evidence.take_up) == ((2, 4), pytest.approx(0.5, rel=1e-3))
+
+
+@pytest.mark.parametrize("offered", [None, ["FAST_AV", "SLOW_AV"], "hidden"])
+def test_a_closed_option_is_not_offered_at_0(run, wide, offered):
+    closed = (wide.index % 3 == 0) & (wide.chosen != "60min")
+    wide = wide[wide.chosen != "240min"].drop(columns="price_240min")
+    closed = closed[wide.index]
+    expected = run(choices=wide.assign(price_60min=wide.price_60min.mask(closed))).summary["choices"]
+    table = pd.DataFrame(
+        {
+            "FAST_AV": 1 - closed,
+            "SLOW_AV": 1,
+            "FAST_CO": wide.price_60min.mask(closed, 0),
+            "SLOW_CO": wide.price_120min,
+            "CHOICE": wide.chosen.map({"60min": 1, "120min": 2, "next day": "none"}),
+        }
+    )
+    options = {"price": ["FAST_CO", "SLOW_CO"], "options": [1, 2], "offered": offered}
+    if offered == "hidden":
+        table = table.drop(columns=["FAST_AV", "SLOW_AV"])
+        del options["offered"]
+    result = run(choices=table, choices_file=options)
+    assert result.summary["choices"]["log_likelihood"] == pytest.approx(expected["log_likelihood"])
+    assert ("offered of 1" in result.summary["choices"]["columns"]) == (offered != "hidden")
+
+
+def test_a_setting_is_never_accepted_and_ignored(run, wide):
+    with pytest.raises(InputError, match=r"choices_file\.offered needs a list"):
+        run(choices=wide, choices_file={"offered": "order_id"})
+    assert "choices_file.id is not used" in str(run(choices=wide, choices_file={"id": "order_id"}))
+
+
+def test_a_few_answers_coded_0_change_little(run):
+    buyers = pd.DataFrame({"price_60": 6, "price_120": 4, "chosen": [60, 120] * 150})
+    coded = pd.concat([buyers, buyers[:2].assign(chosen=0)])
+    usual = run(choices=buyers).scenario.price_sensitivity
+    result = run(choices=coded)
+    assert result.scenario.price_sensitivity == usual and "choices_file.outside=0" in " ".join(
+        result.summary["notes"]
+    )
+    assert run(choices=coded, choices_file={"outside": 0}).scenario.price_sensitivity < 1.3 * usual
+
+    many = pd.concat([buyers, buyers[:100].assign(chosen=0)])
+    result = run(choices=many)
+    assert result.scenario.evidence.take_up == pytest.approx(0.75, rel=1e-3)
+    assert "choices_file.missing=0" in " ".join(result.summary["notes"])
+    assert run(choices=many, choices_file={"missing": 0}).summary["choices"]["choices"] == 300
+
+
+def test_options_named_as_windows_are_slots(run, wide):
+    table = renamed(
+        wide,
+        ["price 1h", "price 18:00-20:00", "price 9:30-11:00"],
+        [60, "18:00-20:00", "09:30 to 11:00", "none"],
+    )
+    scenario = run(choices=table).scenario
+    expected = run(choices=wide).scenario.utilities
+    assert (scenario.deadlines, scenario.slots) == ((60,), ((30, 120), (540, 660)))
+    assert scenario.option_utilities == pytest.approx([expected[0], expected[2], expected[1]], rel=1e-4)

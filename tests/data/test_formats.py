@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading import rows
+from sddtorch.data.reading import source
 from sddtorch.data.reading.values import _number, _take_apart
 
 
@@ -99,11 +99,14 @@ def test_workbooks(tmp_path, run, is_clean, clean):
         (b"\xd0\xcf\x11\xe0rest", "Save it as CSV"),
         (b"PK\x03\x04broken", "no sound .xlsx"),
         (b"\x1f\x8bbroken", "cannot read it"),
-        (b'[{"time": 1}]', "JSON"),
+        (b'[{"time": 1},', "line 1 is not valid JSON"),
+        (b"[[1, 2], [3, 4]]", "no list of records"),
+        (b"PAR1broken", "Parquet, but cut off"),
+        (b"<?xml version", "XML"),
         (bytes(range(256)) * 9, "orders="),
         (b'time,lat,lon\n8:00,60.1,24.9\n"9:00,60.1,24.9\n9:30,60.1,24.9\n', "line 3 .* never closed"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_what_is_no_table_is_named(run, content, message):
     with pytest.raises(InputError, match=message):
@@ -112,7 +115,7 @@ def test_what_is_no_table_is_named(run, content, message):
 
 def test_a_file_past_the_limit_is_refused_before_it_is_parsed(run):
     with pytest.raises(InputError, match="limit of 2,000,000 rows"):
-        run(b"?\n" * (rows.MAX_ROWS + 200))
+        run(b"?\n" * (source.MAX_ROWS + 200))
 
 
 def test_planar_units_come_from_the_header_or_a_setting(run):

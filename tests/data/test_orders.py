@@ -88,8 +88,9 @@ def test_held_out_days_are_replayed_and_do_not_feed_the_fit(run, clean):
     replayed = draw_days(scenario, 0, Stream.TEST, range(1))
     assert replayed.time.tolist() == [15, 75, 135, 195]
     np.testing.assert_allclose(replayed.place[:, 1], 0.1112 * np.arange(4), atol=1e-4)
+    unseen = {"held_out": None, "evidence": None}
     busier = pd.concat([clean, clean[40:].assign(order_id=range(10), lat=60.2)])
-    assert run(busier, **fixed).scenario.replace(held_out=None) == scenario.replace(held_out=None)
+    assert run(busier, **fixed).scenario.replace(**unseen) == scenario.replace(**unseen)
 
 
 def test_a_night_shift_is_one_day(run, clean):

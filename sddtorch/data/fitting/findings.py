@@ -1,10 +1,13 @@
 """Where each number of a scenario came from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from sddtorch.scenario.evidence import Assumed, Fitted
 
 Source = Literal["measured", "given", "proposed", "assumed"]
 
@@ -20,9 +23,26 @@ class Fact(NamedTuple):
 class Findings:
     facts: list[Fact] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # the notes that evaluations repeat
+    fitted: list[Fitted] = field(default_factory=list)
+    assumed: list[Assumed] = field(default_factory=list)
 
     def add(self, name: str, value: str, source: Source, how: str = "") -> None:
         self.facts.append(Fact(name, value, source, "" if source == "given" else how))
+
+    def warn(self, text: str) -> None:
+        self.notes.append(text)
+        self.warnings.append(text)
+
+    def fit(self, values: Mapping[str, float], covariance: ArrayLike) -> None:
+        """Record numbers that were estimated together. One number needs only its variance."""
+        matrix = tuple(tuple(rounded(each, 9) for each in row) for row in np.atleast_2d(covariance))
+        self.fitted.append(Fitted(tuple(values), tuple(map(rounded, values.values())), matrix))
+
+    def assume(self, name: str, value: float, low: float, high: float) -> None:
+        """Record the range of a number that was not measured."""
+        value = rounded(value)
+        self.assumed.append(Assumed(name, value, min(rounded(low, 3), value), max(rounded(high, 3), value)))
 
 
 def figure(value: float, error: float | None = None) -> str:

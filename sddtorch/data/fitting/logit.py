@@ -15,6 +15,7 @@ class Logit(NamedTuple):
     sensitivity: float | None  # None if the prices cannot show it
     sensitivity_error: float | None
     log_likelihood: float
+    covariance: np.ndarray  # of the constants, and then of the sensitivity if there is one
 
 
 def fit_logit(prices: np.ndarray, chosen: np.ndarray, use_prices: bool = True) -> Logit:
@@ -52,10 +53,18 @@ def fit_logit(prices: np.ndarray, chosen: np.ndarray, use_prices: bool = True) -
         options={"gtol": 1e-10, "maxiter": 100},
     )
     loss, _, hessian = evaluate(result.x)
-    if (
-        use_prices and np.linalg.eigvalsh(hessian)[0] < 1e-8
-    ):  # prices alone sort the choices: no finite maximum
+    sorted_by_prices = use_prices and np.linalg.eigvalsh(hessian)[0] < 1e-8  # so there is no finite maximum
+    if sorted_by_prices:
         return fit_logit(prices, chosen, use_prices=False)
-    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(hessian * len(rows)))))
-    b, b_error = (float(result.x[-1] / scale), float(errors[-1] / scale)) if use_prices else (None, None)
-    return Logit(result.x[: options - 1], errors[: options - 1], b, b_error, float(-loss * len(rows)))
+    units = np.append(np.ones(options - 1), 1 / scale)[: len(free)]
+    covariance = np.linalg.pinv(hessian * len(rows), hermitian=True) * np.outer(units, units)
+    values = result.x * units
+    errors = np.sqrt(np.abs(covariance.diagonal()))
+    return Logit(
+        constants=values[: options - 1],
+        constant_errors=errors[: options - 1],
+        sensitivity=float(values[-1]) if use_prices else None,
+        sensitivity_error=float(errors[-1]) if use_prices else None,
+        log_likelihood=float(-loss * len(rows)),
+        covariance=covariance,
+    )

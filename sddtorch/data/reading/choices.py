@@ -7,16 +7,19 @@ import pandas as pd
 
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
-from sddtorch.data.reading.log import Log, reading
+from sddtorch.data.reading.log import Input, Log, reading
 from sddtorch.data.reading.options import OUTSIDE, option_key, option_of
 from sddtorch.data.reading.settings import ReadingSettings
 from sddtorch.data.reading.values import plain_text, read_numbers
 from sddtorch.data.reading.words import MISSING
-from sddtorch.files import PathLike
 from sddtorch.scenario import MAX_DEADLINES
+from sddtorch.scenario.menu import MAX_SLOTS
 
 YES = {"1", "true", "t", "yes", "y", "x", "ja", "wahr", "oui", "si", "chosen", "selected", "accepted"}
 NO = {"0", "false", "f", "no", "n", "nein", "falsch", "non", "declined", "rejected"}
+MAX_OPTIONS = MAX_DEADLINES + MAX_SLOTS
+_RARE = 0.02  # of the answers: a code that is no commoner is a slip, not an option
+_SURELY_SOME = 7  # sales expected: the chance of none is then under 1 in 1,000
 
 
 class Choices(NamedTuple):
@@ -28,8 +31,8 @@ class Choices(NamedTuple):
     chosen: np.ndarray  # [choices] an index into the options
 
 
-def read_choices(path: PathLike, settings: ReadingSettings) -> Choices:
-    with reading("choices", path, settings.choices_file) as log:
+def read_choices(given: Input, settings: ReadingSettings) -> Choices:
+    with reading("choices", given, settings.choices_file) as log:
         wide = _price_columns(log)
         options, prices, chosen = _read_wide(log, wide) if wide else _read_long(log)
     return Choices(log, options, prices, chosen)
@@ -59,8 +62,41 @@ def _price_columns(log: Log) -> dict[str, Column]:
     return next((found for meaning in ("price", "cost") if len(found := _by_option(log, meaning)) > 1), {})
 
 
+def _offered_columns(log: Log, prices: dict[str, Column]) -> dict[str, Column]:
+    """The columns that say which options were open, matched to the price columns by the words they share."""
+    given = log.options.get("offered")
+    if isinstance(given, str) and given.lower() == "none":
+        return {}
+    if given is not None:
+        if not isinstance(given, list | tuple) or len(given) != len(prices):
+            raise InputError(
+                f"{log.setting('offered')} needs a list with a column, or none, for each of the price "
+                f"columns: {', '.join(column.name for column in prices.values())}."
+            )
+        pairs = zip(prices, given, strict=True)
+        return {option: log.named(name, "offered") for option, name in pairs if str(name).lower() != "none"}
+    flags = _by_option(log, "offered")
+    flags = {option: column for option, column in flags.items() if column not in prices.values()}
+    names = {option: option_of(column.name).split() for option, column in prices.items()}
+    shared = set.intersection(*map(set, names.values())) if len(names) > 1 else set()
+    found = {}
+    for option, parts in names.items():
+        stem = " ".join(part for part in parts if part not in shared)
+        if column := flags.pop(_key(log, stem), None) or flags.pop(option, None):
+            found[option] = column
+    if idle := [column.name for option, column in flags.items() if option != OUTSIDE]:
+        log.warn(
+            f"{', '.join(map(repr, idle))} may say which options were open, but match no price column. List "
+            f"them in {log.setting('offered')}, in the order of the prices."
+        )
+    return found
+
+
 def _key(log: Log, label: str) -> str:
     given = log.options.get("outside")
+    no_answer = log.options.get("missing")
+    if no_answer is not None and option_key(str(no_answer)) == option_key(label):
+        return ""
     return OUTSIDE if given is not None and option_key(str(given)) == option_key(label) else option_key(label)
 
 
@@ -89,10 +125,9 @@ def _prices(log: Log, role: str) -> np.ndarray:
 
 
 def _check_count(log: Log, options: list[str], role: str) -> None:
-    if len(options) > MAX_DEADLINES + 1:
+    if len(options) > MAX_OPTIONS + 1:
         raise InputError(
-            f"it has {len(options) - 1} options, over the limit of {MAX_DEADLINES}. Check "
-            f"{log.setting(role)}."
+            f"it has {len(options) - 1} options, over the limit of {MAX_OPTIONS}. Check {log.setting(role)}."
         )
 
 
@@ -104,7 +139,7 @@ def _read_wide(log: Log, columns: dict[str, Column]) -> tuple[list[str], np.ndar
     choice = None if marks else log.find("chosen") or log.find("option")
     if not marks and not choice:
         raise log.lacks("the option that was chosen", "chosen")
-    groups = {"price": columns, "offered": _by_option(log, "offered"), "chosen": marks}
+    groups = {"price": columns, "offered": _offered_columns(log, columns), "chosen": marks}
     roles = {f"{role} of {o}": group[o] for role, group in groups.items() for o in options if o in group}
     log.load({"chosen": choice, **roles})
     prices, unpriced = np.zeros((len(log.lines), len(options))), np.zeros(len(log.lines), bool)
@@ -123,20 +158,56 @@ def _read_wide(log: Log, columns: dict[str, Column]) -> tuple[list[str], np.ndar
     else:
         chosen = _chosen_by_name(log, options)
     log.skip(np.isnan(prices[np.arange(len(chosen)), chosen]), "the chosen option has no price")
+    if "offered" not in log.options:
+        _close_unpriced(log, options, prices, chosen)
     log.mention(unpriced, "an option with no price, taken as not offered")
     return options, prices[log.valid], chosen[log.valid]
 
 
+def _close_unpriced(log: Log, options: list[str], prices: np.ndarray, chosen: np.ndarray) -> None:
+    """An option that sells at a price, and never when it is free, was closed when its price is 0."""
+    for at, option in enumerate(options[:-1]):
+        free = log.valid & (prices[:, at] == 0)
+        priced = log.valid & (prices[:, at] > 0)
+        expected = free.sum() * (chosen[priced] == at).mean() if priced.any() else 0
+        if expected >= _SURELY_SOME and not (chosen[free] == at).any():
+            prices[free, at] = np.nan
+            log.notes.append(
+                f"Nobody took {option!r} at a price of 0 ({free.sum():,} times), so 0 is taken as not "
+                f"offered. If it was free then, set {log.setting('offered')}=none."
+            )
+
+
+def _read_zeros(log: Log, names: np.ndarray) -> None:
+    """A code of 0 means no option where it is common, and no answer where it is rare."""
+    zeros = names == "0"
+    if not zeros.any():
+        return
+    if zeros.mean() > _RARE and not (names == OUTSIDE).any():
+        names[zeros] = OUTSIDE
+        log.notes.append(
+            f"A choice of 0 ({zeros.sum():,} times) is taken to mean that the customer took no option. If it "
+            f"means no answer, set {log.setting('missing')}=0."
+        )
+    else:
+        log.skip(zeros, "a choice coded 0")
+        log.notes.append(
+            f"A choice of 0 ({zeros.sum():,} times) is taken as no answer. If it means that the customer "
+            f"took no option, set {log.setting('outside')}=0."
+        )
+
+
 def _chosen_by_name(log: Log, options: list[str]) -> np.ndarray:
     names = _keys(log, "chosen")
+    log.skip((names == "") & ~log.missing("chosen"), "left out as no answer")
     if "0" not in options and not set(names) <= {"0", "1", ""}:
-        names[names == "0"] = OUTSIDE
-    if not (names == OUTSIDE).any() and (names == "").mean() > 0.02:
+        _read_zeros(log, names)
+    if not (names == OUTSIDE).any() and (log.valid & (names == "")).mean() > _RARE:
         log.notes.append("An empty choice is taken to mean that the customer took no option.")
         names[names == ""] = OUTSIDE
     log.skip(names == "", "no choice")
     chosen = pd.Index(options).get_indexer(names)
-    if (unknown := log.valid & (chosen < 0)).sum() > max(2, 0.02 * len(names)):
+    if (unknown := log.valid & (chosen < 0)).sum() > max(2, _RARE * len(names)):
         raise InputError(
             f"{log.example('chosen', unknown)} is none of the options with a price: "
             f"{', '.join(options[:-1])}. If it means that none was taken, set {log.setting('outside')} to "

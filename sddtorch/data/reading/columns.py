@@ -1,4 +1,4 @@
-"""Which column plays which role, from its name and its first values."""
+"""What each column holds, from its name and its first values."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ Reader = Callable[[Sequence[str]], str]
 
 
 class Column(NamedTuple):
-    """Its values add to its name's `meanings`: "stamp" for moments, "dated" too, or "text" for no digits."""
+    """Its values add to its name's `meanings`: "stamp" for moments, "dated" too, "text", or "signed"."""
 
     name: str
     meanings: frozenset[str]
@@ -19,73 +19,6 @@ class Column(NamedTuple):
     sample: tuple[str, ...]
 
 
-def _each(patterns: str, also: str = "") -> list[str]:
-    return [f"{pattern} {also}" for pattern in patterns.split(",")]
-
-
-def _places(prefix: str, patterns: str) -> dict[str, list[str]]:
-    axes = {"latitude": "lat", "longitude": "lon", "x": "x", "y": "y"}
-    return {prefix + role: _each(patterns, f"{axis} -text -courier") for role, axis in axes.items()}
-
-
-# Each role has patterns, best first. A column must have every meaning in a pattern and none marked "-";
-# with "=", it may have no others.
-_PLACING = "-text -later -to -from -store -courier -duration -trip -id -lat -lon"
-_PLACED = "order placed, placed -customer, order, -customer -arrival, arrival"
-_CLOCKS = ("stamp", "time", "= min", "= s", "= h")
-ROLES = {
-    "orders": {
-        "id": _each("= order id, = placed id, = id, = order, = to id", "-stamp"),
-        "time": [
-            *(pattern for clock in _CLOCKS for pattern in _each(_PLACED, f"{clock} {_PLACING}")),
-            *_each(
-                "= duration min, = duration s, = duration time, min day, s day, from min, = placed", "-text"
-            ),
-            *_each("from stamp -later, stamp -later, stamp, date"),
-        ],
-        "date": [*_each(_PLACED, f"date {_PLACING}"), *_each("= day, = day id, = order day, date", "-text")],
-        **_places("", "to -from -store, customer -from -store, order -from -store, -from -store -depot"),
-        **_places("depot_", "depot, store, from"),
-        "site": _each("depot id -courier, = depot, depot name -courier"),
-    },
-    "trips": {
-        "id": _each("= trip id, = id", "-stamp"),
-        "start": _each(
-            "from stamp, from time, from min, from s, dated -to -arrival, "
-            "stamp -to -arrival -trip -duration -min -s, = h",
-            "-later -text",
-        ),
-        "end": _each(
-            "to stamp, arrival stamp, = arrival time, = to time, = to min, = to s", "-later -text -from"
-        ),
-        "date": _each("from date, date -to -arrival, = day", "-later -text"),
-        "duration": _each(
-            "trip duration, duration, trip time, trip min, trip s, time min, time s, min, s, = h, = time, "
-            "= to time",
-            "-later -text -from -day -date -dated -distance -km -mi -arrival",
-        ),
-        "distance": _each(
-            "distance -straight, km, mi, = m, = trip m, distance", "-text -x -y -h -min -price -cost"
-        ),
-        **_places("from_", "from, store, depot, 1"),
-        **_places("to_", "to -from, customer -from, arrival, 2"),
-    },
-    "choices": {
-        "id": _each(
-            "= case id, = case, = chosen id, = placed id, = order id, = id, = customer id, = courier id"
-        )
-        + _each("= customer, = courier, = order, = placed, id -option"),
-        "option": _each(
-            "= option, = option id, option, = later, later, = to time", "-chosen -price -cost -offered"
-        ),
-        "price": _each("price, cost", "-text -chosen"),
-        "chosen": _each(
-            "= chosen, = chosen option, chosen -id, chosen, = from, = placed", "-price -cost -stamp"
-        ),
-        "offered": _each("= offered"),
-    },
-}
-_NEUTRAL = {"?", "text", "time", "stamp", "dated", "km", "m", "mi", "ft", "degrees", "ms", "s", "min", "h"}
 _CLOCK = re.compile(
     r"(?<![\d:+])\d{1,2}(:\d\d|h\d\d)|\d \d{1,2}\.\d\d|^\d{1,2}\.\d\d\.\d\d$|\d ?[ap]m$", re.I
 )
@@ -96,27 +29,21 @@ _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)(Z|[+-]\d\d:?\
 _MOMENT = re.compile(
     r"1\d{9}(\d{3}){0,3}([.,]\d+)?|[345]\d{4}[.,]\d+|20\d{10}(\d\d)?|1\.\d+e\+?(0?9|12)", re.I
 )
+_PROSE = re.compile(r"(?!.*\d{4}).*\b(?!jan|feb|ma|apr|ju|aug|sep|oct|nov|dec|\w*day)[a-z]{4,}", re.I)
+_WINDOW = re.compile(r"\d\d?:\d\d ?(-|–|to) ?\d\d?:\d\d")
+_EVENT = {
+    "from",
+    "to",
+    "arrival",
+    "trip",
+    "courier",
+    "store",
+    "customer",
+    "?",
+}  # what names a moment of a job
+_LEAST_NUMERIC = 0.1  # of a column's cells have digits, or it is text with a few strays
+_MOST_NEGATIVE = 0.05  # of them may be negative by mistake; more make it a column of differences
 _PAIR = re.compile(r"(point ?)?[(\[]? ?(-?\d{1,3}\.\d+)[,; ]+(-?\d{1,3}\.\d+) ?[)\]]?", re.I)
-
-
-def candidates(columns: Sequence[Column], patterns: Sequence[str]) -> list[Column]:
-    """The columns that best fit the first pattern that any fits. More than one is a tie."""
-    for pattern in patterns:
-        terms = pattern.split()
-        wanted = {term for term in terms if term[0] not in "-="}
-        barred = {term[1:] for term in terms if term[0] == "-"}
-        found = [column for column in columns if wanted <= column.meanings and not barred & column.meanings]
-        if "=" in terms:
-            found = [column for column in found if column.meanings - {"text"} == wanted]
-        if found:
-            best = min(_doubt(column, wanted) for column in found)
-            return [column for column in found if _doubt(column, wanted) == best]
-    return []
-
-
-def _doubt(column: Column, wanted: set[str]) -> tuple[bool, ...]:
-    """Empty columns come last, then those with unknown words, then those that say more than is wanted."""
-    return not column.sample, "?" in column.meanings, bool(column.meanings - wanted - _NEUTRAL)
 
 
 def describe(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
@@ -128,19 +55,24 @@ def describe(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column
 
 def _column(name: str, named: frozenset[str], read: Reader, rows: Sequence[Sequence[str]]) -> Column:
     sample = tuple(value for row in rows if (value := read(row).strip()[:80]))
-    numeric = [value for value in sample if re.search(r"\d", value)]
+    filled = [value for value in sample if value.lower() not in MISSING | {"free"}]
+    about_time = named & {"time", "date", "placed"}
 
     def mostly(test: Callable[[str], object]) -> bool:
-        return sum(bool(test(value)) for value in numeric) > len(numeric) / 2
+        return sum(bool(test(value)) for value in filled) > len(filled) / 2
 
-    if not numeric:
-        named |= {"text"} if {value.lower() for value in sample} - MISSING else set()
+    if sum(bool(re.search(r"\d", value)) for value in filled) < _LEAST_NUMERIC * len(filled):
+        named |= {"text"}
+    elif not about_time and (mostly(_PROSE.match) or mostly(_WINDOW.fullmatch)):
+        pass  # Neither a remark that mentions a time nor a window is a moment.
     elif mostly(_DATE.search) and not mostly(lambda value: _CLOCK.search(_MIDNIGHT.sub("", value))):
         named = named - {"time"} | {"date"}
-    elif mostly(_CLOCK.search) or (named & {"time", "date", "placed"} and mostly(_MOMENT.fullmatch)):
+    elif mostly(_CLOCK.search) or (about_time and mostly(_MOMENT.fullmatch)):
         named = named - {"date"} | {"time", "stamp"}
-    elif named & {"from", "to"} and not named - {"from", "to", "trip"} and mostly(_MOMENT.fullmatch):
+    elif named & {"from", "to", "arrival"} and named <= _EVENT and mostly(_MOMENT.fullmatch):
         named |= {"time", "stamp"}
+    elif sum(bool(re.match(r"[-−]\d", value)) for value in filled) > _MOST_NEGATIVE * len(filled):
+        named |= {"signed"}
     if "stamp" in named and mostly(lambda value: _DATE.search(value) or _MOMENT.fullmatch(value)):
         named |= {"dated"}
     return Column(name, named, read, sample)
@@ -148,7 +80,7 @@ def _column(name: str, named: frozenset[str], read: Reader, rows: Sequence[Seque
 
 def _joined(columns: list[Column], rows: Sequence[Sequence[str]]) -> Iterator[Column]:
     """A date from year, month and day, and a clock time from hour and minute."""
-    plain = {column.meanings - {"order"}: column for column in columns}
+    plain = {_part_of_time(column): column for column in columns}
     for parts, joint, meaning in (
         (("year", "month", "day"), "-", "date"),
         (("month", "day"), "-", "date"),
@@ -162,6 +94,11 @@ def _joined(columns: list[Column], rows: Sequence[Sequence[str]]) -> Iterator[Co
         if found:
             name = "+".join(column.name for column in found)
             yield _column(name, frozenset([meaning]), _joiner(found, joint), rows)
+
+
+def _part_of_time(column: Column) -> frozenset[str]:
+    named = column.meanings - {"order", "placed"}
+    return frozenset(["day"]) if named == {"day", "month"} else named
 
 
 def _joiner(parts: list[Column], joint: str) -> Reader:

@@ -13,6 +13,8 @@ ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 SPREADSHEET_1970 = 25_569
 _MONTHS = "jan|ene feb|fév m[aä]r apr|abr|avr ma[yi] jun|juin jul|juil aug|ago|aoû sep o[ck]t nov d[eéi][cz]"
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_HALF_A_MONTH = 14
+_MOST_TURNS = 0.04  # of the rows start a new month, in a sorted log with an order a day
 _NO_YEAR = "2000"  # a leap year, so that every day and month is valid
 
 
@@ -36,6 +38,35 @@ def read_dates(log: Log, role: str, texts: np.ndarray) -> np.ndarray:
     if other_way[codes].mean() > 0.01:
         raise _ambiguous(log, role, other_way[codes], "has day and month in another order than the rest")
     return days[codes]
+
+
+def count_on(log: Log, days: np.ndarray) -> np.ndarray:
+    """Days of the month, counted on into later months if the rows are in order of time."""
+    column = log.columns["date"]
+    known = np.flatnonzero(np.isfinite(days))
+    for rows in (known, known[::-1]):
+        steps = np.diff(days[rows])
+        turns = steps < -_HALF_A_MONTH
+        if (
+            len(steps)
+            and ((steps >= -1) | turns).all()
+            and (steps <= _HALF_A_MONTH).all()
+            and turns.mean() < _MOST_TURNS
+        ):
+            days[rows[1:]] += np.cumsum(np.where(turns, days[rows[:-1]], 0))
+            return days
+    remedy = f"Add a column of months or dates, or set {log.setting('date')}=none"
+    remedy += f" and {log.setting('days')} to their number." if log.kind == "orders" else "."
+    for other in log.header.columns:
+        if "week" in other.meanings and other.meanings - {"week", "day", "text", "?", "1"} <= column.meanings:
+            pairs = {(column.read(row), other.read(row)) for row in log.header.sample if other.read(row)}
+            if len(pairs) > len({day for day, _ in pairs}):
+                raise InputError(
+                    f"column {column.name!r} gives the day of the month, and {other.name!r} shows that the "
+                    f"days are of several months. {remedy}"
+                )
+    log.warn(f"Column {column.name!r} gives the day of the month, so all are taken as one month's. {remedy}")
+    return days
 
 
 def _most_compact(log: Log, readings: dict[str, np.ndarray]) -> np.ndarray | None:

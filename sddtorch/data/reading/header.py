@@ -8,8 +8,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.columns import ROLES, Column, candidates, describe
-from sddtorch.data.reading.rows import Source
+from sddtorch.data.reading.columns import Column, describe
+from sddtorch.data.reading.roles import ROLES, candidates
+from sddtorch.data.reading.source import Source
 from sddtorch.data.reading.words import key, meanings
 
 HEADER_ROWS = 60
@@ -17,19 +18,8 @@ SAMPLE_ROWS = 200
 MAX_COLUMNS = 2_000
 _VALUE = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 _HEADINGS = {
-    "lat",
-    "lon",
-    "x",
-    "y",
-    "time",
-    "date",
-    "distance",
-    "duration",
-    "price",
-    "cost",
-    "chosen",
-    "km",
-    "mi",
+    *("lat", "lon", "x", "y", "time", "date"),
+    *("distance", "duration", "km", "mi", "price", "cost", "chosen"),
 }
 
 
@@ -37,6 +27,7 @@ class Header(NamedTuple):
     source: Source
     cells: list[str]  # as written
     columns: list[Column]
+    sample: list[list[str]]  # the first rows of data
     line: int  # data starts after this line
     score: int  # how many roles its columns fill
 
@@ -77,6 +68,9 @@ def _first_rows(source: Source) -> list[tuple[int, list[str]]]:
 
 def _best_row(source: Source, kind: str, named: Collection[str]) -> Header | None:
     top = _first_rows(source)
+    if source.typed:
+        cells = top[0][1] if top else []
+        return _header(source, kind, named, cells, _names(cells, []), top[1:], 0) if cells else None
     widths = Counter(len(row) for _, row in top if len(row) > 1)
     if not widths:
         return None
@@ -102,10 +96,23 @@ def _best_row(source: Source, kind: str, named: Collection[str]) -> Header | Non
             for name, unit in zip(names, units, strict=False)
         ]
         line, below = below[0][0], below[1:]
-    columns = describe(names, [_padded(row, len(names)) for _, row in below])
+    return _header(source, kind, named, cells, names, below, line)
+
+
+def _header(
+    source: Source,
+    kind: str,
+    named: Collection[str],
+    cells: list[str],
+    names: list[str],
+    below: list[tuple[int, list[str]]],
+    line: int,
+) -> Header:
+    sample = [_padded(row, len(names)) for _, row in below]
+    columns = describe(names, sample)
     found = {column.name for patterns in ROLES[kind].values() for column in candidates(columns, patterns)}
     found |= {column.name for column in columns if key(column.name) in named}
-    return Header(source, cells, columns, line, len(found))
+    return Header(source, cells, columns, sample, line, len(found))
 
 
 def _promise(row: Sequence[str], named: Collection[str]) -> int:

@@ -11,6 +11,7 @@ _NONE = re.compile(
     r"next ?day.*|tomorrow|none|nothing|no( .*)?|not .*|outside.*|declined?|opt ?out|abandon(ed)?|walk ?away"
 )
 _SPAN = re.compile(r"(?:.* )?(\d+(?:\.\d+)?) ?(h|hrs?|hours?|m|mins?|minutes?)(?: \D*)?")
+_WINDOW = re.compile(r"\D*(\d\d?)[:. ]?([0-5]\d) ?(?:-|–|to|_| ) ?(\d\d?)[:. ]?([0-5]\d)\D*")
 _ABOUT_THE_COLUMN = {"price", "cost", "chosen", "offered", "option", "to"}
 _FILLERS = {"eur", "usd", "gbp", "of", "is", "for"}
 
@@ -22,6 +23,8 @@ def option_key(label: str) -> str:
         return ""
     if label == "-1":
         return OUTSIDE
+    if window := _WINDOW.fullmatch(label):
+        return "{:0>2}:{}-{:0>2}:{}".format(*window.groups())
     text = re.sub(r"(?<=\d)dot(?=\d)", ".", " ".join(words(re.sub(r"(?<=\d)[.,](?=\d)", "dot", label))))
     text = text or label
     if span := _SPAN.fullmatch(text):
@@ -37,6 +40,12 @@ def option_of(column: str) -> str:
     return " ".join(
         part for part in parts if MEANING.get(part) not in _ABOUT_THE_COLUMN and part not in _FILLERS
     )
+
+
+def window_of(option: str) -> tuple[str, str] | None:
+    """The two clock times of an option that is a slot."""
+    match = re.fullmatch(r"(\d\d:\d\d)-(\d\d:\d\d)", option)
+    return (match[1], match[2]) if match else None
 
 
 def deadlines_of(options: list[str]) -> list[float] | None:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.columns import Column, candidates
-from sddtorch.data.reading.log import Log, override, reading
+from sddtorch.data.reading.amounts import AMOUNTS, read_amounts
+from sddtorch.data.reading.columns import Column
+from sddtorch.data.reading.log import Input, Log, reading
 from sddtorch.data.reading.places import (
     Places,
     busiest_point,
@@ -17,30 +18,46 @@ from sddtorch.data.reading.places import (
     read_places,
     require_places,
 )
+from sddtorch.data.reading.repeats import merge_orders
+from sddtorch.data.reading.roles import STAND_INS, candidates
 from sddtorch.data.reading.settings import ReadingSettings
+from sddtorch.data.reading.stores import check_one_site, mention_stores
 from sddtorch.data.reading.times import Times, has_dates, read_times
-from sddtorch.files import PathLike
+from sddtorch.data.reading.words import key
 from sddtorch.scenario import DAY
+
+STRAYS = 0.05  # the share of orders that may lie in other cities, and be left out
 
 
 class Orders(NamedTuple):
     """The valid orders, by time and place."""
 
     log: Log
+    rows: np.ndarray  # each one's index in the log's arrays
     minutes: np.ndarray  # as in `Times`
     places: np.ndarray  # [orders, 2] km from the depot
+    amounts: dict[str, np.ndarray]  # those of `AMOUNTS` that the log has
     dated: bool
     offset: float  # the usual minutes ahead of UTC; NaN if the file does not say
-    depot: tuple[float, ...]  # latitude and longitude; empty in a plane
-    depot_text: str
+    depot: Places  # of one row
     depot_reason: str  # empty if it was given
 
+    def without(self, unwanted: np.ndarray, reason: str) -> "Orders":
+        """The other orders. The log counts these under `reason`."""
+        self.log.skip(np.isin(np.arange(len(self.log.lines)), self.rows[unwanted]), reason)
+        return self._replace(
+            rows=self.rows[~unwanted],
+            minutes=self.minutes[~unwanted],
+            places=self.places[~unwanted],
+            amounts={role: values[~unwanted] for role, values in self.amounts.items()},
+        )
 
-def read_orders(path: PathLike, settings: ReadingSettings) -> Orders:
-    with reading("orders", path, settings.orders_file) as log:
+
+def read_orders(given: Input, settings: ReadingSettings) -> Orders:
+    with reading("orders", given, settings.orders_file) as log:
         log.load(_choose_columns(log))
-        _check_one_site(log)
-        _mention_stores(log)
+        check_one_site(log)
+        mention_stores(log)
         places, times = _read_both(log, settings)
         if times.dated:
             low, high = np.quantile(times.minutes[log.valid], [0.1, 0.9], method="nearest")
@@ -48,42 +65,74 @@ def read_orders(path: PathLike, settings: ReadingSettings) -> Orders:
             log.skip(
                 (times.minutes < low - margin) | (times.minutes > high + margin), "date far from the rest"
             )
-        given = _given_depot(places, settings)
-        _keep_one_city(log, places, given, settings.radius)
-        if "id" in log.columns:
-            skip_repeats(log, np.column_stack([times.minutes, places.rows]), "repeated order id")
-        depot, reason = (given, "") if given is not None else _propose_depot(log, places)
-    minutes, around = times.minutes[log.valid], places.select(log.valid).around(depot)
-    order = np.lexsort((*around.T, minutes))
-    offset = float(np.median(times.offsets[log.valid]))
-    on_map = tuple(depot.tolist()) if places.on_map else ()
+        elif "days" not in log.options:
+            _mention_no_dates(log)
+        depot = _given_depot(places, settings)
+        _keep_one_city(log, places, depot, settings.radius)
+        owner = merge_orders(log, np.column_stack([times.minutes, places.rows]))
+        amounts = read_amounts(log, times, owner, settings.timezone)
+        depot, reason = (depot, "") if depot is not None else _propose_depot(log, places)
+    around = places.around(depot)
+    rows = np.flatnonzero(log.valid)
+    rows = rows[np.lexsort((*around[rows].T, times.minutes[rows]))]
     return Orders(
-        log, minutes[order], around[order], times.dated, offset, on_map, places.spell(depot), reason
+        log,
+        rows,
+        times.minutes[rows],
+        around[rows],
+        {role: values[rows] for role, values in amounts.items()},
+        times.dated,
+        offset=float(np.median(times.offsets[rows])),
+        depot=places._replace(rows=depot[None]),
+        depot_reason=reason,
     )
 
 
 def _choose_columns(log: Log) -> dict[str, Column | None]:
-    time, place = log.find("time"), find_places(log)
+    time = _find_time(log)
+    place = find_places(log)
     if not place:
         raise log.lacks("the customer's place, in degrees or as x and y", "latitude", "longitude")
     if not time:
         raise log.lacks("the time at which the order was placed", "time")
-    if (
-        "time" not in log.options
-        and time.meanings & {"from", "to", "later", "store", "courier"}
-        and "stamp" in time.meanings
-    ):
-        log.notes.append(
-            f"No column says when orders were placed, so {time.name!r} stands in. "
-            f"Set {log.setting('time')} if another is closer."
-        )
     date = None if has_dates(time.sample) else log.find("date")
     origin = find_places(log, "depot_", ties=True)
     if not all(c and ("depot" in c.meanings or len(set(c.sample)) == 1) for c in origin.values()):
         origin = {}  # restaurants or shops all over town
     same_kind = {role.removeprefix("depot_") for role in origin} == set(place)
     columns = {"id": log.find("id", ties=True), "time": time, "date": None if date == time else date, **place}
-    return {**columns, **(origin if same_kind else {}), "site": log.find("site", ties=True)}
+    columns |= {**(origin if same_kind else {}), "site": log.find("site", ties=True)}
+    for role in AMOUNTS:
+        column = log.find(role, ties=True)
+        columns[role] = column if role in log.options or column not in columns.values() else None
+    return columns
+
+
+def _find_time(log: Log) -> Column | None:
+    """A column of bare numbers beside one of whole moments is more likely a duration than the time."""
+    time = log.find("time")
+    if time is None or "time" in log.options:
+        return time
+    stand_in = "stamp" in time.meanings and time.meanings & {"from", "to", "later", "store", "courier"}
+    passed_over = ""
+    if not time.meanings & {"stamp", "placed", "day"} and not log.find("date", ties=True):
+        dated = candidates([column for column in log.header.columns if "dated" in column.meanings], STAND_INS)
+        if dated:
+            passed_over = f" {time.name!r} holds bare numbers, and is passed over."
+            time = dated[0]
+    if stand_in or passed_over:
+        log.warn(
+            f"No column says when orders were placed, so {time.name!r} stands in.{passed_over} "
+            f"Set {log.setting('time')} if another is closer."
+        )
+    return time
+
+
+def _mention_no_dates(log: Log) -> None:
+    hints = [column for column in log.header.columns if column.meanings & {"day", "date", "dated", "week"}]
+    names = [repr(column.name) for column in hints if column not in log.columns.values()]
+    hint = f", or {log.setting('date')} if {' or '.join(names[:3])} tells them apart" if names else ""
+    log.warn(f"They have no dates, so they count as one day. If not, set {log.setting('days')}{hint}.")
 
 
 def _read_both(log: Log, settings: ReadingSettings) -> tuple[Places, Times]:
@@ -99,35 +148,6 @@ def _read_both(log: Log, settings: ReadingSettings) -> tuple[Places, Times]:
     times = read_times(log, "time", settings.timezone)
     log.check_some_left()
     return places, times
-
-
-def _check_one_site(log: Log) -> None:
-    role = next((role for role in ("site", "depot_latitude", "depot_x") if role in log.columns), None)
-    pooled = str(log.options.get("site", "")).lower() == "none"
-    if role is None or pooled or (role != "site" and "depot" not in log.columns[role].meanings):
-        return
-    sites = Counter(cell.casefold() for cell in log.text(role)[~log.missing(role)]).most_common()
-    if len(sites) > 1 and sites[1][1] > 0.01 * len(log.lines):
-        name, listing = (
-            log.columns[role].name,
-            ", ".join(f"{site!r} ({count:,})" for site, count in sites[:6]),
-        )
-        raise InputError(
-            f"it mixes {len(sites)} depots in column {name!r}: {listing}. Choose one, as in "
-            f"{override(log.setting('filter'), f'{name}:{sites[0][0]}')}, or serve them all from one depot "
-            f"with {log.setting('site')}=none."
-        )
-
-
-def _mention_stores(log: Log) -> None:
-    """A few stores may each have a fleet of their own; many are more likely restaurants that share one."""
-    for column in candidates(log.header.columns, ["= store id", "= store", "= store name"]):
-        if 1 < len(set(column.sample)) <= len(column.sample) / 20 and "filter" not in log.options:
-            log.notes.append(
-                f"Column {column.name!r} names several stores, all served here from one depot. If each has "
-                "its own fleet, choose one, as in "
-                f"{override(log.setting('filter'), f'{column.name}:{column.sample[0]}')}."
-            )
 
 
 def _given_depot(places: Places, settings: ReadingSettings) -> np.ndarray | None:
@@ -152,11 +172,12 @@ def _keep_one_city(log: Log, places: Places, depot: np.ndarray | None, radius: f
         log.skip((distances if depot is None else away) > radius, f"left out by radius={radius:g}")
         return log.check_some_left()
     far = log.valid & (distances > reach)
-    if far.sum() > min(max(10, 0.05 * log.valid.sum()), log.valid.sum() / 3):
+    if far.sum() > min(max(10, STRAYS * log.valid.sum()), log.valid.sum() / 3):
         raise InputError(
             f"it mixes cities: {far.sum():,} of {log.valid.sum():,} orders lie over {reach:.0f} km from the "
             f"largest group, around {places.spell(middle)} (line {log.lines[far.argmax()]}, for one). Keep "
-            f"one city with {_city_filter(log)}, or with 'depot={places.spell(middle)}' radius={reach:.0f}."
+            f"one city with {_city_filter(log, log.valid & ~far, far)}'depot={places.spell(middle)}' "
+            f"radius={reach:.0f}."
         )
     if depot is not None and places._replace(rows=depot[None]).distances(middle)[0] > 2 * reach:
         raise InputError(
@@ -165,34 +186,17 @@ def _keep_one_city(log: Log, places: Places, depot: np.ndarray | None, radius: f
     return log.skip(far, f"in another city, over {reach:.0f} km away")
 
 
-def _city_filter(log: Log) -> str:
-    for column in log.header.columns:
-        if column.meanings & {"city", "depot"} and len(set(column.sample)) > 1:
-            return override(
-                log.setting("filter"), f"{column.name}:{Counter(column.sample).most_common(1)[0][0]}"
-            )
-    return f"{log.setting('filter')}=COLUMN:VALUE"
-
-
-def skip_repeats(log: Log, facts: np.ndarray, reason: str) -> None:
-    """Keep the earliest row of each id. `facts`, time first, tell a copy from another record."""
-    rows = np.flatnonzero(log.valid & ~log.missing("id"))
-    rows = rows[np.lexsort(facts[rows].T[::-1])]
-    frame = pd.DataFrame(facts[rows]).assign(
-        id=pd.factorize(log.text("id")[rows])[0], day=facts[rows, 0] // DAY
-    )
-    copies = frame.duplicated().to_numpy()
-    for identity in (["id"], ["id", "day"]):
-        repeats = frame.duplicated(identity).to_numpy()
-        if (repeats & ~copies).sum() <= max(5, 0.2 * len(rows)):
-            if "day" in identity:
-                log.notes.append(f"The ids in {log.columns['id'].name!r} start again each day.")
-            return log.skip(np.isin(np.arange(len(facts)), rows[repeats]), reason)
-    raise InputError(
-        f"{repeats.sum():,} rows repeat an id of column {log.columns['id'].name!r} with other times or "
-        f"places. If each is a record of its own, set {log.setting('id')}=none; else keep one kind with "
-        f"{log.setting('filter')}."
-    )
+def _city_filter(log: Log, near: np.ndarray, far: np.ndarray) -> str:
+    """Advice to filter by a value that the near rows have and the far ones lack, if there is one."""
+    labels = [c for c in log.header.columns if 0 < len(set(c.sample)) <= max(2, len(c.sample) / 4)]
+    labels = [column for column in labels if not column.meanings & {"lat", "lon", "x", "y"}]
+    labels.sort(key=lambda column: not column.meanings & {"city", "depot"})
+    for column, cells in zip(labels, log.peek(labels) if labels else (), strict=True):
+        value = Counter(cells[near]).most_common(1)[0][0]
+        kept = np.isin(cells, [cell for cell in set(cells) if key(cell) == key(value)])
+        if value and kept[near].mean() > 0.9 and (kept & far).sum() <= STRAYS * (kept & near).sum():
+            return f"{log.filter_advice(column, value)}, or with "
+    return ""
 
 
 def _propose_depot(log: Log, places: Places) -> tuple[np.ndarray, str]:

@@ -2,26 +2,25 @@
 
 import codecs
 import csv
-import datetime as dt
 import gzip
 import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 from warnings import catch_warnings
 
 import charset_normalizer
 import openpyxl
 
 from sddtorch.checks import InputError
+from sddtorch.data.reading.source import Rows, Source, cell_text, check_size
+from sddtorch.data.reading.typed import REMARK, json_source, parquet_source
 
-MAX_ROWS = 2_000_000
-MAX_BYTES = 1_000_000_000  # after unpacking
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,18 +29,8 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an .xls or locked workbook", b"PAR1": "Parquet", b"%PDF": "a PDF"}
+OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an .xls or locked workbook", b"%PDF": "a PDF"}
 CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "gbk", "big5", "cp932", "cp949"]
-
-Rows = Iterator[tuple[int, list[str]]]
-
-
-class Source(NamedTuple):
-    """One way to read a file: a sheet of a workbook, or a text with one of the separators."""
-
-    rows: Callable[[], Rows]
-    description: str
-    sheet: str | None = None
 
 
 @contextmanager
@@ -50,13 +39,16 @@ def open_sources(path: Path, encoding: str | None, setting: str) -> Iterator[lis
     try:
         if not path.is_file():
             raise InputError("no such file. Check the path.")
-        _check_size(path.stat().st_size)
+        check_size(path.stat().st_size)
         with _open(path) as file:
             head = file.read(4096)
         for start, name in OTHER_FORMATS.items():
             if head.startswith(start):
                 raise InputError(f"it is {name}. Save it as CSV or as a plain .xlsx.")
-        if head.startswith(b"PK\x03\x04"):
+        if head.startswith(b"PAR1"):
+            with _open(path) as file:
+                yield [parquet_source(file)]
+        elif head.startswith(b"PK\x03\x04"):
             with path.open("rb") as file, catch_warnings(action="ignore"):
                 yield _sheets(file)
         else:
@@ -71,19 +63,12 @@ def _open(path: Path) -> Any:
     return gzip.open(path) if packed else path.open("rb")
 
 
-def _check_size(size: int, lines: int = 0) -> None:
-    if size > MAX_BYTES or lines > MAX_ROWS + 100:
-        raise InputError(
-            f"it is over the limit of {MAX_ROWS:,} rows or {MAX_BYTES / 1e9:g} GB. Export fewer days."
-        )
-
-
 def _texts(path: Path, head: bytes, encoding: str | None, setting: str) -> list[Source]:
     size, feeds, returns, foreign = 0, 0, 0, b""
     with _open(path) as file:
         while chunk := file.read(1 << 22):
             size, feeds, returns = size + len(chunk), feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
-            _check_size(size, max(feeds, returns))
+            check_size(size, max(feeds, returns))
             if len(foreign) < 50_000 and not chunk.isascii():
                 foreign += b"\n".join(line for line in chunk.splitlines() if not line.isascii())[:50_000]
     encoding = encoding or _encoding(head, foreign)
@@ -91,8 +76,11 @@ def _texts(path: Path, head: bytes, encoding: str | None, setting: str) -> list[
         text = head.decode(encoding, "replace")
     except (LookupError, UnicodeError):
         raise InputError(f"{setting}={encoding} is not a known encoding. Try utf-8 or cp1252.") from None
-    if re.match(r'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html)', text, re.IGNORECASE):
-        raise InputError("it is JSON, XML or HTML, not a table. Save it as CSV or .xlsx.")
+    if re.match(r'\s*(\[\s*)?\{\s*"|\s*\[\s*(\[|\]\s*$)', REMARK.sub("", text)):
+        with io.TextIOWrapper(_open(path), encoding, errors="replace") as stream:
+            return [json_source(stream)]
+    if re.match(r"\s*<(\?xml|!doctype|html)", text, re.IGNORECASE):
+        raise InputError("it is XML or HTML, not a table. Save it as CSV or .xlsx.")
     return [
         Source(partial(_text_rows, path, encoding, separator), f"{encoding} text with {name}")
         for separator, name in SEPARATORS.items()
@@ -142,7 +130,7 @@ def _swallowed_rows(row: list[str], separator: str) -> bool:
 
 def _sheets(file: IO[bytes]) -> list[Source]:
     try:
-        _check_size(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
+        check_size(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     except InputError:
         raise
@@ -160,15 +148,6 @@ def _sheet_rows(sheet: Any) -> Rows:
     sheet.reset_dimensions()  # some writers state them wrongly, which would cut the table short
     try:
         for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield line, [_cell_text(value) for value in row]
+            yield line, [cell_text(value) for value in row]
     except Exception:
         raise InputError(f"sheet {sheet.title!r} is damaged. Save the workbook again.") from None
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, dt.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
-    if isinstance(value, float):  # a fourth decimal, so that 1.234 is never taken for thousands
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
-    return "" if value is None else str(value)

@@ -6,21 +6,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
-from sddtorch.data.reading.columns import ROLES
 from sddtorch.data.reading.dates import ORDERS
+from sddtorch.data.reading.roles import ROLES
 from sddtorch.data.reading.values import KILOMETRES, MINUTES
 from sddtorch.data.reading.words import MEANING
 from sddtorch.scenario import MAX_KM
-from sddtorch.scenario.file import clock_minutes
+from sddtorch.scenario.clock import clock_minutes
 
 Check = Callable[[str, Any], Any]
 
 _ANY_FILE = ("sheet", "encoding", "decimal", "filter")
 _TIMED = ("date_order", "time_unit", "origin", "utc", "coordinate_unit")
 FILE_KEYS = {
-    "orders": (*ROLES["orders"], *_ANY_FILE, *_TIMED, "days"),
+    "orders": (*ROLES["orders"], *_ANY_FILE, *_TIMED, "duration_unit", "days"),
     "trips": (*ROLES["trips"], *_ANY_FILE, *_TIMED, "distance_unit", "duration_unit"),
-    "choices": (*ROLES["choices"], *_ANY_FILE, "options", "outside"),
+    "choices": (*ROLES["choices"], *_ANY_FILE, "options", "outside", "missing"),
 }
 _VALUES: dict[str, Collection[str]] = {
     "decimal": ("point", "comma"),
@@ -44,7 +44,7 @@ class ReadingSettings:
     choices_file: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.check(
+        self.check_given(
             depot=lambda name, value: numbers(name, value, -1e9, 1e9),
             radius=lambda name, value: number(name, value, 0, MAX_KM, above=True),
             timezone=_timezone,
@@ -56,7 +56,7 @@ class ReadingSettings:
                 f"depot must be [latitude,longitude], or [x,y] for a planar log, not {list(self.depot)}."
             )
 
-    def check(self, **checks: Check) -> None:
+    def check_given(self, **checks: Check) -> None:
         """Replace each of these settings, if it is given, by its checked value."""
         for name, check in checks.items():
             if getattr(self, name) is not None:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.dates import SPREADSHEET_1970, read_dates
+from sddtorch.data.reading.columns import Column
+from sddtorch.data.reading.dates import SPREADSHEET_1970, count_on, read_dates
 from sddtorch.data.reading.log import Log
 from sddtorch.data.reading.values import MINUTES, read_numbers, read_quantity, stated_unit, unit_error
 from sddtorch.scenario import DAY
-from sddtorch.scenario.file import clock, clock_minutes
+from sddtorch.scenario.clock import clock, clock_minutes
 
 _AFTER = (
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?P<zone>z\b|utc|gmt)?"
@@ -29,6 +30,7 @@ _STAMPS = [
 ]
 _PLAIN = re.compile(r"-?[\d ]*[.,]?\d+([eE][-+]?\d+)?( ?(min|s|h)[a-z]*)?|\d{1,3}([.,]\d{3})+([.,]\d+)?")
 _EPOCH = (3e8, 4.2e9)  # seconds: the years 1979 to 2103
+_EPOCH_UNITS = (1, 1e3, 1e6, 1e9)  # to the second
 
 
 class Times(NamedTuple):
@@ -39,11 +41,7 @@ class Times(NamedTuple):
 
 def read_times(log: Log, role: str, timezone: str | None) -> Times:
     """A column of moments, joined with the `date` column if one was loaded. Leaves out rows without one."""
-    cells = [cell for cell in log.text(role)[:: len(log.lines) // 500 + 1] if re.search(r"\d", cell)]
-    numeric = sum(
-        bool(_PLAIN.fullmatch(cell)) and not re.fullmatch(r"20\d{10}(\d\d)?", cell) for cell in cells
-    )
-    times = (_from_numbers if numeric > len(cells) / 2 else _from_text)(log, role)
+    times = _parse(log, role)
     if np.isnan(times.minutes).all() and "date" in log.columns[role].meanings:
         raise log.lacks(f"the time of day ({log.columns[role].name!r} holds dates alone)", role)
     log.require(role, times.minutes, "time")
@@ -54,6 +52,46 @@ def read_times(log: Log, role: str, timezone: str | None) -> Times:
     if log.options.get("utc") or (log.options.get("utc") is None and "utc" in log.columns[role].meanings):
         times = times._replace(offsets=np.nan_to_num(times.offsets))
     return _on_one_clock(log, role, times, timezone)
+
+
+def parse_times(log: Log, role: str, timezone: str | None) -> Times:
+    """A further column of moments, which leaves out no row. Without dates of its own, it has none."""
+    times = _parse(log, role)
+    if log.options.get("utc"):
+        times = times._replace(offsets=np.nan_to_num(times.offsets))
+    return _on_one_clock(log, role, times, timezone) if np.isfinite(times.offsets).any() else times
+
+
+def minutes_between(start: Times, end: Times) -> np.ndarray:
+    """Minutes that passed. An end on the clock alone that lies well before its start is on the next day."""
+    minutes = end.minutes - start.minutes - np.nan_to_num(end.offsets - start.offsets)
+    if start.dated != end.dated:
+        return (minutes + DAY / 2) % DAY - DAY / 2
+    return np.where((minutes < -DAY / 2) & (minutes > -DAY), minutes + DAY, minutes)
+
+
+def usual_lead(first: Column, second: Column, rows: list[list[str]]) -> float:
+    """The median minutes by which the moments of one column follow another's, in these rows; else 0."""
+    leads = np.array([_minute(second.read(row)) - _minute(first.read(row)) for row in rows])
+    leads = leads[np.isfinite(leads)]
+    return float(np.median((leads + DAY / 2) % DAY - DAY / 2)) if len(leads) else 0.0
+
+
+def _minute(cell: str) -> float:
+    """A moment's minutes after some midnight, from text, a spreadsheet's days or an epoch number."""
+    if not _PLAIN.fullmatch(cell := cell.strip()):
+        return _stamp(cell)[1]
+    value = float(pd.to_numeric(cell.replace(",", "."), errors="coerce"))
+    scale = next((scale for scale in _EPOCH_UNITS if _EPOCH[0] < value / scale < _EPOCH[1]), None)
+    return value / scale / 60 if scale else value * DAY
+
+
+def _parse(log: Log, role: str) -> Times:
+    cells = [cell for cell in log.text(role)[:: len(log.lines) // 500 + 1] if re.search(r"\d", cell)]
+    numeric = sum(
+        bool(_PLAIN.fullmatch(cell)) and not re.fullmatch(r"20\d{10}(\d\d)?", cell) for cell in cells
+    )
+    return (_from_numbers if numeric > len(cells) / 2 else _from_text)(log, role)
 
 
 def has_dates(cells: tuple[str, ...]) -> bool:
@@ -106,7 +144,7 @@ def _from_numbers(log: Log, role: str) -> Times:
     if not len(finite):
         return Times(read_quantity(log, role, "time_unit", MINUTES), unknown, False)
     low, middle, high = np.quantile(finite, [0.05, 0.5, 0.95])
-    for scale in (1, 1e3, 1e6, 1e9):
+    for scale in _EPOCH_UNITS:
         if _EPOCH[0] < middle / scale < _EPOCH[1] and high - low < middle / 2:
             seconds = np.where(
                 (_EPOCH[0] < values / scale) & (values / scale < _EPOCH[1]), values / scale, np.nan
@@ -147,7 +185,8 @@ def _read_day_column(log: Log) -> np.ndarray:
     codes, cells = pd.factorize(log.text("date"))
     numbered = [re.fullmatch(r"(?:day ?)?(\d{1,4})(\.0)?", cell, re.IGNORECASE) for cell in cells]
     if np.array([bool(match) for match in numbered])[codes].mean() > 0.5:
-        return np.array([float(match[1]) if match else np.nan for match in numbered])[codes]
+        days = np.array([float(match[1]) if match else np.nan for match in numbered])[codes]
+        return count_on(log, days) if "month" in log.columns["date"].meanings else days
     dates = np.array([_stamp(cell)[0] if ":" in cell else cell for cell in cells], object)
     return read_dates(log, "date", dates[codes])
 
@@ -182,18 +221,18 @@ def _on_one_clock(log: Log, role: str, times: Times, timezone: str | None) -> Ti
     return times
 
 
-def read_durations(log: Log) -> np.ndarray:
+def read_durations(log: Log, role: str = "duration") -> np.ndarray:
     """Minutes, from numbers with a unit or from text such as 0:12:30, 1h 5m or PT12M."""
-    codes, cells = pd.factorize(log.text("duration"))
+    codes, cells = pd.factorize(log.text(role))
     spelled = np.array([bool(re.search(r"\d:\d|^PT?\d|\d ?[a-z]+ ?\d", cell)) for cell in cells])
     if not spelled.any() or (
-        spelled[codes].mean() < 0.01 and stated_unit(log, "duration", "duration_unit", MINUTES)
+        spelled[codes].mean() < 0.01 and stated_unit(log, role, "duration_unit", MINUTES)
     ):
-        return read_quantity(log, "duration", "duration_unit", MINUTES)
-    unit = stated_unit(log, "duration", "duration_unit", MINUTES)
+        return read_quantity(log, role, "duration_unit", MINUTES)
+    unit = stated_unit(log, role, "duration_unit", MINUTES)
     short = np.array([bool(re.fullmatch(r"\d+:\d\d", cell)) for cell in cells])
     if short.any() and unit not in ("min", "h"):
-        raise unit_error(log, "duration", "duration_unit", {"min": 1, "h": 60}, short[codes])
+        raise unit_error(log, role, "duration_unit", {"min": 1, "h": 60}, short[codes])
     cells[short] = [f"{cell}:00" if unit == "h" else f"{cell.replace(':', 'min ')}s" for cell in cells[short]]
     cells[[bool(re.fullmatch(r"[-\d.,]*", cell)) for cell in cells]] = ""
     return (pd.to_timedelta(cells, errors="coerce").total_seconds() / 60).to_numpy()[codes]

@@ -6,35 +6,36 @@ import numpy as np
 
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
-from sddtorch.data.reading.log import Log, reading
-from sddtorch.data.reading.orders import skip_repeats
-from sddtorch.data.reading.places import find_places, read_places, require_places
+from sddtorch.data.reading.log import Input, Log, reading
+from sddtorch.data.reading.places import Places, find_places, read_places, require_places
+from sddtorch.data.reading.repeats import merge_trips
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.times import Times, has_dates, read_durations, read_times
+from sddtorch.data.reading.times import has_dates, minutes_between, read_durations, read_times, usual_lead
 from sddtorch.data.reading.values import KILOMETRES, MINUTES, read_quantity
-from sddtorch.files import PathLike
 from sddtorch.geo import KM_PER_DEGREE
-from sddtorch.scenario import DAY
 
 SLOWEST, FASTEST = 1, 150  # km/h
 
 
 class Trips(NamedTuple):
-    """The valid trips."""
+    """The valid trips, in the file's order."""
 
     log: Log
     km: np.ndarray
     minutes: np.ndarray
     straight: np.ndarray  # km between the two places; NaN where unknown
+    ends: tuple[Places, ...]  # where they start and end, if the file says; NaN where unknown
     by_road: bool  # whether `km` is along roads
     start: np.ndarray | None  # as in `Times`
+    dated: bool
     offset: float  # as in `Orders`
 
 
-def read_trips(path: PathLike, settings: ReadingSettings) -> Trips:
-    with reading("trips", path, settings.trips_file) as log:
+def read_trips(given: Input, settings: ReadingSettings) -> Trips:
+    with reading("trips", given, settings.trips_file) as log:
         log.load(_choose_columns(log))
-        straight = _straight_lines(log)
+        ends = _read_ends(log)
+        straight = _straight_lines(*ends) if ends else np.full(len(log.lines), np.nan)
         km = straight
         if "distance" in log.columns:
             km = read_quantity(log, "distance", "distance_unit", KILOMETRES)
@@ -45,32 +46,74 @@ def read_trips(path: PathLike, settings: ReadingSettings) -> Trips:
             log.require("duration", minutes, "duration")
         else:
             assert start is not None
-            minutes = _between(start, read_times(log, "end", settings.timezone))
+            minutes = minutes_between(start, read_times(log, "end", settings.timezone))
         log.skip(~((km > 0) & (minutes > 0)), "no distance or no duration")
         _skip_impossible(log, 60 * km / np.where(minutes > 0, minutes, np.nan))
-        if "id" in log.columns:
-            when = start.minutes if start else np.zeros(len(km))
-            skip_repeats(log, np.column_stack([when, km, minutes]), "repeated trip id")
-        if any(role.startswith("from_") for role in log.columns):
+        dated = bool(start and start.dated)
+        when = start.minutes if start else np.zeros(len(km))
+        merge_trips(log, np.column_stack([when, km, minutes]), dated)
+        if ends:
             log.mention(np.isnan(straight), "no sound places, so used for the pace but not for the detour")
-    valid, by_road = (
-        log.valid,
-        "distance" in log.columns and "straight" not in log.columns["distance"].meanings,
-    )
-    offset = float(np.median(start.offsets[valid])) if start else np.nan
+    valid = log.valid
     return Trips(
-        log, km[valid], minutes[valid], straight[valid], by_road, start and start.minutes[valid], offset
+        log,
+        km[valid],
+        minutes[valid],
+        straight[valid],
+        ends=tuple(places.select(valid) for places in ends),
+        by_road="distance" in log.columns and "straight" not in log.columns["distance"].meanings,
+        start=start and start.minutes[valid],
+        dated=dated,
+        offset=float(np.median(start.offsets[valid])) if start else np.nan,
     )
+
+
+def _driving(log: Log) -> dict[str, Column]:
+    """Of several moments in a job, the last at the pick-up and the first after it at the drop-off."""
+    moments = [c for c in log.header.columns if "stamp" in c.meanings and "later" not in c.meanings]
+    moments = [column for column in moments if not column.meanings & {"duration", "min", "s"}]
+    starts = [column for column in moments if "from" in column.meanings]
+    ends = [c for c in moments if c.meanings & {"to", "arrival"} and not c.meanings & {"from", "store"}]
+    if "start" in log.options:
+        starts = [column] if (column := log.find("start")) else []
+    if not starts or not ends or len(starts) + len(ends) == 2:
+        return {}
+    lead = {column: usual_lead(starts[0], column, log.header.sample) for column in starts + ends}
+    last = max(lead[column] for column in ends)
+    start = max((column for column in starts if lead[column] < last), key=lead.__getitem__, default=None)
+    if start is None:
+        return {}
+    end = min((column for column in ends if lead[column] > lead[start]), key=lead.__getitem__)
+    return {role: column for role, column in (("start", start), ("end", end)) if role not in log.options}
+
+
+def _mention_waits(log: Log, start: Column, end: Column, chosen: bool) -> None:
+    if chosen:
+        log.notes.append(
+            f"Trips are timed from {start.name!r} to {end.name!r}, the closest of the file's moments, so "
+            f"that waits stay out. Set {log.setting('start')} and {log.setting('end')} if that is wrong."
+        )
+    before_leaving = "arrival" in start.meanings or (
+        "from" not in start.meanings and start.meanings & {"placed", "order", "chosen"}
+    )
+    if before_leaving and "start" not in log.options:
+        log.warn(
+            f"Trips are timed from {start.name!r}, so they may hold waits, and driving would seem slower "
+            f"than it is. Set {log.setting('start')} to when the vehicle left."
+        )
 
 
 def _choose_columns(log: Log) -> dict[str, Column | None]:
-    start, distance = log.find("start"), log.find("distance")
-    origin, destination = find_places(log, "from_", bool(distance)), find_places(log, "to_", bool(distance))
+    driving = _driving(log)
+    start = driving.get("start") or log.find("start")
+    distance = log.find("distance")
+    origin = find_places(log, "from_", bool(distance))
+    destination = find_places(log, "to_", bool(distance))
     if {role[5:] for role in origin} != {role[3:] for role in destination}:
         origin = destination = {}
     if not distance and not origin:
         raise log.lacks("the distance, nor four as the places where trips start and end", "distance")
-    end = log.find("end", ties="duration" in log.options) if start else None
+    end = driving.get("end") or (log.find("end", ties="duration" in log.options) if start else None)
     if start and end and "end" not in log.options and "stamp" in start.meanings ^ end.meanings:
         end = None  # delivery_minutes beside a moment is a duration
     duration = log.find("duration", ties=bool(end))
@@ -85,36 +128,34 @@ def _choose_columns(log: Log) -> dict[str, Column | None]:
         raise log.lacks(
             f"the duration, nor two as {log.setting('start')} and {log.setting('end')}", "duration"
         )
+    if start and end and not duration:
+        _mention_waits(log, start, end, bool(driving))
     date = log.find("date") if start and not has_dates(start.sample) else None
     times = {"start": start, "end": None if duration else end, "date": date, "duration": duration}
     return {"id": log.find("id", ties=True), **times, "distance": distance, **origin, **destination}
 
 
-def _straight_lines(log: Log) -> np.ndarray:
-    """Kilometres between each trip's places. They must be sound only if no distance is given."""
+def _read_ends(log: Log) -> tuple[Places, ...]:
+    """Each trip's two places. They must be sound only if no distance is given."""
     if not any(role.startswith("from_") for role in log.columns):
-        return np.full(len(log.lines), np.nan)
+        return ()
+    if "distance" not in log.columns:
+        return require_places(log, "from_"), require_places(log, "to_")
     ends = []
     for prefix in ("from_", "to_"):
-        places, faults = (
-            read_places(log, prefix) if "distance" in log.columns else (require_places(log, prefix), {})
-        )
+        places, faults = read_places(log, prefix)
         for rows in faults.values():
             places.rows[rows] = np.nan
-        ends.append(places.rows)
-    first, second = (ends[1] - ends[0]).T
-    if not places.on_map:
+        ends.append(places)
+    return tuple(ends)
+
+
+def _straight_lines(origins: Places, destinations: Places) -> np.ndarray:
+    first, second = (destinations.rows - origins.rows).T
+    if not origins.on_map:
         return np.hypot(first, second)
-    east = ((second + 180) % 360 - 180) * np.cos(np.radians(ends[0][:, 0] + first / 2))
+    east = ((second + 180) % 360 - 180) * np.cos(np.radians(origins.rows[:, 0] + first / 2))
     return KM_PER_DEGREE * np.hypot(first, east)
-
-
-def _between(start: Times, end: Times) -> np.ndarray:
-    """Minutes that passed. An end on the clock alone that lies well before its start is on the next day."""
-    minutes = end.minutes - start.minutes - np.nan_to_num(end.offsets - start.offsets)
-    if start.dated != end.dated:
-        return (minutes + DAY / 2) % DAY - DAY / 2
-    return np.where((minutes < -DAY / 2) & (minutes > -DAY), minutes + DAY, minutes)
 
 
 def _skip_impossible(log: Log, speeds: np.ndarray) -> None:

@@ -19,7 +19,7 @@ _CURRENCY = re.compile(r"[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩₽₺₫₪₱฿₦
 
 
 def read_numbers(log: Log, role: str, kind: str = "plain") -> np.ndarray:
-    """A column of `plain` numbers, `degrees` or `money`; NaN where there is none."""
+    """A column of `plain` numbers, `degrees`, `money` or `size`; NaN where there is none."""
     values, marks, codes = _parse(log, role, fraction=kind == "degrees")
     for mark in set(marks) - {""}:
         rows = marks == mark
@@ -31,7 +31,7 @@ def read_numbers(log: Log, role: str, kind: str = "plain") -> np.ndarray:
                     f"it has prices in {log.currency} and in {mark}. Set {log.setting('filter')}."
                 )
             log.currency = mark
-        else:
+        elif not (mark == "%" and role == "margin") and not (kind == "size" and len(set(marks) - {""}) == 1):
             values[rows] = np.nan
     return values[codes]
 

@@ -18,6 +18,7 @@ MEANINGS = {
     "zeit uhrzeit aika время",
     "date": "date datum fecha data дата ds",
     "day": "day",
+    "week": "week weekday dow",
     "month": "month",
     "year": "year",
     "utc": "utc gmt",
@@ -27,13 +28,14 @@ MEANINGS = {
     "placed": "placed placement created create creation request requested purchase purchased received "
     "submitted booked booking checkout release call",
     "arrival": "arrival arrive arrived",
-    "later": "ready prep preparation expected estimated estimate est eta promised planned predicted "
-    "scheduled due deadline window slot cancelled canceled updated modified assigned approved wait waiting "
-    "delay late service loading signup registered registration export exported",
+    "promised": "expected estimated estimate est eta promised promise due deadline",
+    "later": "ready prep preparation planned predicted scheduled window slot cancelled canceled updated "
+    "modified assigned approved wait waiting delay late service loading signup registered registration "
+    "export exported",
     "to": "to dropoff drop dropped delivery deliver delivered destination dest ship shipping end ended stop "
     "finish finished completed entrega destino do",
     "from": "from pickup pick picked origin orig source src start started begin departure depart departed "
-    "dispatch dispatched origen pu",
+    "dispatch dispatched left leave origen pu",
     "customer": "customer cust user client consumer recipient receiver buyer shopper eater cliente kunde",
     "store": "store venue restaurant merchant shop seller sender vendor kitchen pharmacy outlet supplier",
     "depot": "depot warehouse hub darkstore branch fulfilment fulfillment dc facility",
@@ -45,6 +47,16 @@ MEANINGS = {
     "duration": "duration elapsed taken duracion dauer duree",
     "price": "price prices fee fare charge precio preis prix",
     "cost": "cost gc amount p",
+    "basket": "basket cart subtotal gmv value goods sales revenue warenkorb warenwert wert panier importe",
+    "total": "total",
+    "margin": "margin profit contribution marge deckungsbeitrag margen",
+    "share": "pct percent percentage rate ratio",
+    "cents": "cents cent pence",
+    "size": "size weight volume kg parcels packages totes crates bags boxes",
+    "items": "items count articles",
+    "item": "item sku article",
+    "quantity": "quantity qty menge",
+    "unit": "unit",
     "option": "option alternative alt mode product tier",
     "chosen": "chosen choice chose choose selected selection accepted accept bought decision outcome "
     "converted",
@@ -60,7 +72,7 @@ MEANINGS = {
     "min": "min mins minute minutes",
     "h": "h hr hrs hour hours",
     "": "of in is was the up off on local location loc position pos coord coords coordinate coordinates "
-    "point geo gps address actual total road line wgs 84 center centre dark",
+    "point geo gps address actual road line wgs 84 center centre dark gross net eur usd gbp",
 }
 MEANING = {
     unicodedata.normalize("NFKD", word): meaning
@@ -84,6 +96,8 @@ def key(text: str) -> str:
 def meanings(name: str) -> frozenset[str]:
     """The meanings of a name's words, with "?" among them if some word is unknown."""
     found = {MEANING.get(part, "?") for piece in pieces(name) for part in _split(piece) or (piece,)}
+    found |= {"later"} if "promised" in found else set()
+    found |= {"share"} if "%" in name else set()
     return frozenset(found - {""} | {"1", "2"} & set(pieces(name)))
 
 

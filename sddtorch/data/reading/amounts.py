@@ -1,0 +1,110 @@
+"""What an order log may say beside when and where: goods, fees, and how long deliveries took."""
+
+import numpy as np
+import pandas as pd
+
+from sddtorch.checks import InputError
+from sddtorch.data.reading.log import Log
+from sddtorch.data.reading.times import Times, minutes_between, parse_times, read_durations
+from sddtorch.data.reading.values import read_numbers
+from sddtorch.scenario import DAY
+
+AMOUNTS = ("basket", "margin", "size", "fee", "delivered", "promised")
+_OUTLIER = 100  # times the usual amount is a slip of the keyboard, or a code for "unknown"
+_MOST_ALIKE = 0.9  # of the orders with several items repeat an amount, if it is the whole order's
+_LONGEST = 7 * DAY
+
+
+def read_amounts(log: Log, placed: Times, owner: np.ndarray, timezone: str | None) -> dict[str, np.ndarray]:
+    """Each row's figure for its whole order, by role; NaN where it has none.
+
+    `delivered` and `promised` are minutes after the order. No row is left out for an amount, and a column
+    that was only recognised is passed over if it cannot be read.
+    """
+    amounts = {}
+    for role in AMOUNTS:
+        if role not in log.columns:
+            continue
+        try:
+            timed = role in ("delivered", "promised")
+            values = _minutes(log, role, placed, timezone) if timed else _amount(log, role)
+            if np.isnan(values[log.valid]).mean() > 0.5:
+                raise InputError(
+                    f"{log.example(role, log.valid & np.isnan(values))} is no sound {role}, nor are most "
+                    f"others. Set {log.setting(role)} to another column, or to none."
+                )
+            amounts[role] = values
+        except InputError as error:
+            if role in log.options:
+                raise
+            log.notes.append(f"Column {log.columns.pop(role).name!r} is passed over as the {role}: {error}")
+    _multiply_out(log, amounts)
+    for role in ("basket", "margin", "size"):
+        if role in amounts:
+            amounts[role] = _of_whole_order(log, role, amounts[role], owner)
+            log.mention(np.isnan(amounts[role]), f"no sound {role}, so given the mean")
+    return amounts
+
+
+def _amount(log: Log, role: str) -> np.ndarray:
+    meanings = log.columns[role].meanings
+    values = read_numbers(log, role, "size" if role == "size" else "money")
+    if role == "fee":
+        values[[cell.lower() == "free" for cell in log.text(role)]] = 0
+    if "cents" in meanings:
+        values /= 100
+    if role != "margin":
+        values[values < 0] = np.nan
+    if (sizes := np.abs(values[np.isfinite(values) & (values != 0)])).size:
+        values[np.abs(values) > _OUTLIER * np.quantile(sizes, 0.9)] = np.nan
+    if role != "fee" and not np.nansum(values[log.valid]) > 0:
+        raise InputError(f"its mean is not above 0. Set {log.setting(role)} to another column, or to none.")
+    if role == "margin" and _is_share(log) and "basket" not in log.columns:
+        raise InputError(f"it is a share, and no basket is known. Set {log.setting('basket')}.")
+    return values
+
+
+def _is_share(log: Log) -> bool:
+    column = log.columns["margin"]
+    return "share" in column.meanings or any(cell.endswith("%") for cell in column.sample)
+
+
+def _multiply_out(log: Log, amounts: dict[str, np.ndarray]) -> None:
+    """A price for each unit becomes that of the row, and a margin's share becomes money."""
+    if {"basket", "size"} <= set(amounts) and "quantity" in log.columns["size"].meanings:
+        named = log.columns["basket"].meanings
+        if "unit" in named or ({"item", "price"} <= named and "total" not in named):
+            amounts["basket"] = amounts["basket"] * amounts["size"]
+            log.notes.append(f"{log.columns['basket'].name!r} is multiplied by {log.columns['size'].name!r}.")
+    if "margin" not in amounts:
+        return
+    margin = amounts["margin"]
+    if "basket" in amounts and (_is_share(log) or np.nanmax(margin) <= 1 < np.nanmin(amounts["basket"]) / 2):
+        amounts["margin"] = margin * amounts["basket"] / (100 if np.nanmedian(margin) > 1 else 1)
+        log.notes.append(f"{log.columns['margin'].name!r} is taken as a share of the basket.")
+    elif _is_share(log):
+        del amounts["margin"], log.columns["margin"]
+
+
+def _of_whole_order(log: Log, role: str, values: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """The sum over an order's items, unless each of them repeats the order's own figure."""
+    orders = pd.Series(values[owner >= 0]).groupby(owner[owner >= 0])
+    several = orders.size() > 1
+    if not several.any():
+        return values
+    named = log.columns[role].meanings
+    of_item = named & {"item", "quantity", "unit"} and not named & {"items", "order"}
+    if not of_item and (orders.nunique()[several] <= 1).mean() > _MOST_ALIKE:
+        return values
+    log.notes.append(f"{log.columns[role].name!r} is added up over the items of each order.")
+    return orders.sum(min_count=1).reindex(range(len(values))).to_numpy()
+
+
+def _minutes(log: Log, role: str, placed: Times, timezone: str | None) -> np.ndarray:
+    column = log.columns[role]
+    is_span = column.meanings & {"duration", "min", "s"} and "dated" not in column.meanings
+    if "stamp" in column.meanings and not is_span:
+        minutes = minutes_between(placed, parse_times(log, role, timezone))
+    else:
+        minutes = read_durations(log, role)
+    return np.where((minutes > 0) & (minutes < _LONGEST), minutes, np.nan)
