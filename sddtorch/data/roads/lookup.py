@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.cluster.vq import vq
 from scipy.spatial import KDTree
 
 from sddtorch.checks import InputError
@@ -59,7 +58,7 @@ def _choose_anchors(sites: np.ndarray, visited: np.ndarray, count: int) -> np.nd
     sample = rng.choice(others, _SAMPLE * count, p=weight)
     centres = rng.choice(others, count - 1, replace=False, p=weight)
     for _ in range(_ROUNDS):
-        cell = vq(sample, centres)[0]
+        cell = KDTree(centres).query(sample)[1]
         members = np.bincount(cell, minlength=len(centres))
         for axis in range(2):
             sums = np.bincount(cell, sample[:, axis], len(centres))
