@@ -1,7 +1,7 @@
 """The tables of docs/roads.md.
 
     python -m benchmarks.roads map MAP.osm.pbf LEGS.csv   # errors, time, memory, and the engine's speed
-    python -m benchmarks.roads size                       # made-up maps of a city's size and of ten times that
+    python -m benchmarks.roads size                       # made-up maps, of a city's size and far larger
     python -m benchmarks.roads policies SCENARIO.yaml     # trained on straight lines, and run on the roads
 
 LEGS.csv has from_lat, from_lon, to_lat, to_lon, minutes, and a kind that is `near` for legs like a tour's.
@@ -218,9 +218,7 @@ def by_policy(given: argparse.Namespace) -> None:
         expected = own if policy.scenario.roads else totals(policy, policy.scenario)
         figures = (expected.profit, own.profit, own.profit - days["roads"].profit, own.accepted, own.missed)
         rows.append([name, f"{travel.pace:.2f} ± {travel.pace_sd:.2f}{detour}", *map(mean, figures)])
-    print(
-        f"{given.policy}, {world.orders:.0f} requests a day, {world.vehicles} vehicles, {given.days} test days\n"
-    )
+    print(f"{given.policy}, {world.orders:.0f} requests, {world.vehicles} vehicles, {given.days} days\n")
     table(["Trained on", "Pace", "Profit in its own world", "On the roads", "Gain", "Orders", "Late"], rows)
 
 

@@ -70,6 +70,14 @@ def test_tags_set_the_speed(find, legs, vehicle, tags, there, back):
     assert legs(found, (0.7, 0), (0.2, 0)) == near(1800 / back, 0.5)
 
 
+def test_lights_cost_seconds_and_a_tunnel_has_no_doors(find, legs):
+    town = block(tunnel="yes")
+    town.node((0.5, 0), highway="traffic_signals")
+    found = find(town, [(0.5, 0), (1, 0.5)])
+    assert found.off_map.tolist() == [True, False]
+    assert legs(found, (0, 0.11), (1, 0.11)) == pytest.approx((1.22 * RESIDENTIAL + 2, 1.22), abs=0.6)
+
+
 def test_a_bollard_stops_cars_only(find, legs):
     town = block()
     town.node((0.5, 0), barrier="bollard")

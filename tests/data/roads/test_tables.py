@@ -95,12 +95,13 @@ def test_a_large_table_in_metres_without_distances(tmp_path, legs, monkeypatch):
     ends = np.tile(places, (100, 1))
     km = np.hypot(*(ends - starts).T) / 1000
     frame = pd.DataFrame(np.hstack([starts, ends]), columns=["from_x", "from_y", "to_x", "to_y"])
-    frame.assign(minutes=2 * km).to_parquet(tmp_path / "legs.parquet")
+    minutes = 2 * km + (ends[:, 0] % 1 < 0.5) * (km > 0)  # Some doors take a minute more to reach.
+    frame.assign(minutes=minutes).to_parquet(tmp_path / "legs.parquet")
     depot = places[7] / 1000
     found = find_roads(tmp_path / "legs.parquet", "car", depot, places / 1000 - depot, unit=0.001)
     seconds, length = legs(found, starts / 1000 - depot, ends / 1000 - depot)
     assert len(found.roads.seconds) <= 60
-    assert np.median(np.abs(seconds - 120 * km)) < 6
+    assert np.median(np.abs(seconds - 60 * minutes)) < 6
     assert length.mean() == pytest.approx(1.3 * km.mean(), rel=0.02)
     assert "no km" in found.notes[0]
 
