@@ -2,7 +2,7 @@
 orders: null # CSV, .xlsx, Parquet or JSON with each order's time and the customer's place
 trips: null # each trip's distance or two places, and its duration or two times
 choices: null # the options shown, their prices and what was chosen; or the log of sddtorch serve
-roads: null # an .osm.pbf map, the URL of your OSRM, or a table of travel times
+roads: null # an .osm.pbf map, the URL of your OSRM, a table of travel times, or a VRPLIB instance (needs no orders)
 vehicle: car # or bicycle
 out: null # the folder to write; null for a new one under outputs/
 overwrite: false # replace the results in out

@@ -6,7 +6,7 @@ from sddtorch.checks import InputError
 
 
 def run(config: dict[str, Any]) -> None:
-    if config["orders"] is None:
+    if config["orders"] is None and (config["roads"] is None or config["split"]):
         raise InputError(
             "calibrate needs orders=FILE. For a log to try it on, run: sddtorch example out=example"
         )

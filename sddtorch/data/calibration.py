@@ -14,12 +14,13 @@ from sddtorch.data.fitting.findings import Findings
 from sddtorch.data.fitting.fleet import MAX_CHECKED, Fleet, add_fleet, can_check
 from sddtorch.data.fitting.operation import Operation, fit_operation
 from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.instance import instance_day
 from sddtorch.data.printout import describe, say_if_slow
 from sddtorch.data.reading.choices import read_choices
 from sddtorch.data.reading.log import Input, Log
 from sddtorch.data.reading.orders import Orders, read_orders
 from sddtorch.data.reading.trips import Trips, read_trips
-from sddtorch.data.roads import FoundRoads, find_roads
+from sddtorch.data.roads import FoundRoads, find_roads, is_instance
 from sddtorch.files import PathLike, locked_folder, new_folder_name, write_text
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import DAY, Scenario
@@ -60,7 +61,7 @@ class Calibration:
 
 
 def calibrate(
-    orders: Input,
+    orders: Input | None = None,
     trips: Input | None = None,
     choices: Input | None = None,
     *,
@@ -75,16 +76,29 @@ def calibrate(
     each group:
 
         calibrate("orders.csv", depot=[60.17, 24.94], shift={"start": "08:00"}, orders_file={"sheet": "May"})
+
+    `orders` may be left out if `roads` is a VRPLIB instance, whose customers then stand in for them.
     """
     given = Settings.of(**settings)
+    if orders is None and not (given.roads and is_instance(given.roads)):
+        raise InputError("calibrate needs orders=FILE, unless roads is a VRPLIB instance.")
     with locked_folder(out or new_folder_name("calibrate"), OUTPUTS, flag("overwrite", overwrite)) as folder:
         return _calibrate(orders, trips, choices, given, folder, flag("report", report))
 
 
 def _calibrate(
-    orders: Input, trips: Input | None, choices: Input | None, settings: Settings, folder: Path, report: bool
+    orders: Input | None,
+    trips: Input | None,
+    choices: Input | None,
+    settings: Settings,
+    folder: Path,
+    report: bool,
 ) -> Calibration:
     findings = Findings()
+    unit = None
+    if orders is None:
+        orders, settings, unit, note = instance_day(settings)
+        findings.warn(note)
     order_log = read_orders(orders, settings)
     trip_log = None if trips is None else read_trips(trips, settings)
     choice_log = None if choices is None else read_choices(choices, settings)
@@ -97,7 +111,7 @@ def _calibrate(
     _check_clocks(order_log, trip_log, settings, findings)
     depot = order_log.depot.spell(order_log.depot.rows[0])
     findings.add("depot", depot, "given" if settings.depot else "proposed", order_log.depot_reason)
-    found = _find_roads(order_log, settings, findings)
+    found = _find_roads(order_log, settings, unit, findings)
     if found:
         order_log = order_log.without(found.off_map, "off the map")
 
@@ -158,11 +172,14 @@ def _check_clocks(orders: Orders, trips: Trips | None, settings: Settings, findi
         findings.warn(f"The orders are timed in {zone}, so every hour here is too, not local time. {remedy}")
 
 
-def _find_roads(orders: Orders, settings: Settings, findings: Findings) -> FoundRoads | None:
+def _find_roads(
+    orders: Orders, settings: Settings, unit: float | None, findings: Findings
+) -> FoundRoads | None:
+    """`unit` is the km in a unit of the roads' coordinates, if that is not the log's."""
     if settings.roads is None:
         return None
     depot = orders.depot
-    unit = None if depot.on_map else depot.unit
+    unit = None if depot.on_map else unit or depot.unit
     found = find_roads(settings.roads, settings.vehicle, tuple(depot.rows[0].tolist()), orders.places, unit)
     findings.add("roads", found.description, "measured")
     for note in found.notes:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sddtorch import InputError
+from sddtorch.data import calibrate
 from sddtorch.data.roads import find_roads, read_instance, table
 from sddtorch.geo import to_map
 
@@ -142,6 +143,23 @@ def test_an_instance_gives_its_day_and_its_table(tmp_path, legs):
     found = find_roads(path, "car", (100 * instance.unit,) * 2, places[1:], instance.unit)
     assert legs(found, places, np.roll(places, -1, axis=0))[0] == pytest.approx([600, 300, 840])
     assert found.pace == pytest.approx(2.25, rel=0.01)
+
+
+def test_an_instance_is_calibrated_without_a_log_and_settings_go_before_it(tmp_path):
+    pytest.importorskip("vrplib")
+    path = tmp_path / "three.txt"
+    path.write_text(INSTANCE)
+    done = calibrate(roads=path, capacity=12, shift={"start": "22:00"}, out=tmp_path / "out", check=False)
+    scenario = done.scenario
+    assert (scenario.capacity, scenario.vehicles, scenario.service) == (12, 2, 3)
+    assert (scenario.shift_start, scenario.last_order, scenario.shift_end) == (1320, 200, 300)
+    places = scenario.area.places.rows
+    by_size = places[np.argsort(places[:, -1])]
+    assert by_size[:, -1].tolist() == [4, 7]
+    assert scenario.legs(np.zeros((2, 2)), by_size[:, :2])[0] == pytest.approx([10, 15], rel=0.001)
+    assert "does not say when they were placed" in " ".join(done.summary["notes"])
+    with pytest.raises(InputError, match="calibrate needs orders=FILE"):
+        calibrate(roads=tmp_path / "town.osm.pbf", out=tmp_path / "none")
 
 
 @pytest.mark.parametrize(
