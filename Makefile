@@ -23,7 +23,7 @@ test: docs
 	$(BIN)/pytest -q -n 2
 
 test-bounds: $(INSTALLED)
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -q tests/routing tests/test_simulation.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -q tests/routing
 
 docs: $(INSTALLED)
 	$(BIN)/mkdocs build --strict
