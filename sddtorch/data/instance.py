@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ def instance_day(settings: Settings) -> InstanceDay:
     )
     if instance.sizes is not None:
         orders["size"] = instance.sizes[customers]
-    stated = {
+    stated: dict[str, Any] = {
         "vehicles": None if settings.roster else instance.vehicles,
         "capacity": instance.capacity,
         "service": instance.service,
