@@ -2,7 +2,7 @@ defaults:
   - model
   - _self_
 
-vehicles: [1, 2, 3] # the fleet sizes to try
+vehicles: null # the fleet sizes to try, such as [2,3,4]; null for the scenario's and two on either side
 baselines: true # also tune fix and dist for each size, and run them on the same days
 days: 1000 # test days, the same for every size
 seed: 0 # of the test days, training and search

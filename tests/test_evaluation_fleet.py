@@ -24,7 +24,7 @@ def test_sizes_meet_the_same_days_and_gains_are_for_each_vehicle():
     assert small["requests"] == large["requests"]
     added = (large["revenue"]["mean"] - small["revenue"]["mean"]) / 2
     assert added > 0
-    assert sweep._steps()[3].mean == pytest.approx(added)
+    assert sweep._sizes.steps()[3].mean == pytest.approx(added)
 
 
 def test_a_stopped_overwrite_resumes_without_training_again(tmp_path, monkeypatch):

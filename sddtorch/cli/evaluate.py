@@ -25,17 +25,18 @@ from sddtorch.cli.config import (
 )
 from sddtorch.cli.console import command_line
 from sddtorch.cli.world import check_world, scenario_from
-from sddtorch.evaluation.limits import FILES, checked_counts
+from sddtorch.evaluation.limits import FILES, TRACE_FILES, checked_counts
 from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.settings import POLICIES, PolicySettings
 
 _WITHOUT_VALUE = ("fix", "dist")
-_OF_EVALUATE = ("compare", "baselines", "days", "threads", "trust", "checkpoint", "out", "overwrite")
+_OF_EVALUATE = ("compare", "baselines", "days", "threads", "trace", "trust", "checkpoint", "out", "overwrite")
 
 
 def run(config: Config) -> None:
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite, _ = (flag(name, config[name]) for name in ("baselines", "overwrite", "trust"))
+    trace = flag("trace", config["trace"])
     training = training_from(config)
     files = _checkpoints(config["checkpoint"])
     names = [one_of("Each of compare", name, POLICIES) for name in _listed(config["compare"])]
@@ -46,13 +47,20 @@ def run(config: Config) -> None:
     configured = _configured(config, files, names)
     wanted = [*configured, *(policy_from(config, name) for name in dict.fromkeys(names))]
     out = path_from(config, "out") or new_folder_name("evaluate")
-    with locked_folder(out, FILES, overwrite):
+    with locked_folder(out, FILES + (TRACE_FILES if trace else ()), overwrite):
         from sddtorch.cli.contenders import assemble
         from sddtorch.evaluation import evaluate
 
         policies, world = assemble(config, files, wanted, training)
         evaluation = evaluate(
-            policies, world, days=days, seed=seed, baselines=baselines, training=training, threads=threads
+            policies,
+            world,
+            days=days,
+            seed=seed,
+            baselines=baselines,
+            training=training,
+            threads=threads,
+            trace=trace,
         )
         try:
             report = evaluation.save(out, overwrite=overwrite)  # first, as printing can fail too

@@ -2,6 +2,7 @@
 
 Examples:
   sddtorch fleet env=uniform vehicles=[1,2,3] training=quick
+  sddtorch fleet env=grocer policy=joint training=quick
   sddtorch fleet scenario=DIR/scenario.yaml vehicles=[2,3,4] policy=joint
 
 To resume a stopped sweep, repeat its command with out set to its folder.
@@ -17,7 +18,7 @@ from sddtorch.cli.config import (
 )
 from sddtorch.cli.console import command_line, resumable
 from sddtorch.cli.world import scenario_from
-from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
+from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes, sizes_around
 from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.training.limits import check_size
 
@@ -32,10 +33,11 @@ def check(config: Config) -> None:
 
 def run(config: Config) -> None:
     check(config)
-    sizes = fleet_sizes(config["vehicles"], config["days"])
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))
     scenario = scenario_from(config)
+    asked = config["vehicles"]
+    sizes = fleet_sizes(sizes_around(scenario.vehicles) if asked is None else asked, days)
     training = training_from(config)
     out = path_from(config, "out")
     settings = policy_from(config)

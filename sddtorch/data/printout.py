@@ -12,7 +12,7 @@ from sddtorch.checks import InputError
 from sddtorch.data.fitting.findings import Findings, figure
 from sddtorch.data.fitting.promises import HEADER, promise_rows
 from sddtorch.data.reading.log import Log, override
-from sddtorch.evaluation.text import grid
+from sddtorch.report.text import grid
 
 _WIDTH = 110
 _MOST_NAMES = 12

@@ -9,9 +9,9 @@ import torch
 
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import Record
-from sddtorch.evaluation.text import amount, count, decimals, grid, percent
 from sddtorch.policies import Policy, assemble_policy
 from sddtorch.pricing.options import Options
+from sddtorch.report.text import amount, count, decimals, grid, percent
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.evidence import Books
 from sddtorch.settings import PolicySettings

@@ -4,16 +4,14 @@ import itertools
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-import torch
-from torch import Tensor
-
 from sddtorch.checks import InputError
+from sddtorch.engine.effort import holds
+from sddtorch.evaluation.books import PresentPrices
 from sddtorch.policies import Policy, facing, with_settings
-from sddtorch.pricing.options import Options
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, PriceRules, Training
 from sddtorch.training.search import unset
-from sddtorch.training.train import train
+from sddtorch.training.train import train, validation_profit
 
 MAX_POLICIES = 32
 
@@ -25,13 +23,6 @@ BASELINES: tuple[Role, ...] = ("dist", "fix", "present")
 class Contender(NamedTuple):
     policy: Policy
     role: Role
-
-
-class UsualPrices(Policy):
-    """The present flat prices when one is 0, which α × base price cannot express."""
-
-    def prices(self, options: Options) -> Tensor:
-        return torch.tensor(self.scenario.usual_prices, dtype=torch.float64).expand(options.available.shape)
 
 
 def given(policies: Policies) -> dict[str, Contender]:
@@ -71,18 +62,28 @@ def add_without_rules(found: dict[str, Contender]) -> None:
 def add_baselines(
     found: dict[str, Contender], scenario: Scenario, training: Training, seed: int, progress: bool
 ) -> None:
-    """Add each baseline that is not there already, tuned on search days of `scenario`."""
-    own = next(iter(found.values())).policy.settings
+    """Add each baseline that is not there already, tuned on search days of `scenario`.
+
+    Where holding vehicles could pay, each is tuned with and without it, and the better one is kept.
+    """
+    subject = next(iter(found.values())).policy
+    own = subject.settings
+    if scenario.price_cap is not None or scenario.min_on_time:  # The subject's own limits hold instead.
+        scenario = scenario.replace(price_cap=None, min_on_time=0.0)
     plain = PolicySettings("fix", belief=own.belief, min_on_time=own.min_on_time)
-    wanted: dict[Role, PolicySettings] = {
-        "dist": plain.replace(name="dist", rules=own.rules),
-        "fix": plain.replace(rules=own.rules),
-    }
-    if scenario.usual_prices:  # These are a fact, so no rule may change them.
-        scalable = scenario.base_prices == scenario.usual_prices
-        wanted["present"] = plain.replace(alpha=1.0) if scalable else plain.replace(name=UsualPrices)
-    for role, settings in wanted.items():
-        baseline = train(scenario, settings, training, seed=seed, progress=progress)
+    ruled = plain.replace(rules=own.rules)
+    wanted: dict[Role, list[PolicySettings]] = {"dist": [ruled.replace(name="dist")], "fix": [ruled]}
+    if scenario.has_running_costs or scenario.slots or holds(subject):
+        for ways in wanted.values():
+            ways.append(ways[0].replace(hold=True, patience=own.patience))
+    if scenario.present_prices:  # These are a fact, so no rule may change them.
+        scalable = scenario.base_prices == scenario.present_prices and scenario.free_above is None
+        wanted["present"] = [plain.replace(alpha=1.0) if scalable else plain.replace(name=PresentPrices)]
+    for role, ways in wanted.items():
+        tuned = [train(scenario, settings, training, seed=seed, progress=progress) for settings in ways]
+        baseline = (
+            tuned[0] if len(tuned) == 1 else max(tuned, key=lambda way: validation_profit(way, training))
+        )
         if not any(
             each.role in ("subject", "given") and _same(each.policy, baseline) for each in found.values()
         ):
@@ -94,6 +95,7 @@ def _same(policy: Policy, baseline: Policy) -> bool:
     """Whether the two decide alike. Settings that a baseline never reads do not count."""
     unused = {"pricing", "vfa", "vfa_arguments", "charge_harm", "alpha", "gamma"} - set(baseline.searches)
     settings = policy.settings.replace(**{name: getattr(baseline.settings, name) for name in unused})
+    settings = settings.replace(hold=baseline.settings.hold) if holds(policy) == holds(baseline) else settings
     return settings == baseline.settings and facing(policy, baseline.scenario).scenario == baseline.scenario
 
 

@@ -4,22 +4,20 @@ import csv
 import functools
 import io
 import itertools
-import math
 import sys
-import textwrap
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
 from sddtorch.checks import InputError, flag
 from sddtorch.engine.record import METRICS
-from sddtorch.evaluation import text
-from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, checked_training, fleet_sizes
-from sddtorch.evaluation.result import Evaluation
+from sddtorch.evaluation.result import Evaluation, findings_of
 from sddtorch.evaluation.run import evaluate
+from sddtorch.evaluation.sizes import Sizes, with_fleet
 from sddtorch.files import PathLike, csv_text, locked_folder, write_text
 from sddtorch.policies import Policy, build_policy
+from sddtorch.report import text
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, Training
 from sddtorch.training.checkpoint import FILE_NAME
@@ -33,67 +31,46 @@ class FleetSweep:
 
     Attributes:
         evaluations: An `Evaluation` for each fleet size, smallest first.
+        best: The size at which the policy earns most.
     """
 
     def __init__(self, evaluations: dict[int, Evaluation]) -> None:
         self.evaluations = evaluations
-        self._first = next(iter(evaluations.values()))
+        self._sizes = Sizes({size: findings_of(each) for size, each in evaluations.items()})
+        self.best = self._sizes.best
 
     def __str__(self) -> str:
-        first = self._first
+        sizes = self._sizes
+        first = sizes.first
+        heading = (
+            f"Means a day ± standard error, on {text.count(first.days, 'test day')} (seed {first.seed})."
+        )
+        if not first.scenario.counts_profit:
+            heading += f" The ceiling on revenue is {text.amount(first.ceiling, sizes.digits)}."
         parts = [
-            f"Means a day ± standard error, on {text.count(first.days, 'test day')} (seed {first.seed}). "
-            f"The ceiling on revenue is {text.amount(first.ceiling, first._digits)}.",
-            text.grid(["vehicles", "policy", "revenue", "served", "missed", "rejected"], self._rows(), 2),
-            text.grid(["vehicles", first.names[0], "added by each", "95% interval"], self._step_rows()),
-            textwrap.fill(text.caveat(first.scenario, first.days), 100),
+            heading,
+            text.grid(["vehicles", "policy", first.aim, "served", "missed", "rejected"], sizes.rows(), 2),
+            text.grid(["vehicles", first.name, "added by each", "95% interval"], sizes.step_rows()),
+            text.wrapped(sizes.verdict()),
+            text.wrapped(first.caveat),
         ]
         return "\n\n".join(filter(None, parts))
 
-    def _curves(self, metric: str) -> dict[str, dict[int, Estimate]]:
-        curves: dict[str, dict[int, Estimate]] = {}
-        for size, evaluation in self.evaluations.items():
-            for name in evaluation.names:
-                curves.setdefault(name, {})[size] = evaluation._estimate(name, metric)
-        return curves
 
-    def _steps(self) -> dict[int, Estimate]:
-        """The subject's paired gain in revenue from each vehicle added to the next smaller fleet."""
-        revenue = {size: each._subject.column("revenue") for size, each in self.evaluations.items()}
-        return {
-            large: daily_mean((revenue[large] - revenue[small]) / (large - small), self._first._real_days)
-            for small, large in itertools.pairwise(revenue)
-        }
+def _write(sizes: Sizes, folder: Path) -> None:
+    from sddtorch.evaluation.pages.fleet import fleet_page  # matplotlib is slow to load
 
-    def _rows(self) -> list[list[str]]:
-        digits = {"revenue": self._first._digits, "served": 2, "missed": 2, "rejected": 2}
-        return [
-            [str(size), name, *(text.with_error(each._estimate(name, m), digits[m]) for m in digits)]
-            for size, each in self.evaluations.items()
-            for name in each.names
-        ]
-
-    def _step_rows(self) -> list[list[str]]:
-        digits, steps, rows = self._first._digits, self._steps(), []
-        for size, revenue in self._curves("revenue")[self._first.names[0]].items():
-            step = steps.get(size, Estimate(math.nan, math.nan, 0))
-            added = text.with_error(step, digits, "+"), text.interval(step, digits)
-            rows.append([str(size), text.with_error(revenue, digits), *added])
-        return rows
-
-    def _write(self, folder: Path) -> None:
-        from sddtorch.report.fleet import fleet_page
-
-        page, table = fleet_page(self), io.StringIO()
-        writer = csv.writer(table)
-        writer.writerow(["vehicles", "policy", *(m + end for m in METRICS for end in ("", "_se"))])
-        for size, evaluation in self.evaluations.items():
-            for name in evaluation.names:
-                cells = (evaluation._estimate(name, metric).plain().values() for metric in METRICS)
-                writer.writerow([size, csv_text(name), *itertools.chain(*cells)])
-        report, rows = (folder / name for name in FLEET_FILES)
-        write_text(rows, table.getvalue())
-        page.write(report)
+    page = fleet_page(sizes)
+    table = io.StringIO()
+    writer = csv.writer(table)
+    writer.writerow(["vehicles", "policy", *(m + end for m in METRICS for end in ("", "_se"))])
+    for size, findings in sizes.by_size.items():
+        for name in findings.names:
+            cells = (findings.estimate(name, metric).plain().values() for metric in METRICS)
+            writer.writerow([size, csv_text(name), *itertools.chain(*cells)])
+    report, rows = (folder / name for name in FLEET_FILES)
+    write_text(rows, table.getvalue())
+    page.write(report)
 
 
 def sweep_fleet(
@@ -112,6 +89,8 @@ def sweep_fleet(
 ) -> FleetSweep:
     """Train `policy` for each number of `vehicles`, and evaluate it on the same days at every size.
 
+    A roster is scaled to each size, and keeps its shape.
+
     Args:
         out: A folder for `fleet.csv`, `report.html`, and a run `vehicles_N` for each size. A sweep that was
             stopped goes on from the runs there.
@@ -121,11 +100,15 @@ def sweep_fleet(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
-    sizes, baselines = fleet_sizes(vehicles, days), flag("baselines", baselines)
-    (days, seed, threads), training = checked_counts(days, seed, threads), checked_training(training)
+    sizes = fleet_sizes(vehicles, days)
+    baselines = flag("baselines", baselines)
+    days, seed, threads = checked_counts(days, seed, threads)
+    training = checked_training(training)
     settings = policy if isinstance(policy, PolicySettings) else PolicySettings(policy)
     check_size(scenario.replace(roster=None, vehicles=sizes[-1]), settings)
     build_policy(scenario, settings)  # Any mistake shows before a file is touched.
+    worlds = {size: with_fleet(scenario, size) for size in sizes}
+    check_size(worlds[sizes[-1]], settings)
     judge = functools.partial(
         evaluate,
         days=days,
@@ -143,11 +126,11 @@ def sweep_fleet(
         for number, (size, run) in enumerate(runs.items(), 1):
             if progress:
                 print(f"Fleet {number} of {len(sizes)}: {text.count(size, 'vehicle')}", file=sys.stderr)
-            world = scenario.replace(vehicles=size)
-            evaluations[size] = judge(train(world, settings, training, seed=seed, out=run, progress=progress))
+            trained = train(worlds[size], settings, training, seed=seed, out=run, progress=progress)
+            evaluations[size] = judge(trained)
         sweep = FleetSweep(evaluations)
         if folder is not None:
-            sweep._write(folder)
+            _write(sweep._sizes, folder)
     return sweep
 
 

@@ -5,12 +5,15 @@ import os
 from collections.abc import Iterable, Mapping
 
 from sddtorch.checks import InputError, one_of, whole
-from sddtorch.scenario import MAX_VEHICLES
+from sddtorch.scenario import MAX_VEHICLES, Scenario
 from sddtorch.settings import MAX_DAYS, TRAININGS, Training
 
 FILES = ("report.html", "days.csv", "metrics.json")
+TRACE_FILES = ("requests.csv", "tours.csv")
 FLEET_FILES = ("report.html", "fleet.csv")
 MAX_SIZES = 50
+MAX_TRACED = 50_000_000  # requests: about 6 GB
+_FLEET_STEP = 0.15  # of the fleet: enough for a step to show in the profit
 MAX_THREADS = 256
 _DEFAULT_THREADS = 4  # Each holds a batch in memory, and part of every step holds the interpreter's lock.
 
@@ -24,6 +27,22 @@ def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int,
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         threads = min(cores or 1, _DEFAULT_THREADS)
     return whole("days", days, 1, MAX_DAYS), whole("seed", seed), whole("threads", threads, 1, MAX_THREADS)
+
+
+def check_trace(days: int, scenario: Scenario) -> None:
+    if days * scenario.orders > MAX_TRACED:
+        raise InputError(
+            f"trace=true writes {MAX_TRACED:,} requests at most. "
+            f"Lower days to {int(MAX_TRACED // scenario.orders):,} or less."
+        )
+
+
+def sizes_around(vehicles: int) -> list[int]:
+    """A fleet, and up to two sizes on either side of it."""
+    step = max(1, round(_FLEET_STEP * vehicles))
+    return [
+        size for size in range(vehicles - 2 * step, vehicles + 3 * step, step) if 1 <= size <= MAX_VEHICLES
+    ]
 
 
 def fleet_sizes(vehicles: object, days: int) -> list[int]:

@@ -1,5 +1,6 @@
 """One policy's run through the test days."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.contenders import Contender, Role
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
+from sddtorch.evaluation.trace import Trace, Traced, traced
+from sddtorch.evaluation.usage import Usage, usage
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.ceiling import best_profits
 from sddtorch.world.days import Stream, logged_days
 
 _UNITS = 200  # Drawn days are dealt into this many independent groups, for the errors of ratios.
@@ -23,11 +27,23 @@ class Outcome(NamedTuple):
     totals: np.ndarray  # [days, METRICS]
     summary: Summary
     sides: Groups  # [independent units, 2] near and far requests
+    usage: Usage | None  # None in the paper's world, where vehicles are free and bottomless
+    attainable: float  # the most that the requests of replayed days could bring, before wages; else 0
     shown_day: int
     shown: Record  # of that one day
 
     def column(self, metric: str) -> np.ndarray:
         return self.totals[:, METRICS.index(metric)]
+
+
+class _Batch(NamedTuple):
+    totals: np.ndarray
+    summary: Summary
+    sides: Groups  # [days, 2]
+    usage: Usage | None
+    attainable: float
+    typical: tuple[int, Record]
+    traced: Traced | None
 
 
 def play(
@@ -37,28 +53,47 @@ def play(
     seed: int,
     threads: int,
     advance: Callable[[int], object],
+    trace: Trace | None = None,
 ) -> Outcome:
     """Run test days 0 to `days` - 1, and call `advance` with the number of days in each finished batch."""
-    bins, units = Bins.of(scenario), min(days, logged_days(scenario) or _UNITS)
-
-    def reduce(record: Record) -> tuple[np.ndarray, Summary, Groups, tuple[int, Record]]:
-        return record.totals(), *summarise(record, bins), _typical_day(record)
-
-    totals, done = np.empty((days, len(METRICS))), 0
+    units = min(days, logged_days(scenario) or _UNITS)
+    reduce = functools.partial(_reduce, Bins.of(scenario), trace is not None)
+    totals = np.empty((days, len(METRICS)))
     sides = Groups(*np.zeros((len(Groups._fields), units, 2)))
-    batches = run_days(contender.policy, scenario, seed, Stream.TEST, range(days), reduce, threads)
-    for table, part, daily_sides, typical in batches:
+    attainable = 0.0
+    done = 0
+    for batch in run_days(contender.policy, scenario, seed, Stream.TEST, range(days), reduce, threads):
         if not done:
-            summary, shown = part, typical
+            summary = batch.summary
+            used = batch.usage
+            shown = batch.typical
         else:
-            summary = summary.plus(part)
-        numbers = np.arange(done, done + len(table))
-        totals[numbers] = table
-        for sums, daily in zip(sides, daily_sides, strict=True):
+            summary = summary.plus(batch.summary)
+            used = used.plus(batch.usage) if used and batch.usage else None
+        numbers = np.arange(done, done + len(batch.totals))
+        totals[numbers] = batch.totals
+        attainable += batch.attainable
+        for sums, daily in zip(sides, batch.sides, strict=True):
             np.add.at(sums, numbers % units, daily)
-        done += len(table)
-        advance(len(table))
-    return Outcome(*contender, totals, summary, sides, *shown)
+        if trace and batch.traced:
+            trace.add(batch.traced, done)
+        done += len(numbers)
+        advance(len(numbers))
+    return Outcome(*contender, totals, summary, sides, used, attainable, *shown)
+
+
+def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Batch:
+    scenario = record.scenario
+    days = record.days
+    is_replay = scenario.held_out is not None
+    return _Batch(
+        record.totals(),
+        *summarise(record, bins),
+        usage(record) if scenario.has_limits or scenario.counts_profit else None,
+        float(best_profits(scenario, days.time, days.place, days.goods).sum()) if is_replay else 0.0,
+        _typical_day(record),
+        traced(record) if with_trace else None,
+    )
 
 
 def _typical_day(record: Record) -> tuple[int, Record]:

@@ -2,9 +2,11 @@
 
 from sddtorch.checks import InputError, flag
 from sddtorch.evaluation import contenders
-from sddtorch.evaluation.limits import checked_counts, checked_training
+from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.limits import check_trace, checked_counts, checked_training
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.result import Evaluation
+from sddtorch.evaluation.trace import Trace
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
 from sddtorch.settings import Training
@@ -20,6 +22,7 @@ def evaluate(
     training: str | Training = "default",
     threads: int | None = None,
     progress: bool = True,
+    trace: bool = False,
 ) -> Evaluation:
     """Run policies through the same test days, which no training or search has seen.
 
@@ -28,21 +31,28 @@ def evaluate(
             price rules, it is also run without them.
         scenario: The world to run in; by default the subject's own.
         baselines: Also run `dist` and `fix`, tuned for `scenario` with the subject's belief, price rules
-            and `min_on_time`, and the scenario's `usual_prices` if it has any.
+            and `min_on_time`, and the scenario's present prices if it has any.
         training: How long to tune the baselines.
         threads: How many batches of days run at once; by default one a core, up to 4. No result depends
             on it.
+        trace: Keep every request and tour of the subject, which `save` writes as `requests.csv` and
+            `tours.csv`.
     """
     found = contenders.given(policies)
     scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
-    (days, seed, threads), training = checked_counts(days, seed, threads), checked_training(training)
+    days, seed, threads = checked_counts(days, seed, threads)
+    training = checked_training(training)
+    if flag("trace", trace):
+        check_trace(days, scenario)
     contenders.add_without_rules(found)
     if flag("baselines", baselines):
         contenders.add_baselines(found, scenario, training, seed, progress)
+    traces = {next(iter(found)): Trace()} if trace else {}
     with progress_bar("evaluate", days * len(found), unit="day", show=progress) as bar:
         outcomes = {
-            name: play(each, scenario, days, seed, threads, bar.update) for name, each in found.items()
+            name: play(each, scenario, days, seed, threads, bar.update, traces.get(name))
+            for name, each in found.items()
         }
-    return Evaluation(scenario, seed, outcomes)
+    return Evaluation(Findings(scenario, seed, outcomes), *traces.values())

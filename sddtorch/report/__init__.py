@@ -1,3 +1,3 @@
-"""Self-contained HTML reports. Private."""
+"""The kit for printouts and self-contained HTML pages: layout, colours, labels and numbers. Private."""
 
 __all__: list[str] = []

@@ -8,8 +8,8 @@ from matplotlib.collections import PathCollection
 from matplotlib.legend_handler import HandlerPathCollection
 
 from sddtorch.engine.record import Record
-from sddtorch.evaluation import text
-from sddtorch.report import labels
+from sddtorch.report import text
+from sddtorch.report.axes import time_axis
 from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page
 from sddtorch.world.choice import DECLINED, REJECTED
 
@@ -126,4 +126,4 @@ def _draw_tours(
     axes.set_yticks(range(rows), [f"Vehicle {row + 1}" for row in range(rows)], size=10 if rows <= 8 else 8)
     axes.set_ylim(rows - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
-    labels.time_axis(axes, scenario, 1.01 * max(scenario.shift_end, arrival[shown].max(initial=0)), ticks=12)
+    time_axis(axes, scenario, 1.01 * max(scenario.shift_end, arrival[shown].max(initial=0)), ticks=12)

@@ -1,14 +1,8 @@
 """A scenario's money, times and options as a reader would name them."""
 
-import math
-
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MultipleLocator
-
-from sddtorch.evaluation import text
+from sddtorch.report import text
 from sddtorch.scenario import Scenario
-
-_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
+from sddtorch.scenario.roster import Shift
 
 
 def money(value: float, digits: int, scenario: Scenario) -> str:
@@ -42,25 +36,21 @@ def short(name: str, most: int = 28) -> str:
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 
 
-def time_axis(axes: Axes, scenario: Scenario, end: float, ticks: int = 8) -> None:
-    """Label an x axis that is in minutes of the shift."""
-    step = next((step for step in _TICK_MINUTES if end / step <= ticks), 720 * math.ceil(end / 720 / ticks))
-    axes.set_xlim(0, end)
-    axes.xaxis.set_major_locator(MultipleLocator(step, -scenario.shift_start % step))
+def window(start: float, end: float, scenario: Scenario) -> str:
+    """Two minutes of the shift, on the clock if the scenario has one."""
     if has_clock(scenario):
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda minute, _: clock(scenario.shift_start + minute)))
-    axes.set_xlabel("Time of day" if has_clock(scenario) else "Minutes into the shift")
+        return f"{clock(scenario.shift_start + start)}–{clock(scenario.shift_start + end)}"
+    return f"min {start:g}–{end:g}"
 
 
-def share_axis(axes: Axes) -> None:
-    from_zero(axes)
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
+def options(scenario: Scenario) -> list[str]:
+    """The menu: the deadlines, then the slots."""
+    return [*map(duration, scenario.deadlines), *(window(*slot, scenario) for slot in scenario.slots)]
 
 
-def from_zero(axes: Axes) -> None:
-    """Keep 0 in view, so that a small change does not look large."""
-    low, high = axes.dataLim.intervaly
-    if not math.isfinite(high - low) or low == high == 0:
-        low, high = 0, 1
-    axes.set_ylim(1.08 * min(low, 0), 1.08 * max(high, 0))
-    axes.yaxis.set_major_formatter("{x:z,.10g}")
+def shift(one: Shift, scenario: Scenario) -> str:
+    return f"{one.count} × {window(one.start, one.end, scenario)}"
+
+
+def roster(scenario: Scenario) -> str:
+    return ", ".join(shift(each, scenario) for each in scenario.shifts)

@@ -4,7 +4,7 @@ import math
 import textwrap
 from typing import NamedTuple
 
-from sddtorch.evaluation.text import grid
+from sddtorch.report.text import grid
 from sddtorch.study.claims import Claim, claims
 from sddtorch.study.sample import Sample
 

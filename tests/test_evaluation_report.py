@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 import sddtorch
 from sddtorch import Area, PriceRules, Scenario
-from sddtorch.evaluation import text
-from sddtorch.report import labels
+from sddtorch.evaluation.pages.evaluation import _answer, evaluation_page
+from sddtorch.evaluation.result import findings_of
+from sddtorch.report import text
+from sddtorch.report.axes import time_axis
 from sddtorch.report.day import tours_of
-from sddtorch.report.evaluation import _answer, evaluation_page
 
 SMALL = Scenario(orders=20, vehicles=2)
 
@@ -28,7 +29,7 @@ def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_polic
     scenario = SMALL.replace(held_out=log, currency=r"$\x{<i>$", shift_start=570)
     name = r"<script>$\frac$"
     evaluation = evaluate({name: make_policy(scenario, "fix", alpha=2.0, rules=PriceRules(cap=0.5))})
-    page = evaluation_page(evaluation).html()
+    page = evaluation_page(findings_of(evaluation)).html()
     assert not re.search(r"<script|<i>|(src|href)=\"(?!data:)", page)
     assert page.count("<img") == 7
     cost, _ = evaluation.difference(f"{name} (no rules)", name)
@@ -44,10 +45,10 @@ def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_polic
 
 def test_the_answer_says_which_way_and_admits_chance(make_policy):
     good, bad = (make_policy(SMALL, "fix", alpha=alpha) for alpha in (2.5, 0.2))
-    assert _answer(evaluate({"a": good, "b": bad})).endswith("more than b.")
-    assert _answer(evaluate({"a": bad, "b": good})).endswith("less than b.")
-    assert _answer(evaluate({"a": good, "b": bad}, days=1)).endswith("could be chance.")
-    assert _answer(evaluate({"a": good, "b": bad, "c": good})).endswith(
+    assert _answer(findings_of(evaluate({"a": good, "b": bad}))).endswith("more than b.")
+    assert _answer(findings_of(evaluate({"a": bad, "b": good}))).endswith("less than b.")
+    assert _answer(findings_of(evaluate({"a": good, "b": bad}, days=1))).endswith("could be chance.")
+    assert _answer(findings_of(evaluate({"a": good, "b": bad, "c": good}))).endswith(
         "than c, a difference that could be chance."
     )
 
@@ -72,7 +73,7 @@ def test_the_answer_says_which_way_and_admits_chance(make_policy):
 )
 def test_odd_scenarios_give_a_report_without_nonsense(make_policy, changes, alpha, expected):
     policy = make_policy(SMALL.replace(**changes), "fix", alpha=alpha)
-    report = words(evaluation_page(evaluate(policy, days=1)).html())
+    report = words(evaluation_page(findings_of(evaluate(policy, days=1))).html())
     assert expected in report
     assert not re.search(r"\b(nan|inf|None)\b", report)
 
@@ -81,12 +82,12 @@ def test_a_routing_gain_is_not_sold_as_a_pricing_gain(make_policy):
     brief = sddtorch.Training(search_days=2, search_trials=1, validation_days=2)
     for tours in (1, 2):
         subject = make_policy(SMALL.replace(orders=0), "fix", alpha=2.0, tours=tours)
-        report = evaluation_page(evaluate(subject, baselines=True, training=brief)).html()
+        report = evaluation_page(findings_of(evaluate(subject, baselines=True, training=brief))).html()
         assert ("plans its routes differently" in report) == (tours == 2)
 
 
 def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
-    record = evaluate(make_policy(SMALL, "fix", alpha=0.5))._subject.shown
+    record = findings_of(evaluate(make_policy(SMALL, "fix", alpha=0.5))).subject.shown
     tours = tours_of(record)
     assert sorted(np.concatenate([tour.stops for tour in tours])) == np.flatnonzero(record.accepted).tolist()
     assert len({tour[:2] for tour in tours}) == len(tours) > 2
@@ -98,7 +99,7 @@ def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
 
 def test_clock_ticks_fall_on_the_hour_past_midnight():
     axes = Figure().subplots()
-    labels.time_axis(axes, Scenario(shift_start=22.5 * 60), 300)
+    time_axis(axes, Scenario(shift_start=22.5 * 60), 300)
     ticks = {tick.get_position()[0]: tick.get_text() for tick in axes.get_xticklabels()}
     assert [ticks[minute] for minute in (30, 90, 150)] == ["23:00", "00:00", "01:00"]
 

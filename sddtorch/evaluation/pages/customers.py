@@ -5,41 +5,52 @@ import itertools
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sddtorch.evaluation import text
 from sddtorch.evaluation.estimates import Estimate, ratio_gap
-from sddtorch.evaluation.result import Evaluation
+from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.summary import PROMISE_EDGES, SIDE_BINS, Bins, Groups
-from sddtorch.report import labels
-from sddtorch.report.page import BLUE, GREY, PALETTE, Page
+from sddtorch.report import labels, text
+from sddtorch.report.axes import from_zero, share_axis, time_axis
+from sddtorch.report.page import BLUE, GREY, PALETTE, SKY, Page
+from sddtorch.scenario import Scenario
 
 _MAX_OPTION_LINES = 6
 _FEW_ORDERS = 30  # A rate from fewer orders says little.
 
 
-def add_options(page: Page, evaluation: Evaluation) -> None:
-    scenario, options = evaluation.scenario, evaluation._subject.summary.by_option
-    names, digits = [labels.duration(each) for each in scenario.deadlines], labels.price_digits(scenario)
+def add_options(page: Page, findings: Findings) -> None:
+    scenario = findings.scenario
+    options = findings.subject.summary.by_option
+    names = labels.options(scenario)
+    digits = labels.price_digits(scenario)
+    deadlines = len(scenario.deadlines)
     favourite = int(options.accepted.argmax())
+    chosen = (
+        f"{'Delivery within' if favourite < deadlines else 'The slot'} {names[favourite]} is chosen most."
+    )
+    if scenario.slots and deadlines:
+        in_slots = options.accepted[deadlines:].sum() / options.accepted.sum()
+        chosen += f" Slots take {text.percent(in_slots)} of the orders."
     mean = labels.money(float(options.total().price), digits, scenario)
     page.section("What customers choose and pay")
     page.paragraph(
-        f"Under {evaluation.names[0]}, {text.percent(options.take_up.sum())} of requests become same-day "
-        f"orders (the take-up), at a mean price of {mean}. Delivery within {names[favourite]} is chosen most."
+        f"Under {findings.name}, {text.percent(options.take_up.sum())} of requests become same-day "
+        f"orders (the take-up), at a mean price of {mean}. {chosen}"
     )
     with page.figure("Share and price of each option", size=(9, 2.8)) as figure:
         shares, prices = figure.subplots(1, 2)
+        colours = [BLUE] * deadlines + [SKY] * len(scenario.slots)
         step = -(-len(names) // 6)
         for axes, values in ((shares, options.take_up), (prices, options.price)):
-            axes.bar(range(len(names)), np.nan_to_num(values), 0.6, color=BLUE)
-            axes.set_xticks(range(0, len(names), step), names[::step])
-            axes.set_xlabel("Delivery within")
+            axes.bar(range(len(names)), np.nan_to_num(values), 0.6, color=colours)
+            axes.set_xticks(range(0, len(names), step), [name.replace("–", "–\n") for name in names[::step]])
+            axes.set_xlabel(_menu_title(scenario))
             axes.grid(axis="x", visible=False)
         shares.set_title("Share of requests")
         prices.set_title(labels.in_currency("Mean price paid", scenario))
-        labels.share_axis(shares)
+        share_axis(shares)
     columns = (options.availability, options.take_up, options.price, options.on_time)
     page.table(
-        ["Delivery within", "Offered to", "Chosen by", "Mean price paid", "On time"],
+        [_menu_title(scenario), "Offered to", "Chosen by", "Mean price paid", "On time"],
         [
             [name, text.percent(offered), text.percent(chosen), text.amount(price, digits), text.percent(met)]
             for name, offered, chosen, price, met in zip(names, *columns, strict=True)
@@ -48,10 +59,16 @@ def add_options(page: Page, evaluation: Evaluation) -> None:
     )
 
 
-def add_times(page: Page, evaluation: Evaluation) -> None:
-    scenario, summary = evaluation.scenario, evaluation._subject.summary
+def _menu_title(scenario: Scenario) -> str:
+    return "Delivery" if scenario.slots else "Delivery within"
+
+
+def add_times(page: Page, findings: Findings) -> None:
+    scenario = findings.scenario
+    summary = findings.subject.summary
     edges = Bins.of(scenario).time
-    middles, options = (edges[:-1] + edges[1:]) / 2, len(scenario.deadlines)
+    middles = (edges[:-1] + edges[1:]) / 2
+    options = scenario.options
     shown = np.sort(np.argsort(-summary.by_option.accepted, kind="stable")[:_MAX_OPTION_LINES])
     caption = "By the time of the request."
     if options > len(shown):
@@ -60,24 +77,26 @@ def add_times(page: Page, evaluation: Evaluation) -> None:
     with page.figure("Prices paid and take-up over the day", caption) as figure:
         prices, shares = figure.subplots(1, 2)
         for option in shown[summary.by_option.accepted[shown] > 0]:
-            label = labels.duration(scenario.deadlines[option])
+            label = labels.options(scenario)[option]
             prices.plot(middles, summary.by_time_and_option.price[:, option], ".-", label=label)
         prices.set_title(labels.in_currency("Mean price paid", scenario))
-        prices.legend(ncols=3, title="Delivery within")
-        labels.from_zero(prices)
+        prices.legend(ncols=3, title=_menu_title(scenario))
+        from_zero(prices)
         shares.plot(middles, summary.by_time.availability, ".-", color=GREY, label="Got an offer")
         shares.plot(middles, summary.by_time.take_up, ".-", color=BLUE, label="Ordered")
         shares.set_title("Share of requests")
         shares.legend()
-        labels.share_axis(shares)
+        share_axis(shares)
         for axes in (prices, shares):
-            labels.time_axis(axes, scenario, scenario.last_order, ticks=7)
+            time_axis(axes, scenario, scenario.last_order, ticks=7)
 
 
-def add_distances(page: Page, evaluation: Evaluation) -> None:
-    scenario, outcomes = evaluation.scenario, evaluation._outcomes
-    digits, edges = labels.price_digits(scenario), Bins.of(scenario).distance
-    sides = evaluation._subject.sides.total()
+def add_distances(page: Page, findings: Findings) -> None:
+    scenario = findings.scenario
+    outcomes = findings.outcomes
+    digits = labels.price_digits(scenario)
+    edges = Bins.of(scenario).distance
+    sides = findings.subject.sides.total()
     page.section("Near and far customers")
     if sides.requests.all():
         pay = " and ".join(labels.money(price, digits, scenario) for price in sides.price)
@@ -94,17 +113,15 @@ def add_distances(page: Page, evaluation: Evaluation) -> None:
     with page.figure("Price paid and take-up by distance", caption, (9, 3.7)) as figure:
         prices, shares = figure.subplots(1, 2)
         for index, name in enumerate(drawn):
-            groups, width, layer = (
-                outcomes[name].summary.by_distance,
-                1.2 if index else 2.5,
-                2 if index else 3,
-            )
+            groups = outcomes[name].summary.by_distance
+            width = 1.2 if index else 2.5
+            layer = 2 if index else 3
             prices.plot(groups.distance, groups.price, ".-", linewidth=width, zorder=layer)
             shares.plot(groups.distance, groups.take_up, ".-", linewidth=width, zorder=layer)
         prices.set_title(labels.in_currency("Mean price paid", scenario))
         shares.set_title("Take-up")
-        labels.from_zero(prices)
-        labels.share_axis(shares)
+        from_zero(prices)
+        share_axis(shares)
         for axes in (prices, shares):
             axes.set_xlabel("Distance from the depot (km)")
         figure.legend(prices.lines, [*map(labels.short, drawn)], loc="outside lower center", ncols=4)
@@ -118,7 +135,8 @@ def add_distances(page: Page, evaluation: Evaluation) -> None:
 
 
 def _gaps(sides: Groups, digits: int) -> list[str]:
-    total, take_up = sides.total(), ratio_gap(sides.accepted, sides.requests)
+    total = sides.total()
+    take_up = ratio_gap(sides.accepted, sides.requests)
     return [
         *(text.amount(price, digits) for price in total.price),
         text.with_error(ratio_gap(sides.paid, sides.accepted), digits, "+"),
@@ -127,9 +145,10 @@ def _gaps(sides: Groups, digits: int) -> list[str]:
     ]
 
 
-def add_promises(page: Page, evaluation: Evaluation) -> None:
-    bands = evaluation._subject.summary.by_promise
-    total, filled = bands.total(), bands.accepted >= _FEW_ORDERS
+def add_promises(page: Page, findings: Findings) -> None:
+    bands = findings.subject.summary.by_promise
+    total = bands.total()
+    filled = bands.accepted >= _FEW_ORDERS
     page.section("Do the promises hold?")
     page.paragraph(
         "With each order, the policy works out the chance that it will be on time. On average it promised "

@@ -2,13 +2,15 @@
 
 import dataclasses
 
-from sddtorch.evaluation import text
-from sddtorch.evaluation.result import Evaluation
+from sddtorch.engine.effort import holds
+from sddtorch.evaluation.findings import Findings
 from sddtorch.policies import Policy
-from sddtorch.report import labels
+from sddtorch.report import labels, text
 from sddtorch.report.page import Page
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PriceRules
+
+_NOT_THE_WORLD = ("held_out", "evidence", "price_cap", "min_on_time")
 
 
 def rules_in_words(rules: PriceRules) -> str:
@@ -29,20 +31,21 @@ def _list(values: tuple[float, ...]) -> str:
     return ", ".join(f"{value:.10g}" for value in values)
 
 
-def add_settings(page: Page, evaluation: Evaluation) -> None:
+def add_settings(page: Page, findings: Findings) -> None:
     page.section("Settings")
-    days = f"{evaluation.days:,}, seed {evaluation.seed}"
-    page.table(["Scenario", "Value"], [["Test days", days], *scenario_rows(evaluation.scenario)])
+    days = f"{findings.days:,}, seed {findings.seed}"
+    page.table(["Scenario", "Value"], [["Test days", days], *scenario_rows(findings.scenario)])
     page.table(
         ["Policy", "Settings"],
-        [[name, _policy(each.policy, evaluation.scenario)] for name, each in evaluation._outcomes.items()],
+        [[name, _policy(each.policy, findings.scenario)] for name, each in findings.outcomes.items()],
         "alpha multiplies the base price list, and gamma is the surcharge at "
-        f"{evaluation.scenario.area.max_distance:.4g} km.",
+        f"{findings.scenario.area.max_distance:.4g} km.",
     )
 
 
 def scenario_rows(scenario: Scenario, vehicles: str = "") -> list[list[str]]:
-    area, travel = scenario.area, scenario.travel
+    area = scenario.area
+    travel = scenario.travel
     start, last, end = (scenario.shift_start + t for t in (0, scenario.last_order, scenario.shift_end))
     shift = f"{scenario.shift_end:g} minutes, with orders until minute {scenario.last_order:g}"
     if labels.has_clock(scenario):
@@ -52,6 +55,7 @@ def scenario_rows(scenario: Scenario, vehicles: str = "") -> list[list[str]]:
         places = f"drawn from {text.count(len(area.places.rows), 'known place')}"
     pace = f"{travel.family}, {travel.pace:.3g} min/km (standard deviation {travel.pace_sd:.3g})"
     pace += "".join(f", {n} {v:.3g}" for n in ("detour", "slowdown") if (v := getattr(travel, n)) != 1)
+    free = "" if scenario.free_above is None else f"; free from a basket of {scenario.free_above:.10g}"
     rows = {
         "Vehicles": vehicles or str(scenario.vehicles),
         "Requests a day, as modelled": f"{scenario.orders:,.6g}",
@@ -59,13 +63,36 @@ def scenario_rows(scenario: Scenario, vehicles: str = "") -> list[list[str]]:
         "Shift": shift,
         "Traffic": pace + (", with rush hours" if travel.rush else ""),
         "Loading and service": f"{scenario.loading:g} min a tour and {scenario.service:g} min a customer",
-        "Options": ", ".join(map(labels.duration, scenario.deadlines)),
-        "Their utilities": ", ".join(f"{utility:.4g}" for utility in scenario.utilities),
+        "Options": ", ".join(labels.options(scenario)),
+        "Their utilities": ", ".join(f"{utility:.4g}" for utility in scenario.option_utilities),
         "Price sensitivity": f"{scenario.price_sensitivity:.4g}",
-        labels.in_currency("Present prices", scenario): _list(scenario.usual_prices),
+        labels.in_currency("Present prices", scenario): _list(scenario.present_prices) + free,
         labels.in_currency("Penalty", scenario): f"{scenario.penalty:.10g}",
     }
-    return [[name, value] for name, value in rows.items() if value]
+    return [[name, value] for name, value in (rows | _operation_rows(scenario)).items() if value]
+
+
+def _operation_rows(scenario: Scenario) -> dict[str, str]:
+    """What the paper's world lacks; empty where this one does too."""
+    capacities = dict.fromkeys(shift.capacity for shift in scenario.shifts)
+    rates = {
+        "a km": scenario.cost_per_km,
+        "a busy hour": scenario.cost_per_busy_hour,
+        "a paid hour": scenario.cost_per_paid_hour,
+    }
+    margin = (
+        f"{scenario.margin:.4g} an order; {text.percent(scenario.walk_away, 0)} of those who take no "
+        "same-day option buy nothing"
+    )
+    capacity = " or ".join("no limit" if each is None else f"{each:g}" for each in capacities)
+    return {
+        "Roster": labels.roster(scenario) if scenario.roster else "",
+        "Capacity": capacity if any(capacities) else "",
+        "Picking": f"{scenario.picking:g} min" if scenario.picking else "",
+        "Roads": "real travel times and distances" if scenario.roads else "",
+        labels.in_currency("Margin on goods", scenario): margin if scenario.margin else "",
+        labels.in_currency("Costs", scenario): ", ".join(f"{v:.4g} {k}" for k, v in rates.items() if v),
+    }
 
 
 def _policy(policy: Policy, scenario: Scenario) -> str:
@@ -81,7 +108,9 @@ def _policy(policy: Policy, scenario: Scenario) -> str:
         if isinstance(value, float):
             value = f"{value:.4g}"
         parts.append(f"{name} {value.__name__ if isinstance(value, type) else value}")
-    fields = [field.name for field in dataclasses.fields(scenario) if field.name != "held_out"]
+    if holds(policy):
+        parts.append("holds vehicles to collect orders")
+    fields = [field.name for field in dataclasses.fields(scenario) if field.name not in _NOT_THE_WORLD]
     changed = [name for name in fields if getattr(policy.scenario, name) != getattr(scenario, name)]
     trained = f"trained for a scenario with other {', '.join(changed)}" if changed else ""
     return "; ".join(filter(None, [", ".join(parts), rules_in_words(settings.rules), trained]))

@@ -1,13 +1,23 @@
-"""Numbers, tables and caveats as text, for the terminal and the reports alike."""
+"""Numbers and tables as text, for the terminal and the reports alike."""
 
 import math
+import textwrap
 from collections.abc import Sequence
-
-from sddtorch.evaluation.estimates import Estimate
-from sddtorch.scenario import Scenario
-from sddtorch.world.days import logged_days
+from typing import Protocol
 
 UNKNOWN = "-"
+_WIDTH = 100
+
+
+class Uncertain(Protocol):
+    """A mean, its standard error, and half the width of its interval."""
+
+    @property
+    def mean(self) -> float: ...
+    @property
+    def se(self) -> float: ...
+    @property
+    def margin(self) -> float: ...
 
 
 def decimals(scale: float) -> int:
@@ -25,12 +35,12 @@ def percent(share: float, digits: int = 1) -> str:
     return UNKNOWN if math.isnan(share) else f"{100 * share:z.{digits}f}%"
 
 
-def with_error(estimate: Estimate, digits: int = 2, sign: str = "") -> str:
+def with_error(estimate: Uncertain, digits: int = 2, sign: str = "") -> str:
     mean = amount(estimate.mean, digits, sign)
     return mean if math.isnan(estimate.se) else f"{mean} ± {amount(estimate.se, digits)}"
 
 
-def interval(estimate: Estimate, digits: int = 2) -> str:
+def interval(estimate: Uncertain, digits: int = 2) -> str:
     if math.isnan(estimate.se):
         return UNKNOWN
     return " to ".join(amount(estimate.mean + side * estimate.margin, digits, "+") for side in (-1, 1))
@@ -52,17 +62,5 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) 
     )
 
 
-def caveat(scenario: Scenario, days: int) -> str:
-    """What the reader must know about where the test days come from; empty if they are simply drawn."""
-    real = min(days, logged_days(scenario))
-    if not real:
-        return "One day gives no standard error." if days == 1 else ""
-    errors = (
-        "Errors and intervals count each real day once, however often it is replayed."
-        if real > 1
-        else "One real day gives no standard error."
-    )
-    return (
-        f"The test days replay {count(real, 'held-out day')} of the order log: the times and places of "
-        f"requests are real, while customers' choices and the traffic are simulated. {errors}"
-    )
+def wrapped(paragraph: str, indent: str = "") -> str:
+    return textwrap.fill(paragraph, _WIDTH, subsequent_indent=indent)

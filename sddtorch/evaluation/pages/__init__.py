@@ -1,0 +1,3 @@
+"""The reports of evaluations, fleet sweeps and error bars. Private."""
+
+__all__: list[str] = []

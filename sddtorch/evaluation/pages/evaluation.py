@@ -1,0 +1,207 @@
+"""The report of an evaluation, for a reader who is not a specialist."""
+
+import numpy as np
+
+from sddtorch.evaluation.contenders import BASELINES
+from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.outcome import Outcome
+from sddtorch.evaluation.pages import customers, operation
+from sddtorch.evaluation.pages.settings import add_settings, rules_in_words
+from sddtorch.report import labels, text
+from sddtorch.report.day import add_day
+from sddtorch.report.page import BLUE, GREY, INK, SKY, Page
+
+_KINDS = {
+    "fix": "One price list for every customer, all day",
+    "dist": "One price list, plus a surcharge for distance",
+    "opp": "A price list, raised when an order would take up scarce vehicle time",
+    "opt": "Prices set for each request, from the risk of lateness and the vehicle time it takes",
+    "opt_basis": "Prices set for each request, from the risk of lateness and the vehicle time it takes, "
+    "never below a price list with a surcharge for distance",
+    "joint": "Prices, vehicle and tour chosen together for each request",
+}
+_RIVALS = {
+    "present": "the present flat prices",
+    "fix": "tuned flat prices (fix)",
+    "dist": "tuned prices by distance (dist)",
+}
+
+
+def evaluation_page(findings: Findings) -> Page:
+    name = findings.name
+    subject = findings.subject
+    page = Page(f"What {name} earns", _answer(findings))
+    for note in filter(None, [findings.losses, findings.caveat]):
+        page.note(note)
+    _add_earnings(page, findings)
+    compared = [other for other, each in findings.outcomes.items() if each.role != "no_rules"]
+    if findings.scenario.counts_profit:
+        operation.add_breakdown(page, findings, compared)
+    _add_service(page, findings)
+    if subject.usage:
+        operation.add_fleet(page, findings, compared)
+    if (free := findings.named("no_rules")) is not None:
+        _add_rules(page, findings, free)
+    if subject.column("accepted").any():
+        customers.add_options(page, findings)
+        customers.add_times(page, findings)
+        customers.add_distances(page, findings)
+        customers.add_promises(page, findings)
+    else:
+        page.note(f"No order was placed under {name}, so there are no prices paid or promises to show.")
+    if len(subject.shown.choice):
+        add_day(page, subject.shown, subject.shown_day)
+    add_settings(page, findings)
+    return page
+
+
+def _answer(findings: Findings) -> str:
+    earns = f"{findings.name} {findings.earns(findings.name)} a day"
+    roles = {other: outcome.role for other, outcome in findings.outcomes.items()}
+    rivals = [other for other in roles if roles[other] in BASELINES]
+    rivals = rivals or [other for other in roles if roles[other] == "given"]
+    if not rivals or not findings.subject.column("requests").any():
+        return f"{earns}, against a ceiling of {findings.money(findings.ceiling)}."
+    best = max(rivals, key=lambda other: findings.estimate(other).mean)
+    first, *rest = dict.fromkeys([findings.named("present") or best, best])
+    return f"{earns}, {_against(findings, first)}." + "".join(
+        f" It earns {_against(findings, other)}." for other in rest
+    )
+
+
+def _against(findings: Findings, other: str) -> str:
+    gain = findings.gain(other)
+    rival = _RIVALS.get(findings.outcomes[other].role, other)
+    size = findings.money(abs(gain.mean))
+    if relative := findings.relative_gain(other):
+        size += f" ({relative[1:]})"
+    claim = f"{size} {'more' if gain.mean >= 0 else 'less'} than {rival}"
+    return claim if gain.clear else f"{claim}, a difference that could be chance"
+
+
+def _add_earnings(page: Page, findings: Findings) -> None:
+    names = findings.names
+    scenario = findings.scenario
+    title = findings.aim.capitalize()
+    penalty = labels.money(scenario.penalty, labels.price_digits(scenario), scenario)
+    fees = f"the delivery fees of orders that arrive on time, less a penalty of {penalty} for each late one"
+    meaning = f"Revenue is {fees}. It leaves out the margin on the goods and the cost of the fleet."
+    ceiling = "what the best price would earn on average with unlimited vehicles that are never late"
+    if scenario.counts_profit:
+        meaning = f"Profit is {fees}, plus the margin on goods that delivery wins, less the fleet's costs."
+        ceiling = "what the best prices would earn if the fleet were never late, and never too busy"
+    page.section(title)
+    page.paragraph(
+        f"{meaning} Every policy met the same {text.count(findings.days, 'test day')}, kept apart from "
+        f"training and tuning. The ceiling is {ceiling}."
+    )
+    _add_bars(page, findings)
+    page.table(
+        ["Policy", "What it does", f"{title} a day"],
+        [
+            [name, _describe(outcome), text.with_error(findings.estimate(name), findings.digits)]
+            for name, outcome in findings.outcomes.items()
+        ],
+        "± is one standard error, here and below.",
+        highlight=0,
+    )
+    if len(names) > 1:
+        page.table(
+            [f"{names[0]} against", "Gain a day", "95% interval", "Relative gain"],
+            findings.gain_rows(),
+            "Policies are compared day by day, so a busy or a quiet day favours neither.",
+        )
+    if _routes_differently(findings):
+        page.paragraph(
+            f"{names[0]} also plans its routes differently from the baselines, so not all of the difference "
+            "comes from prices."
+        )
+
+
+def _routes_differently(findings: Findings) -> bool:
+    compared = [each for each in findings.outcomes.values() if each.role in ("subject", *BASELINES)]
+    settings = [each.policy.settings for each in compared]
+    return len({(each.routing, each.tours, each.moves) for each in settings}) > 1
+
+
+def _add_bars(page: Page, findings: Findings) -> None:
+    names = findings.names
+    ceiling = findings.ceiling
+    title = f"{findings.aim.capitalize()} a day"
+    caption = "Thin lines are 95% intervals."
+    if len(names) > 1:
+        caption += " They may overlap even when a gain is clear: the table of gains below is the test."
+    with page.figure(f"{title} of each policy", caption, (9, 1.3 + 0.42 * len(names))) as figure:
+        axes = figure.subplots()
+        rows = np.arange(len(names))
+        colours = [
+            BLUE if each.role == "subject" else GREY if each.role in BASELINES else SKY
+            for each in findings.outcomes.values()
+        ]
+        means, margins = np.array([(each.mean, each.margin) for each in map(findings.estimate, names)]).T
+        margins = np.nan_to_num(margins)
+        axes.barh(rows, means, 0.65, xerr=margins, color=colours, error_kw={"ecolor": INK, "lw": 1})
+        axes.barh(len(names), ceiling, 0.65, fill=False, edgecolor=GREY, linestyle="--")
+        ends = [*(means + margins), ceiling]
+        for row, (mean, end) in enumerate(zip([*means, ceiling], ends, strict=True)):
+            axes.text(max(end, 0), row, f"  {text.amount(mean, findings.digits)}", va="center")
+        axes.set_yticks([*rows, len(names)], [*map(labels.short, names), "ceiling"])
+        axes.set_xlabel(labels.in_currency(title, findings.scenario))
+        axes.margins(x=0.12)
+        axes.xaxis.set_major_formatter("{x:,.10g}")
+        axes.locator_params(axis="x", nbins=7)
+        axes.invert_yaxis()
+        axes.grid(axis="y", visible=False)
+
+
+def _describe(outcome: Outcome) -> str:
+    if outcome.role == "present":
+        return "The flat prices charged today"
+    if outcome.role == "no_rules":
+        return "The first policy with its price rules lifted"
+    kind = _KINDS.get(outcome.policy.settings.label, "A custom policy")
+    return f"{kind}; tuned for this scenario" if outcome.role in BASELINES else kind
+
+
+def _add_service(page: Page, findings: Findings) -> None:
+    declined = "Declined" if findings.scenario.margin else "Chose next day"
+    columns = {"served": "On time", "missed": "Late", "declined": declined, "rejected": "No offer"}
+    requests = findings.estimate(findings.name, "requests")
+    page.section("What became of the requests")
+    page.table(
+        ["Policy", *columns.values()],
+        [
+            [name, *(text.with_error(findings.estimate(name, metric)) for metric in columns)]
+            for name in findings.names
+        ],
+        f"Requests a day, of {text.amount(requests.mean)} in all. In days.csv and metrics.json these columns "
+        f"are {', '.join(columns)}.",
+        highlight=0,
+    )
+
+
+def _add_rules(page: Page, findings: Findings, free: str) -> None:
+    name = findings.name
+    cost = findings.estimate(free, less=name)
+    size = findings.money(abs(cost.mean))
+    relative = findings.relative_gain(free)[1:]
+    share = f", or {relative} of the {findings.aim} without them" if relative else ""
+    doubt = "" if cost.clear else " A difference of this size could be chance."
+    page.section("What the price rules cost")
+    page.paragraph(
+        f"The rules ({rules_in_words(findings.subject.policy.settings.rules)}) "
+        f"{'cost' if cost.mean >= 0 else 'add'} {size} a day{share}.{doubt}"
+    )
+    rows = []
+    for each in (name, free):
+        total = findings.outcomes[each].summary.by_distance.total()
+        price = text.amount(float(total.price), labels.price_digits(findings.scenario))
+        earned = text.with_error(findings.estimate(each), findings.digits)
+        rows.append([each, earned, price, text.percent(float(total.take_up))])
+    page.table(
+        ["Policy", f"{findings.aim.capitalize()} a day", "Mean price paid", "Take-up"],
+        rows,
+        "The rules were lifted without training or tuning again: the value function and the price list are "
+        "the same. A policy trained without the rules may earn more.",
+        highlight=0,
+    )

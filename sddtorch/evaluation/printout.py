@@ -1,0 +1,47 @@
+"""An evaluation as text for the terminal."""
+
+from sddtorch.engine.record import COUNTS
+from sddtorch.evaluation.findings import Findings
+from sddtorch.report import text
+
+_MONEY = ("profit", "revenue", "goods", "costs")
+_SERVICE = COUNTS[1:]  # Requests are the same for all.
+
+
+def printout(findings: Findings) -> str:
+    parts = [_heading(findings)]
+    if findings.scenario.counts_profit:
+        parts += [_means(findings, _MONEY), _means(findings, (*_SERVICE, "km"))]
+    else:
+        parts.append(_means(findings, ("revenue", *_SERVICE)))
+    if len(findings.names) > 1:
+        header = [f"{findings.name} against", "paired gain", "95% interval", "relative"]
+        parts.append(text.grid(header, findings.gain_rows()))
+    notes = [findings.losses, findings.caveat]
+    if (free := findings.named("no_rules")) is not None:
+        notes.append(
+            f"{free} is {findings.name} with its price rules lifted, and not trained or tuned again."
+        )
+    return "\n\n".join(filter(None, [*parts, *map(text.wrapped, notes)]))
+
+
+def _heading(findings: Findings) -> str:
+    scenario = findings.scenario
+    money = f" in {scenario.currency}," if scenario.currency else ""
+    meaning = f"Revenue is{money} net of penalties"
+    if scenario.counts_profit:
+        meaning = f"Profit is{money} revenue + goods - costs"
+    return (
+        f"Means a day ± standard error, on {text.count(findings.days, 'test day')} (seed {findings.seed}) "
+        f"with {text.count(scenario.vehicles, 'vehicle')}.\n"
+        f"Requests: {text.with_error(findings.estimate(findings.name, 'requests'))}. {meaning}; "
+        f"its ceiling is {text.amount(findings.ceiling, findings.digits)}."
+    )
+
+
+def _means(findings: Findings, metrics: tuple[str, ...]) -> str:
+    def cell(name: str, metric: str) -> str:
+        return text.with_error(findings.estimate(name, metric), findings.digits if metric in _MONEY else 2)
+
+    rows = [[name, *(cell(name, metric) for metric in metrics)] for name in findings.names]
+    return text.grid(["policy", *metrics], rows)

@@ -1,0 +1,59 @@
+"""An evaluation as `metrics.json` and `days.csv`."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+from sddtorch.engine.record import COUNTS, METRICS
+from sddtorch.evaluation.findings import Findings
+from sddtorch.files import atomic, csv_text, write_text
+
+FORMAT = "sddtorch.metrics"
+VERSION = 2  # It only adds keys to version 1.
+
+
+def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
+    def metrics(name: str, less: str | None = None) -> dict[str, Any]:
+        return {metric: findings.estimate(name, metric, less).plain() for metric in METRICS}
+
+    subject = findings.name
+    content = {
+        **metrics(subject),
+        "format": FORMAT,
+        "version": VERSION,
+        "policy": subject,
+        "days": findings.days,
+        "real_days": findings.real_days,
+        "seed": findings.seed,
+        "ceiling": findings.ceiling,
+        "trace": with_trace,
+        "policies": {name: {"role": each.role, **metrics(name)} for name, each in findings.outcomes.items()},
+        "differences": {name: metrics(subject, name) for name in findings.names[1:]},
+    }
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def has_trace(metrics: Path) -> bool:
+    """Whether the evaluation that wrote this file wrote a trace beside it."""
+    try:
+        stored = json.loads(metrics.read_bytes())
+        return stored["format"] == FORMAT and stored["trace"] is True
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def write_days(findings: Findings, path: Path) -> None:
+    real_days = findings.real_days
+    with atomic(path) as file:
+        stream = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        writer = csv.writer(stream)
+        writer.writerow(["policy", "day", *(["real_day"] if real_days else []), *METRICS])
+        for name, outcome in findings.outcomes.items():
+            label = csv_text(name)
+            for day, row in enumerate(outcome.totals):
+                values = zip(METRICS, row.tolist(), strict=True)
+                cells = [int(value) if metric in COUNTS else value for metric, value in values]
+                writer.writerow([label, day, *([day % real_days] if real_days else []), *cells])
+        stream.detach()
