@@ -1,6 +1,7 @@
 """Calibration from end to end: read the files, fit each part, write the scenario and say what was done."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -83,7 +84,10 @@ def calibrate(
     if orders is None and not (given.roads and is_instance(given.roads)):
         raise InputError("calibrate needs orders=FILE, unless roads is a VRPLIB instance.")
     with locked_folder(out or new_folder_name("calibrate"), OUTPUTS, flag("overwrite", overwrite)) as folder:
-        return _calibrate(orders, trips, choices, given, folder, flag("report", report))
+        try:
+            return _calibrate(orders, trips, choices, given, folder, flag("report", report))
+        except InputError as error:  # A scenario names its fields as train does, under env.
+            raise InputError(re.sub(r"(?<!\S)env\.(?=[a-z_]+\b)", "", str(error))) from None
 
 
 def _calibrate(

@@ -1,5 +1,6 @@
 """What calibration prints."""
 
+import functools
 import sys
 import textwrap
 import threading
@@ -19,10 +20,15 @@ _MOST_NAMES = 12
 _PATIENCE = 6  # seconds: longer than importing torch takes, so that a usual run says nothing
 
 
+@functools.cache
+def _say_once(text: str) -> None:
+    print(textwrap.fill(text, _WIDTH), file=sys.stderr, flush=True)
+
+
 @contextmanager
 def say_if_slow(text: str) -> Iterator[None]:
     """Explain the wait on stderr, if there is one."""
-    timer = threading.Timer(_PATIENCE, print, [text], {"file": sys.stderr, "flush": True})
+    timer = threading.Timer(_PATIENCE, _say_once, [text])
     timer.start()
     try:
         yield
@@ -73,8 +79,11 @@ def describe_stores(results: Mapping[str, Any]) -> str:
 def _reading(log: Log) -> list[str]:
     lines = [
         f"{log.kind}: {log.valid.sum():,} of {log.rows:,} rows used ({log.header.source.description})",
-        "  columns: " + ", ".join(f"{role} = {column.name!r}" for role, column in log.columns.items()),
     ]
+    if log.columns:
+        lines.append(
+            "  columns: " + ", ".join(f"{role} = {each.name!r}" for role, each in log.columns.items())
+        )
     if unused := log.unused_columns():
         more = f" and {len(unused) - _MOST_NAMES:,} more" * (len(unused) > _MOST_NAMES)
         lines.append("  passed over: " + ", ".join(map(repr, unused[:_MOST_NAMES])) + more)

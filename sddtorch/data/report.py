@@ -95,12 +95,18 @@ def _arrivals(page: Page, scenario: Scenario, demand: Demand) -> None:
         axes = picture.subplots()
         axes.bar(hours, demand.hourly[0], 0.9, color=SKY, alpha=0.6, label="fitted days")
         if demand.hourly[1].any():
-            axes.plot(hours, demand.hourly[1], "o", color=ORANGE, label="held-out days")
+            axes.plot(
+                hours,
+                np.where(demand.hourly[1] > 0, demand.hourly[1], np.nan),
+                "o",
+                color=ORANGE,
+                label="held-out days",
+            )
         for turn, label in ((0, "model's requests"), (24, None)):
             axes.stairs(
                 rates, (scenario.shift_start + edges) / 60 - turn, color=INK, linewidth=1.5, label=label
             )
-        _clock_axis(axes, "an hour")
+        _clock_axis(axes, "orders or requests an hour")
         _legend(axes)
 
 
@@ -215,7 +221,8 @@ def _reading(page: Page, kind: str, read: dict[str, Any]) -> None:
     )
     unused = f" Passed over: {', '.join(read['unused_columns'])}." if read["unused_columns"] else ""
     caption = f"Override a column with {kind}_file.ROLE=COLUMN.{unused}"
-    page.table(["Role", "Column"], read["columns"].items(), caption)
+    if read["columns"]:
+        page.table(["Role", "Column"], read["columns"].items(), caption)
     if read["skipped"]:
         rows = [
             (why, f"{each['count']:,}", ", ".join(map(str, each["lines"])))

@@ -105,7 +105,7 @@ class Comparison(NamedTuple):
         return {"counted": self.counted, **sides, "disagreements": self.disagreements}
 
     def __str__(self) -> str:
-        verdict = [f"Disagreement: {text}" for text in self.disagreements] or ["The two agree."]
+        verdict = [f"Disagreement: {text}" for text in self.disagreements] or [self._agreement()]
         lines = [textwrap.fill(text, 110, break_on_hyphens=False) for text in verdict]
         return "\n".join([self.title, grid(self.header, self.rows), *lines])
 
@@ -116,8 +116,13 @@ class Comparison(NamedTuple):
         page.section(self.title)
         for text in self.disagreements:
             page.note(text)
-        verdict = "" if self.disagreements else "The two agree. "
-        page.table(self.header, self.rows, f"{verdict}Only orders placed within the shift count.")
+        verdict = "" if self.disagreements else f"{self._agreement()} "
+        replayed = " The model meets those very orders, so this tests whether it serves them as the firm did."
+        page.table(
+            self.header,
+            self.rows,
+            f"{verdict}Only orders placed within the shift count." + replayed * self.model.held_out,
+        )
         busy = np.flatnonzero(np.add(self.log.by_hour, self.model.by_hour))
         if not len(busy):
             return
@@ -131,6 +136,12 @@ class Comparison(NamedTuple):
             axes.set_xticks(range(0, 25, 2), [f"{hour:02d}:00" for hour in range(0, 25, 2)])
             axes.set(xlim=(busy[0] - 0.5, busy[-1] + 1.5), ylabel=f"{self.counted} an hour")
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+
+    def _agreement(self) -> str:
+        room = [(self.log.orders, _ORDERS, self.counted), (self.log.minutes, _MINUTES, "minutes")]
+        room.append((self.log.fees, _FEES, "fees"))
+        within = [f"{share:.0%} on {name}" for figure, share, name in room if figure is not None]
+        return f"The two agree, to within {', '.join(within)}."
 
     def _sides(self) -> tuple[tuple[str, Books], ...]:
         return ("log", self.log), ("model", self.model)

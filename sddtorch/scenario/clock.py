@@ -96,6 +96,11 @@ def _read_window(name: str, opens: Any, closes: Any, shift: Mapping[str, float])
         raise InputError(
             f"In {name}, {opens} to {closes} begins outside the shift ({hours}). Move it, or widen the shift."
         )
+    if name == "slots" and not start:
+        raise InputError(
+            f"In slots, {opens} to {closes} begins with the shift, too soon to be booked. Start the shift "
+            "earlier."
+        )
     if name == "slots" and length > DAY / 2 and start + length > shift["shift_end"]:
         raise InputError(f"In slots, {opens} to {closes} ends before it begins. Swap the two.")
     return start, start + length

@@ -109,6 +109,8 @@ def test_a_log_is_never_overwritten(run, clean, tmp_path):
         ({"free_above": 30}, "needs the baskets"),
         ({"slots": [["06:00", "08:00"]]}, "outside the shift"),
         ({"slots": [["16:00", "14:00"]]}, "ends before it begins"),
+        ({"slots": [["09:00", "11:00"]]}, "too soon to be booked"),
+        ({"roster": [{"count": 0, "start": 0, "end": 60}]}, "^roster leaves no one"),
         ({"slot_prices": 2}, "has no slots"),
         ({"deadlines": []}, "deadlines must be"),
         ({"roster": [{"count": 1, "start": "09:00", "end": "23:00"}]}, "past shift.end"),

@@ -6,6 +6,7 @@ import pytest
 
 from sddtorch.checks import InputError
 from sddtorch.data.example import EXAMPLE, simulate_logs
+from sddtorch.offer_log import OfferLog, Terms
 
 # Three of four buy at a price of 2 and one of four at 4: w - 2b = ln 3 and w - 4b = -ln 3.
 OFFERS = pd.DataFrame({"price": [2] * 40 + [4] * 40, "accepted": [1] * 30 + [0] * 40 + [1] * 10})
@@ -193,3 +194,34 @@ def test_options_named_as_windows_are_slots(run, wide):
     expected = run(choices=wide).scenario.utilities
     assert (scenario.deadlines, scenario.slots) == ((60,), ((30, 120), (540, 660)))
     assert scenario.option_utilities == pytest.approx([expected[0], expected[2], expected[1]], rel=1e-4)
+
+
+def test_the_offer_log_is_read_as_it_is(run, tmp_path):
+    # Prices are explored around 5 and 3. The deadline is often closed, and a fifth of the baskets go free.
+    rng = np.random.default_rng(0)
+    log = OfferLog(tmp_path / "offers.txt")
+    for customer in map(str, range(3000)):
+        factor = rng.choice([0.6, 1, 1.4], p=[0.55, 0.05, 0.4]) * (rng.random() > 0.2)
+        offers = {"37.5": Terms(None, 47.5, 5 * factor), "20:00-22:00": Terms(660, 780, 3 * factor)}
+        tastes = {"37.5": 1.5, "20:00-22:00": 0.5}
+        if rng.random() < 0.4:
+            del offers["37.5"]
+        log.quote(10, customer, offers, factor)
+        worth = {name: tastes[name] - 0.5 * terms.price + rng.gumbel() for name, terms in offers.items()}
+        if max(worth.values()) > rng.gumbel():
+            log.ordered(10, customer, customer, offers[max(worth, key=worth.get)], booked=True)
+    with log.path.open("a") as file:
+        file.write('{"offer_log":1,"event":"qu')
+    result = run(choices=log.path, orders_are="sales", report=True)
+    scenario = result.scenario
+    assert (scenario.deadlines, scenario.slots, scenario.shift_end) == ((37.5,), ((660, 780),), 840)
+    assert scenario.present_prices == (5, 3)
+    fit = scenario.evidence.fitted[0]
+    errors = np.sqrt(np.diagonal(fit.covariance))
+    assert (np.abs(np.array(fit.values) - [1.5, 0.5, 0.5]) < 3 * errors).all() and errors[-1] < 0.03
+    take_up = 2 / (math.e + 2)
+    assert scenario.orders == pytest.approx(10 / take_up, rel=0.06)
+    assert result.summary["sources"]["take_up"] == "measured"
+    assert [each.name for each in scenario.evidence.assumed] == ["pace"]
+    read = result.summary["choices"]
+    assert (read["used"], list(read["skipped"])) == (3000, ["cut off or damaged"])

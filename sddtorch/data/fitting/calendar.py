@@ -10,9 +10,10 @@ from sddtorch.data.fitting.findings import Findings
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.reading.orders import Orders
 from sddtorch.scenario import DAY
-from sddtorch.scenario.clock import clock, clock_minutes, shift_minutes
+from sddtorch.scenario.clock import clock, clock_minutes, read_slots, shift_minutes
 
 COVERED = 0.98  # the share of orders within a proposed shift
+_FINISHING = 60  # minutes after the last order or slot, to deliver and come back
 MAX_HELD_OUT_DAYS = 28
 BUSY_DAY = 5  # from this many orders a day, a day with none was closed or lost rather than quiet
 STUB = (
@@ -51,8 +52,9 @@ class Calendar(NamedTuple):
         return self.day >= self.fitted_days
 
 
-def fit_calendar(orders: Orders, settings: Settings, findings: Findings) -> Calendar:
-    shift = _shift(orders, settings, findings)
+def fit_calendar(orders: Orders, slots: Any, settings: Settings, findings: Findings) -> Calendar:
+    """A proposed shift lasts until the last of the `slots` closes."""
+    shift = _shift(orders, slots, settings, findings)
     minute = (orders.minutes - shift["shift_start"]) % DAY
     day, count = _number_days(orders, shift, minute, findings)
     totals = np.bincount(day[(minute < shift["last_order"]) & (day >= 0)], minlength=count)
@@ -71,7 +73,7 @@ def by_hour(minutes: np.ndarray, weights: np.ndarray | None = None) -> np.ndarra
     return np.bincount((minutes // 60 % 24).astype(int), weights, 24)
 
 
-def _shift(orders: Orders, settings: Settings, findings: Findings) -> dict[str, float]:
+def _shift(orders: Orders, slots: Any, settings: Settings, findings: Findings) -> dict[str, float]:
     """The given shift. What is not given comes from the fewest whole hours that hold nearly all orders."""
     counts = by_hour(orders.minutes)
     for hours in range(1, 25):
@@ -82,16 +84,27 @@ def _shift(orders: Orders, settings: Settings, findings: Findings) -> dict[str, 
     given = settings.shift
     last = clock(60 * (first + hours))
     if "end" in given and "last_order" not in given:
-        last = clock(clock_minutes("shift.end", given["end"]) - 60)
+        last = clock(clock_minutes("shift.end", given["end"]) - _FINISHING)
     start = given.get("start", clock(60 * first))
     last = given.get("last_order", last)
-    end = given.get("end", clock(clock_minutes("shift.last_order", last) + 60))
+    end = given.get("end", clock(clock_minutes("shift.last_order", last) + _FINISHING))
+    if slots and "end" not in given:
+        end = _after_slots(slots, shift_minutes(start, last, end))
     how = f"the fewest whole hours that hold {COVERED:.0%} of the orders, and an hour to finish"
     if given:
         how = "the part not given is from the orders' times, with an hour to finish"
     text = f"orders {start} to {last}, back by {end}"
     findings.add("shift", text, "given" if len(given) == 3 else "proposed", how)
     return shift_minutes(start, last, end)
+
+
+def _after_slots(slots: Any, shift: dict[str, float]) -> str:
+    """The shift's end, or an hour after the last slot of the same day closes if that is later."""
+    latest = shift["last_order"] + DAY / 2  # A later end would be read as one before the last order.
+    windows = read_slots(slots, shift | {"shift_end": DAY})
+    windows = tuple(window for window in windows if window[1] + _FINISHING <= min(latest, DAY))
+    end = max([shift["shift_end"], *(closes + _FINISHING for _, closes in windows)])
+    return clock(shift["shift_start"] + end)
 
 
 def day_numbers(orders: Orders, shift_start: float, last_order: float) -> np.ndarray:

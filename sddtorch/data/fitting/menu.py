@@ -16,6 +16,7 @@ DEADLINES = (60.0, 120.0, 240.0)
 HOUR_PRICE = 6.0  # assumed for delivery within an hour; it halves as the deadline grows fourfold
 SLOT_PRICE = 3.0  # assumed, as for a deadline of four hours
 _FOLLOWS_RULE = 0.97  # of the logged fees must obey a threshold; the rest are vouchers and goodwill
+_EXPLORED_LEVELS = 3  # a flat price, lowered, kept and raised
 _BOTH_SIDES = 10  # orders that paid, and that did not, before a threshold is believed
 
 
@@ -41,6 +42,20 @@ class Shown(NamedTuple):
     offers: np.ndarray  # [choices, options] prices; NaN where not offered
     chosen: np.ndarray  # [choices]
     has_outside: bool  # whether the last option is that of taking none
+    served: bool  # as in `Choices`
+
+    @property
+    def typical(self) -> np.ndarray:
+        """[options] each one's usual price, for customers who were charged at all."""
+        charged = np.nansum(self.offers, axis=1) > 0
+        usual = []
+        for column in self.offers.T:
+            known = np.isfinite(column)
+            prices = column[known & charged if (known & charged).any() else known]
+            levels = np.unique(prices)
+            explored = self.served and len(levels) == _EXPLORED_LEVELS  # few are left at the middle one
+            usual.append(np.median(levels if explored else prices))
+        return np.array(usual)
 
     @property
     def options(self) -> list[str]:
@@ -66,13 +81,24 @@ def assume_menu(
 
 def shown_menu(shown: Shown, shift: Mapping[str, float], settings: Settings, findings: Findings) -> Menu:
     options = shown.options
-    slots = _slots([window for name in options if (window := window_of(name))], shift, settings, findings)
+    slots = _slots(named_slots(options), shift, settings, findings)
     count = len(options) - len(slots)
     if count < 0 or any(map(window_of, options[:count])):
         raise InputError(f"slots must be the last options of the choices, which are: {', '.join(options)}.")
-    deadlines = _deadlines(count, options[:count], settings, findings) if count else ()
-    prices = np.nanmedian(shown.offers, axis=0)[: len(options)]
-    return _priced(Menu(deadlines, slots, prices, "measured"), "median offered", settings, findings)
+    deadlines = _deadlines(count, options[:count], settings, findings, shown.served) if count else ()
+    menu = Menu(deadlines, slots, shown.typical[: len(options)], "measured")
+    menu = _priced(menu, "median offered", settings, findings)
+    dynamic = any(len(np.unique(prices[prices > 0])) > _EXPLORED_LEVELS for prices in shown.offers.T)
+    if shown.served and dynamic and menu.priced != "given":
+        findings.warn(
+            "The offer log's prices differ from request to request, and their medians stand in for today's "
+            "prices. If the logged orders were sold at others, set usual_prices."
+        )
+    return menu
+
+
+def named_slots(options: list[str]) -> list[tuple[str, str]]:
+    return [window for name in options if (window := window_of(name))]
 
 
 def free_above(
@@ -122,7 +148,7 @@ def arrange(choices: Choices, findings: Findings) -> Shown:
     place = np.zeros(len(choices.options), int)
     place[order] = np.arange(len(order))
     names = [choices.options[at] for at in order]
-    return Shown(names, choices.prices[:, order], place[choices.chosen], has_outside)
+    return Shown(names, choices.prices[:, order], place[choices.chosen], has_outside, choices.served)
 
 
 def _order(choices: Choices, findings: Findings) -> tuple[list[int], bool]:
@@ -138,6 +164,8 @@ def _order(choices: Choices, findings: Findings) -> tuple[list[int], bool]:
             f"choices={log.path or 'DataFrame'}: everyone chose the same, so nothing can be fitted. Check "
             f"{log.setting('chosen')}."
         )
+    if choices.served:
+        return [*order, len(names) - 1] if counts[-1] else order, bool(counts[-1])
     price = {at: np.nanmedian(choices.prices[:, at]) for at in order}
     order.sort(key=lambda at: (0, int(names[at])) if names[at].isdecimal() else (1, -price[at]))
     order.sort(key=lambda at: window_of(names[at]) or ())
@@ -165,11 +193,13 @@ def _order(choices: Choices, findings: Findings) -> tuple[list[int], bool]:
 
 
 def _deadlines(
-    count: int, options: list[str] | None, settings: Settings, findings: Findings
+    count: int, options: list[str] | None, settings: Settings, findings: Findings, exact: bool = False
 ) -> tuple[float, ...]:
     if settings.deadlines == () and not options:
         return ()
-    named = deadlines_of(options) if options else None
+    named = None
+    if options:
+        named = [float(name) for name in options] if exact else deadlines_of(options)
     deadlines = (
         settings.deadlines or named or (DEADLINES[:count] if count <= 3 else 60.0 * np.arange(1, count + 1))
     )

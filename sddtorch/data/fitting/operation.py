@@ -10,7 +10,7 @@ from sddtorch.data.fitting.demand import Demand, fit_demand
 from sddtorch.data.fitting.findings import Findings, Source, figure, rounded
 from sddtorch.data.fitting.fleet import running_fields
 from sddtorch.data.fitting.goods import Bought, fit_goods
-from sddtorch.data.fitting.menu import Menu, arrange, assume_menu, free_above, shown_menu
+from sddtorch.data.fitting.menu import Menu, arrange, assume_menu, free_above, named_slots, shown_menu
 from sddtorch.data.fitting.pace import Pace, assume_travel, fit_pace
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.fitting.tastes import Tastes, assume_tastes, fit_tastes
@@ -48,7 +48,8 @@ def fit_operation(
     settings: Settings,
     findings: Findings,
 ) -> Operation:
-    calendar = fit_calendar(orders, settings, findings)
+    slots = settings.slots or (choices and named_slots(choices.options))
+    calendar = fit_calendar(orders, slots, settings, findings)
     fitted = calendar.fitted & calendar.inside
     bought = fit_goods(orders, fitted, settings, findings)
     fees = orders.amounts["fee"][fitted] if "fee" in orders.amounts else None
@@ -63,6 +64,11 @@ def fit_operation(
         offered = np.empty(0)
     baskets = None if bought.baskets is None else bought.baskets[fitted]
     _check_money(menu, baskets, findings)
+    if "promised" in orders.amounts and not choices and settings.deadlines is None:
+        promised = np.nanmean(orders.amounts["promised"])
+        findings.notes.append(
+            f"The log's promises average {promised:.0f} minutes. Set deadlines to your own."
+        )
     seen = _prices_seen(menu, offered, fees)
     shop: dict[str, Any] = {
         **menu.fields,

@@ -78,7 +78,7 @@ def _measured(
     fit: Logit, shown: Shown, menu: Menu, take_up: float | None, findings: Findings
 ) -> tuple[np.ndarray, float]:
     """Utilities and sensitivity from the fit, with its covariance carried over to them."""
-    outside_price = np.nanmedian(shown.offers[:, -1])
+    outside_price = shown.typical[-1]
 
     def convert(estimates: np.ndarray) -> np.ndarray:
         constants = np.append(estimates[:-1], 0)
@@ -118,7 +118,7 @@ def _from_shares(
     findings: Findings,
 ) -> tuple[np.ndarray, float]:
     """Utilities that give the logged shares at the typical prices, whatever the sensitivity is."""
-    typical = np.nanmedian(shown.offers, axis=0)
+    typical = shown.typical
     levels = (np.append(fit.constants, 0) - (fit.sensitivity or 0) * (typical - typical[-1]))[
         : len(menu.prices)
     ]

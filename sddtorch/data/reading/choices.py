@@ -1,5 +1,6 @@
 """The choice log, long (a row for each option shown) or wide (a price column for each option)."""
 
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Input, Log, reading
+from sddtorch.data.reading.offers import read_offers
 from sddtorch.data.reading.options import OUTSIDE, option_key, option_of
 from sddtorch.data.reading.settings import ReadingSettings
 from sddtorch.data.reading.values import plain_text, read_numbers
 from sddtorch.data.reading.words import MISSING
+from sddtorch.offer_log import is_offer_log
 from sddtorch.scenario import MAX_DEADLINES
 from sddtorch.scenario.menu import MAX_SLOTS
 
@@ -29,9 +32,14 @@ class Choices(NamedTuple):
     options: list[str]  # as `option_key` spells them
     prices: np.ndarray  # [choices, options]; NaN where not offered
     chosen: np.ndarray  # [choices] an index into the options
+    served: bool = (
+        False  # whether they are from an offer log, whose options are exact and in the menu's order
+    )
 
 
 def read_choices(given: Input, settings: ReadingSettings) -> Choices:
+    if isinstance(given, str | os.PathLike) and is_offer_log(given):
+        return Choices(*read_offers(given, settings.choices_file), served=True)
     with reading("choices", given, settings.choices_file) as log:
         wide = _price_columns(log)
         options, prices, chosen = _read_wide(log, wide) if wide else _read_long(log)
