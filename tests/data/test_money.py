@@ -64,7 +64,7 @@ def test_a_sale_stands_for_more_requests_once_a_slot_has_begun(run):
         ({"order_value": 40, "margin": 0.15}, {}, 6),
         ({"order_value": [40] * 46 + ["", -40, 999_999, "?"]}, {}, 10),
         ({"order_value": 40}, {"margin": 2}, 2),
-        ({"tip_amount": 4, "total_distance_km": 3, "customer_lifetime_value": 900}, {}, 0),
+        ({"tip_amount": 4, "total_fee": 2, "total_distance_km": 3, "customer_lifetime_value": 900}, {}, 0),
         ({"basket": ["a1", "b2"] * 25}, {}, 0),
     ],
 )
@@ -140,7 +140,7 @@ def test_the_proposed_fleet_and_roster_match_the_books_and_a_small_fleet_does_no
         str(result).startswith("The model beside the log, on 2 held-out days") and not books["disagreements"]
     )
     assert 0.97 * books["log"]["orders"] < books["model"]["orders"] <= books["log"]["orders"]
-    assert books["model"]["fees"] == pytest.approx(4 * books["model"]["orders"])
+    assert all(books[side]["fees"] == pytest.approx(4 * books[side]["orders"]) for side in ("log", "model"))
 
     file = result.folder / "scenario.yaml"
     file.write_text(file.read_text().replace("\nroster: null", "\nroster: proposed"))

@@ -12,7 +12,7 @@ _NONE = re.compile(
 )
 _SPAN = re.compile(r"(?:.* )?(\d+(?:\.\d+)?) ?(h|hrs?|hours?|m|mins?|minutes?)(?: \D*)?")
 _WINDOW = re.compile(r"\D*(\d\d?)[:. ]?([0-5]\d) ?(?:-|–|to|_| ) ?(\d\d?)[:. ]?([0-5]\d)\D*")
-_ABOUT_THE_COLUMN = {"price", "cost", "chosen", "offered", "option", "to"}
+_ABOUT_THE_COLUMN = {"price", "fee", "cost", "chosen", "offered", "option", "to"}
 _FILLERS = {"eur", "usd", "gbp", "of", "is", "for"}
 
 

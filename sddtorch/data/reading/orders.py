@@ -104,7 +104,8 @@ def _choose_columns(log: Log) -> dict[str, Column | None]:
     columns |= {**(origin if same_kind else {}), "site": log.find("site", ties=True)}
     for role in AMOUNTS:
         column = log.find(role, ties=True)
-        columns[role] = column if role in log.options or column not in columns.values() else None
+        if column and (role in log.options or (column.sample and column not in columns.values())):
+            columns[role] = column
     return columns
 
 
@@ -129,7 +130,8 @@ def _find_time(log: Log) -> Column | None:
 
 
 def _mention_no_dates(log: Log) -> None:
-    hints = [column for column in log.header.columns if column.meanings & {"day", "date", "dated", "week"}]
+    hints = [column for column in log.header.columns if column.meanings & {"day", "date", "dated"}]
+    hints = [column for column in hints if not column.meanings & {"week", "text"}]
     names = [repr(column.name) for column in hints if column not in log.columns.values()]
     hint = f", or {log.setting('date')} if {' or '.join(names[:3])} tells them apart" if names else ""
     log.warn(f"They have no dates, so they count as one day. If not, set {log.setting('days')}{hint}.")

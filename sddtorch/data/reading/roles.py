@@ -42,14 +42,14 @@ ROLES = {
         "basket": _each(
             "basket -?, = order total, = total, order cost -?, order price -?, total cost -?, "
             "total price -?, = cost, item price, item cost, item total, unit price, basket",
-            f"{_AMOUNT} -to -margin -size -items -quantity -share -courier -customer -trip",
+            f"{_AMOUNT} -to -fee -margin -size -items -quantity -share -courier -customer -trip",
         ),
         "margin": _each("margin", f"{_AMOUNT} -to -courier"),
         "size": _each(
             "size, total items -?, item items, items -? -order, quantity",
             "-text -stamp -date -price -cost -courier -customer -store -later",
         ),
-        "fee": _each("to price, = to cost", f"{_AMOUNT} -courier -share"),
+        "fee": _each("to price, = fee price", f"{_AMOUNT} -courier -share"),
         "delivered": _each(
             "to stamp, arrival stamp, to min, to s, to duration", "-later -text -from -store -signed -trip"
         ),
@@ -92,7 +92,7 @@ ROLES = {
         "offered": _each("= offered"),
     },
 }
-_ASIDE = {"text", "total", "signed", "promised"}  # do not count against a pattern with "="
+_ASIDE = {"text", "total", "signed", "promised", "fee"}  # do not count against a pattern with "="
 _UNITS = {"km", "m", "mi", "ft", "degrees", "ms", "s", "min", "h", "cents"}
 _NEUTRAL = {"?", "time", "stamp", "dated"} | _ASIDE | _UNITS
 

@@ -36,7 +36,8 @@ MEANINGS = {
     "finish finished completed entrega destino do",
     "from": "from pickup pick picked origin orig source src start started begin departure depart departed "
     "dispatch dispatched left leave origen pu",
-    "customer": "customer cust user client consumer recipient receiver buyer shopper eater cliente kunde",
+    "customer": "customer cust user client consumer recipient receiver buyer shopper eater cliente kunde "
+    "household",
     "store": "store venue restaurant merchant shop seller sender vendor kitchen pharmacy outlet supplier",
     "depot": "depot warehouse hub darkstore branch fulfilment fulfillment dc facility",
     "courier": "courier driver rider vehicle person agent",
@@ -45,7 +46,8 @@ MEANINGS = {
     "distance": "distance dist length mileage distancia strecke entfernung",
     "straight": "straight haversine euclidean euclid crow aerial beeline geodesic",
     "duration": "duration elapsed taken duracion dauer duree",
-    "price": "price prices fee fare charge precio preis prix",
+    "fee": "fee fees",
+    "price": "price prices fare charge precio preis prix",
     "cost": "cost gc amount p",
     "basket": "basket cart subtotal gmv value goods sales revenue warenkorb warenwert wert panier importe",
     "total": "total",
@@ -97,6 +99,7 @@ def meanings(name: str) -> frozenset[str]:
     """The meanings of a name's words, with "?" among them if some word is unknown."""
     found = {MEANING.get(part, "?") for piece in pieces(name) for part in _split(piece) or (piece,)}
     found |= {"later"} if "promised" in found else set()
+    found |= {"price"} if "fee" in found else set()
     found |= {"share"} if "%" in name else set()
     return frozenset(found - {""} | {"1", "2"} & set(pieces(name)))
 
