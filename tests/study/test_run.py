@@ -156,7 +156,9 @@ def test_mistakes_are_named_before_anything_is_written(study, tmp_path, capsys, 
 def test_a_stored_study_resumes_and_a_newer_one_is_refused(version, study, measured, tmp_path, capsys):
     shutil.copytree(SAMPLES / f"study_v{version}", tmp_path, dirs_exist_ok=True)
     method = json.loads((tmp_path / "study.json").read_text())["method"]
-    counts = [name for name in method if name.startswith("training.") and name != "training.td_lambda"]
+    if version == 1:  # It spelt out the default.
+        del method["training.td_lambda"]
+    counts = [name for name in method if name.startswith("training.")]
     same = [*ONE, "training=default", *(f"{name}={method[name]}" for name in counts), "policy=[fix,dist]"]
     (cell,) = tmp_path.glob("cells/*.json")
     revenue = json.loads(cell.read_text())["metrics"]["revenue"]["mean"]
