@@ -74,7 +74,7 @@ class Bins(NamedTuple):
         if scenario.held_out is None:
             places = draw_places(scenario.area, 50_000, np.random.default_rng(0))
         else:
-            places = scenario.held_out.rows[:, 2:]
+            places = scenario.held_out.rows[:, 2:4]
         shares = np.linspace(0, 1, DISTANCE_BINS + 1)
         return cls(
             np.linspace(0, scenario.last_order, TIME_BINS + 1), np.quantile(np.hypot(*places.T), shares)
