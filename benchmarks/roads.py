@@ -99,6 +99,8 @@ def on_map(given: argparse.Namespace) -> None:
         [["straight", *errors(straight, legs)], ["roads", *errors(driven, legs)]],
     )
     if given.days:
+        # With the detour in the pace, straight lines take the engine's fastest path, which is the paper's.
+        straight = straight.replace(travel=Travel(pace=straight.travel.pace * straight.travel.detour))
         rows = [
             speeds(driven, straight, "opt", 80, 2, given.days),
             speeds(driven, straight, "joint", 80, 2, max(1, given.days // 10)),
