@@ -95,6 +95,10 @@ class Page:
         data = base64.b64encode(image.getvalue()).decode()
         self._add("figure", data=data, alt=alt, caption=caption, width=round(100 * size[0]))
 
+    def embed(self, template: str, **content: Any) -> None:
+        """A block with a template of its own, which sees `content` as `item`."""
+        self._add("embed", template=template, **content)
+
     def html(self) -> str:
         templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),

@@ -1,0 +1,105 @@
+"""One day as a replay in the page: streets, vehicles, requests with their prices, and a time slider.
+
+The page carries the day and the streets, packed. Its script finds a leg's path when the leg comes into view,
+so the size does not grow with the kilometres driven.
+"""
+
+import base64
+import gzip
+import json
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sddtorch.engine.record import Record
+from sddtorch.report import labels
+from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page
+from sddtorch.scenario import Roads
+from sddtorch.world.choice import DECLINED
+
+VEHICLE_COLOURS = (BLUE, GREEN, ORANGE, PINK, SKY)  # Red is kept for late orders.
+WHOLE_TOURS = 10  # With more vehicles, their tours would hide the map, so only the legs under way are drawn.
+
+
+def add_replay(page: Page, record: Record) -> None:
+    """`record` holds one day."""
+    packed = gzip.compress(json.dumps(_describe(record), separators=(",", ":")).encode(), mtime=0)
+    roads = record.scenario.roads
+    page.embed(
+        "replay.html",
+        data=base64.b64encode(packed).decode(),
+        options=labels.options(record.scenario),
+        currency=record.scenario.currency,
+        credit=roads.credit if roads else "",
+        whole_tours=record.scenario.vehicles <= WHOLE_TOURS,
+        has_streets=bool(roads and len(roads.streets)),
+    )
+
+
+def _describe(record: Record) -> dict[str, Any]:
+    """Places are in metres from the depot, and times in minutes of the shift."""
+    scenario = record.scenario
+    digits = labels.price_digits(scenario)
+    arrival = record.delivery["arrival"]
+    places = np.vstack([record.days.place, [0, 0]])  # The depot follows the requests.
+    prices = np.where(np.isnan(record.prices), None, record.prices.round(digits))  # type: ignore[call-overload]
+    return {
+        "clock": scenario.shift_start if labels.has_clock(scenario) else None,
+        "end": max(scenario.shift_end, record.delivery["returned"].max(initial=0)),
+        "loading": scenario.loading,
+        "shifts": [[shift.start, shift.end] for shift in scenario.shifts for _ in range(shift.count)],
+        "wholeTours": scenario.vehicles <= WHOLE_TOURS,
+        "options": labels.options(scenario),
+        "digits": digits,
+        "colours": {"ink": INK, "late": RED, "grey": GREY, "vehicles": VEHICLE_COLOURS},
+        "x": _metres(places[:, 0]).tolist(),
+        "y": _metres(places[:, 1]).tolist(),
+        "time": _minutes(record.days.time),
+        "prices": prices.tolist(),
+        "choice": record.choice.tolist(),
+        "declined": DECLINED,
+        "arrival": _minutes(arrival),
+        "leaves": _minutes((np.maximum(arrival, record.earliest) + scenario.service) * record.accepted),
+        "late": (record.accepted & ~record.served).astype(int).tolist(),
+        "tours": _tours(record),
+        "streets": _streets(scenario.roads, places)
+        if scenario.roads and len(scenario.roads.streets)
+        else None,
+    }
+
+
+def _tours(record: Record) -> list[dict[str, Any]]:
+    tours = record.tours()
+    in_turn = np.argsort(record.delivery["arrival"], kind="stable")
+    return [
+        {
+            "vehicle": int(tours.vehicle[tour]),
+            "loading": _minutes(tours.loading[tour]),
+            "returned": _minutes(tours.returned[tour]),
+            "stops": in_turn[tours.of_request[in_turn] == tour].tolist(),
+        }
+        for tour in range(len(tours.vehicle))
+    ]
+
+
+def _streets(roads: Roads, places: np.ndarray) -> dict[str, Any]:
+    """Most lists hold steps from one entry to the next, which pack to a third."""
+    order = np.argsort(roads.streets[:, 0], kind="stable")
+    tails, heads = roads.streets[order].T
+    return {
+        "x": np.diff(_metres(roads.nodes[:, 0]), prepend=0).tolist(),
+        "y": np.diff(_metres(roads.nodes[:, 1]), prepend=0).tolist(),
+        "exits": np.bincount(tails, minlength=len(roads.nodes)).tolist(),
+        "heads": (heads - tails).tolist(),
+        "tenths": np.ceil(10 * roads.street_seconds[order]).astype(int).tolist(),
+        "nearest": KDTree(roads.nodes).query(places)[1].tolist(),
+    }
+
+
+def _metres(km: np.ndarray) -> np.ndarray:
+    return np.rint(1000 * km).astype(int)
+
+
+def _minutes(values: np.ndarray) -> Any:
+    return np.round(values, 2).tolist()
