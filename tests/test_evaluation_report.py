@@ -2,7 +2,6 @@ import functools
 import html
 import re
 
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -12,7 +11,6 @@ from sddtorch.evaluation.pages.evaluation import _answer, evaluation_page
 from sddtorch.evaluation.result import findings_of
 from sddtorch.report import text
 from sddtorch.report.axes import time_axis
-from sddtorch.report.day import tours_of
 
 SMALL = Scenario(orders=20, vehicles=2)
 
@@ -21,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWar
 
 
 def words(page):
-    return html.unescape(re.sub(r"<[^>]*>", " ", page.partition("<main>")[2]))
+    return html.unescape(re.sub(r"<[^>]*>", " ", re.sub(r"(?s)<(script|style)>.*?</\1>", "", page)))
 
 
 def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_policy):
@@ -30,8 +28,8 @@ def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_polic
     name = r"<script>$\frac$"
     evaluation = evaluate({name: make_policy(scenario, "fix", alpha=2.0, rules=PriceRules(cap=0.5))})
     page = evaluation_page(findings_of(evaluation)).html()
-    assert not re.search(r"<script|<i>|(src|href)=\"(?!data:)", page)
-    assert page.count("<img") == 7
+    assert not re.search(r"<script>\$|<i>|(src|href)=\"(?!data:)", page)
+    assert page.count("<img") == 6 and page.count("<canvas") == 1
     cost, _ = evaluation.difference(f"{name} (no rules)", name)
     for expected in (
         f"{name} earns {evaluation.metrics()['revenue']['mean']:.2f} {scenario.currency} a day",
@@ -84,17 +82,6 @@ def test_a_routing_gain_is_not_sold_as_a_pricing_gain(make_policy):
         subject = make_policy(SMALL.replace(orders=0), "fix", alpha=2.0, tours=tours)
         report = evaluation_page(findings_of(evaluate(subject, baselines=True, training=brief))).html()
         assert ("plans its routes differently" in report) == (tours == 2)
-
-
-def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
-    record = findings_of(evaluate(make_policy(SMALL, "fix", alpha=0.5))).subject.shown
-    tours = tours_of(record)
-    assert sorted(np.concatenate([tour.stops for tour in tours])) == np.flatnonzero(record.accepted).tolist()
-    assert len({tour[:2] for tour in tours}) == len(tours) > 2
-    for tour in tours:
-        delivery = record.delivery[tour.stops]
-        assert {(each["vehicle"], each["departed"]) for each in delivery} == {tour[:2]}
-        assert (np.diff([tour.departed, *delivery["arrival"]]) > 0).all()
 
 
 def test_clock_ticks_fall_on_the_hour_past_midnight():

@@ -1,11 +1,16 @@
 """The replay, in a real browser."""
 
+import base64
+import gzip
+import json
+import re
 import shutil
 
 import numpy as np
 import pytest
 
 from sddtorch import Area, Scenario
+from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import Record
 from sddtorch.report.page import BLUE, Page
 from sddtorch.report.replay import add_replay
@@ -145,6 +150,21 @@ def test_a_day_without_requests(watch):
     scenario = Scenario(orders=0)
     tab = watch(Record.blank(scenario, draw_days(scenario, 0, Stream.TEST, range(1))))
     assert tab.locator(".replay-key b").all_inner_texts() == ["0"] * 5 + ["1"]
+
+
+def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
+    policy = make_policy(Scenario("gaussian", vehicles=2), "fix", alpha=0.5)
+    (record,) = run_days(policy, policy.scenario, 0, Stream.TEST, range(1), lambda record: record)
+    page = Page("A day")
+    add_replay(page, record)
+    day = json.loads(gzip.decompress(base64.b64decode(re.search(r'parentElement, "(.*)"', page.html())[1])))
+    stops = [stop for tour in day["tours"] for stop in tour["stops"]]
+    assert sorted(stops) == np.flatnonzero(record.accepted).tolist()
+    assert any(tour["stops"] != sorted(tour["stops"]) for tour in day["tours"])
+    for tour in day["tours"]:
+        assert set(record.delivery["vehicle"][tour["stops"]]) == {tour["vehicle"]}
+        at_doors = [day[moment][stop] for stop in tour["stops"] for moment in ("arrival", "leaves")]
+        assert (np.diff([tour["loading"], *at_doors, tour["returned"]]) > 0).all()
 
 
 def test_a_large_day_stays_small():
