@@ -5,6 +5,7 @@ defaults:
 checkpoint: null # a checkpoint.pt or its folder, or a list of them; only what you override changes
 compare: [] # more policies for the same days, such as [fix,dist,opt]; trained or searched first
 baselines: true # also tune fix and dist, and run them on the same days
+split: true # split each gain into routing and pricing, by also running the baselines on the policy's routing
 days: 1000 # test days
 seed: 0 # of the test days, and of any training or search
 threads: null # null for one a core, up to 4; no result depends on it

@@ -15,6 +15,7 @@ from sddtorch.earnings import option_cost
 from sddtorch.pricing.optimal import pose, solve
 from sddtorch.pricing.options import Options
 from sddtorch.pricing.rules import nearest_allowed
+from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings
@@ -31,6 +32,7 @@ class Learned(NamedTuple):
     seed: int = 0
     recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
     correction: tuple[float, float] = (0.0, 1.0)  # the shift and the scale of opportunity costs
+    tariff: Tariff | None = None
 
 
 class Policy:
@@ -200,7 +202,26 @@ class OptBasis(Policy):
         return self.optimise(options, floor=self.list_prices(options))
 
 
-_POLICIES = {"fix": Fix, "dist": Dist, "opp": Opp, "opt": Opt, "opt_basis": OptBasis, "joint": Opt}
+class Tabled(Opt):
+    """A tariff's prices, where they pay. Until training has fitted one, it prices as `joint` does."""
+
+    def prices(self, options: Options) -> Tensor:
+        tariff = self._learned.tariff
+        if tariff is None:
+            return super().prices(options)
+        prices = nearest_allowed(tariff.look_up(options), self.settings.rules, len(self.scenario.slots))
+        return torch.where(pays(prices, options.on_time, self.costs(options)), prices, math.nan)
+
+
+_POLICIES = {
+    "fix": Fix,
+    "dist": Dist,
+    "opp": Opp,
+    "opt": Opt,
+    "opt_basis": OptBasis,
+    "joint": Opt,
+    "tariff": Tabled,
+}
 _VALUES = {"linear": LinearValue, "mlp": MLPValue}
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
 
-POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", "joint")
+POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", "joint", "tariff")
 BELIEFS = ("stochastic", "deterministic", "misspecified", "calibrated")
 MAX_DAYS = 1_000_000
 MAX_RUNGS = 1_000
@@ -102,7 +102,7 @@ class PolicySettings:
     def __post_init__(self) -> None:
         if not isinstance(self.name, type):
             one_of("policy", self.name, POLICIES)
-        defaults = _JOINT | {"vfa": "mlp"} if self.name == "joint" else _PAPER | {"vfa": "linear"}
+        defaults = _JOINT | {"vfa": "mlp"} if self.name in ("joint", "tariff") else _PAPER | {"vfa": "linear"}
         settle(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
         if self.minute_cost is None:
             settle(self, minute_cost=0.03 if self.routing == "value" else 1e-5)

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 import sddtorch
 from sddtorch import Area, PriceRules, Scenario
-from sddtorch.evaluation.pages.evaluation import _answer, evaluation_page
+from sddtorch.evaluation.answer import what_it_earns
+from sddtorch.evaluation.pages.evaluation import evaluation_page
 from sddtorch.evaluation.result import findings_of
 from sddtorch.report import text
 from sddtorch.report.axes import time_axis
@@ -43,10 +44,10 @@ def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_polic
 
 def test_the_answer_says_which_way_and_admits_chance(make_policy):
     good, bad = (make_policy(SMALL, "fix", alpha=alpha) for alpha in (2.5, 0.2))
-    assert _answer(findings_of(evaluate({"a": good, "b": bad}))).endswith("more than b.")
-    assert _answer(findings_of(evaluate({"a": bad, "b": good}))).endswith("less than b.")
-    assert _answer(findings_of(evaluate({"a": good, "b": bad}, days=1))).endswith("could be chance.")
-    assert _answer(findings_of(evaluate({"a": good, "b": bad, "c": good}))).endswith(
+    assert what_it_earns(findings_of(evaluate({"a": good, "b": bad}))).endswith("more than b.")
+    assert what_it_earns(findings_of(evaluate({"a": bad, "b": good}))).endswith("less than b.")
+    assert what_it_earns(findings_of(evaluate({"a": good, "b": bad}, days=1))).endswith("could be chance.")
+    assert what_it_earns(findings_of(evaluate({"a": good, "b": bad, "c": good}))).endswith(
         "than c, a difference that could be chance."
     )
 
@@ -80,7 +81,9 @@ def test_a_routing_gain_is_not_sold_as_a_pricing_gain(make_policy):
     brief = sddtorch.Training(search_days=2, search_trials=1, validation_days=2)
     for tours in (1, 2):
         subject = make_policy(SMALL.replace(orders=0), "fix", alpha=2.0, tours=tours)
-        report = evaluation_page(findings_of(evaluate(subject, baselines=True, training=brief))).html()
+        report = evaluation_page(
+            findings_of(evaluate(subject, baselines=True, training=brief, split=False))
+        ).html()
         assert ("plans its routes differently" in report) == (tours == 2)
 
 

@@ -30,13 +30,24 @@ from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.settings import POLICIES, PolicySettings
 
 _WITHOUT_VALUE = ("fix", "dist")
-_OF_EVALUATE = ("compare", "baselines", "days", "threads", "trace", "trust", "checkpoint", "out", "overwrite")
+_OF_EVALUATE = (
+    "compare",
+    "baselines",
+    "days",
+    "threads",
+    "trace",
+    "split",
+    "trust",
+    "checkpoint",
+    "out",
+    "overwrite",
+)
 
 
 def run(config: Config) -> None:
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite, _ = (flag(name, config[name]) for name in ("baselines", "overwrite", "trust"))
-    trace = flag("trace", config["trace"])
+    trace, split = (flag(name, config[name]) for name in ("trace", "split"))
     training = training_from(config)
     files = _checkpoints(config["checkpoint"])
     names = [one_of("Each of compare", name, POLICIES) for name in _listed(config["compare"])]
@@ -61,6 +72,7 @@ def run(config: Config) -> None:
             training=training,
             threads=threads,
             trace=trace,
+            split=split,
         )
         try:
             report = evaluation.save(out, overwrite=overwrite)  # first, as printing can fail too

@@ -53,6 +53,8 @@ def run(config: Config) -> float | None:
         with resumable(resume_command(config.arguments, out)):
             print(_open_run(out, untrained, training, config), flush=True)
             policy = train(scenario, settings, training, seed=config["seed"], out=out)
+            if settings.name == "tariff":
+                _print_tariff(policy, training)
     own_class = isinstance(settings.name, type) or isinstance(settings.vfa, type)
     evaluate = ["evaluate", path_setting("checkpoint", out / FILE_NAME), *["trust=true"] * own_class]
     print(f"Policy: {describe(policy)}\nCheckpoint: {out / FILE_NAME}\nNext: {command_line(*evaluate)}")
@@ -61,6 +63,18 @@ def run(config: Config) -> float | None:
     profit = validation_profit(policy, training)
     print(f"Validation profit: {profit:.2f} a day")
     return profit
+
+
+def _print_tariff(policy: "Policy", training: Training) -> None:
+    from sddtorch.evaluation.prices import tariff_text
+    from sddtorch.evaluation.split import kept_on_validation_days
+    from sddtorch.policies import learned
+    from sddtorch.report.text import wrapped
+
+    tariff = learned(policy).tariff
+    assert tariff is not None
+    print(f"\n{tariff_text(tariff, policy.scenario)}\n", flush=True)
+    print(f"{wrapped(kept_on_validation_days(policy, training))}\n")
 
 
 def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -> str:

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 from sddtorch.checks import InputError
 from sddtorch.engine.effort import holds
 from sddtorch.evaluation.books import PresentPrices
-from sddtorch.policies import Policy, facing, with_settings
+from sddtorch.evaluation.routed import on_routing_of, routes_alike
+from sddtorch.policies import Policy, facing, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import PolicySettings, PriceRules, Training
 from sddtorch.training.search import unset
@@ -16,8 +17,20 @@ from sddtorch.training.train import train, validation_profit
 MAX_POLICIES = 32
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
-Role = Literal["subject", "given", "no_rules", "fix", "dist", "present"]
+Role = Literal[
+    "subject",
+    "given",
+    "no_rules",
+    "dynamic",
+    "fix",
+    "dist",
+    "present",
+    "fix_routed",
+    "dist_routed",
+    "present_routed",
+]
 BASELINES: tuple[Role, ...] = ("dist", "fix", "present")
+ROUTED: dict[Role, Role] = {"dist": "dist_routed", "fix": "fix_routed", "present": "present_routed"}
 
 
 class Contender(NamedTuple):
@@ -46,21 +59,28 @@ def given(policies: Policies) -> dict[str, Contender]:
                 f"{name} has no value yet for {missing}: its run ended before the search. "
                 "Train again with the same out to finish it."
             )
+        if policy.settings.name == "tariff" and learned(policy).tariff is None:
+            raise InputError(f"{name} has no table yet: its run ended early. Train again with the same out.")
         found[name] = Contender(policy, "given" if found else "subject")
     return found
 
 
 def add_without_rules(found: dict[str, Contender]) -> None:
-    """Add the subject with its price rules lifted, if it has any."""
+    """Add the subject with its price rules lifted, if it has any. A tariff's table has them built in."""
     name, (subject, _) = next(iter(found.items()))
-    if subject.settings.rules != PriceRules():
+    if subject.settings.rules != PriceRules() and learned(subject).tariff is None:
         found[_free(f"{name} (no rules)", found)] = Contender(
             with_settings(subject, rules=PriceRules()), "no_rules"
         )
 
 
 def add_baselines(
-    found: dict[str, Contender], scenario: Scenario, training: Training, seed: int, progress: bool
+    found: dict[str, Contender],
+    scenario: Scenario,
+    training: Training,
+    seed: int,
+    progress: bool,
+    roles: Collection[Role] = BASELINES,
 ) -> None:
     """Add each baseline that is not there already, tuned on search days of `scenario`.
 
@@ -80,6 +100,8 @@ def add_baselines(
         scalable = scenario.base_prices == scenario.present_prices and scenario.free_above is None
         wanted["present"] = [plain.replace(alpha=1.0) if scalable else plain.replace(name=PresentPrices)]
     for role, ways in wanted.items():
+        if role not in roles:
+            continue
         tuned = [train(scenario, settings, training, seed=seed, progress=progress) for settings in ways]
         baseline = (
             tuned[0] if len(tuned) == 1 else max(tuned, key=lambda way: validation_profit(way, training))
@@ -89,6 +111,18 @@ def add_baselines(
         ):
             name = "present prices" if role == "present" else f"{role} (tuned)" if role in found else role
             found[_free(name, found)] = Contender(baseline, role)
+
+
+def add_split(found: dict[str, Contender], training: Training, progress: bool) -> None:
+    """Add each baseline that routes otherwise on the subject's routing, and a tariff's dynamic twin."""
+    subject = next(iter(found.values())).policy
+    if learned(subject).tariff is not None:
+        found[_free("dynamic prices", found)] = Contender(with_learned(subject, tariff=None), "dynamic")
+    for name, (baseline, role) in list(found.items()):
+        if role in ROUTED and not routes_alike(subject, baseline):
+            routed = on_routing_of(subject, baseline, training, role != "present", progress)
+            label = f"{name.removesuffix(' (tuned)')} (same routing)"
+            found[_free(label, found)] = Contender(routed, ROUTED[role])
 
 
 def _same(policy: Policy, baseline: Policy) -> bool:

@@ -6,8 +6,11 @@ from functools import cached_property
 
 from sddtorch.checks import one_of
 from sddtorch.engine.record import METRICS
+from sddtorch.evaluation.books import Comparison
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.outcome import Outcome
+from sddtorch.policies import learned
+from sddtorch.pricing.tariff import Tariff
 from sddtorch.report import labels, text
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.ceiling import paid_cost
@@ -19,6 +22,7 @@ class Findings:
     scenario: Scenario
     seed: int
     outcomes: dict[str, Outcome]  # by name, the subject first
+    books: Comparison | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -31,6 +35,16 @@ class Findings:
     @property
     def subject(self) -> Outcome:
         return self.outcomes[self.name]
+
+    @property
+    def tariff(self) -> Tariff | None:
+        return learned(self.subject.policy).tariff
+
+    @property
+    def is_firm(self) -> bool:
+        """Whether the reader runs an operation, and wants advice rather than the paper's comparison."""
+        scenario = self.scenario
+        return bool(scenario.present_prices or scenario.counts_profit or scenario.evidence or self.tariff)
 
     @property
     def days(self) -> int:

@@ -114,6 +114,7 @@ def sweep_fleet(
         days=days,
         seed=seed,
         baselines=baselines,
+        split=False,
         training=training,
         threads=threads,
         progress=progress,

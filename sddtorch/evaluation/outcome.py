@@ -9,6 +9,7 @@ import numpy as np
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.contenders import Contender, Role
+from sddtorch.evaluation.prices import Paid
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.evaluation.trace import Trace, Traced, traced
 from sddtorch.evaluation.usage import Usage, usage
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     totals: np.ndarray  # [days, METRICS]
     summary: Summary
     sides: Groups  # [independent units, 2] near and far requests
+    paid: Paid
     usage: Usage | None  # None in the paper's world, where vehicles are free and bottomless
     attainable: float  # the most that the requests of replayed days could bring, before wages; else 0
     shown_day: int
@@ -40,6 +42,7 @@ class _Batch(NamedTuple):
     totals: np.ndarray
     summary: Summary
     sides: Groups  # [days, 2]
+    paid: Paid
     usage: Usage | None
     attainable: float
     typical: tuple[int, Record]
@@ -65,10 +68,12 @@ def play(
     for batch in run_days(contender.policy, scenario, seed, Stream.TEST, range(days), reduce, threads):
         if not done:
             summary = batch.summary
+            paid = batch.paid
             used = batch.usage
             shown = batch.typical
         else:
             summary = summary.plus(batch.summary)
+            paid = paid.plus(batch.paid)
             used = used.plus(batch.usage) if used and batch.usage else None
         numbers = np.arange(done, done + len(batch.totals))
         totals[numbers] = batch.totals
@@ -79,7 +84,7 @@ def play(
             trace.add(batch.traced, done)
         done += len(numbers)
         advance(len(numbers))
-    return Outcome(*contender, totals, summary, sides, used, attainable, *shown)
+    return Outcome(*contender, totals, summary, sides, paid, used, attainable, *shown)
 
 
 def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Batch:
@@ -89,6 +94,7 @@ def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Batch:
     return _Batch(
         record.totals(),
         *summarise(record, bins),
+        Paid.of(record),
         usage(record) if scenario.has_limits or scenario.counts_profit else None,
         float(best_profits(scenario, days.time, days.place, days.goods).sum()) if is_replay else 0.0,
         _typical_day(record),

@@ -1,7 +1,10 @@
 """An evaluation as text for the terminal."""
 
 from sddtorch.engine.record import COUNTS
+from sddtorch.evaluation import answer
 from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.prices import tariff_text
+from sddtorch.evaluation.split import kept_on_test_days, split_rows
 from sddtorch.report import text
 
 _MONEY = ("profit", "revenue", "goods", "costs")
@@ -9,7 +12,7 @@ _SERVICE = COUNTS[1:]  # Requests are the same for all.
 
 
 def printout(findings: Findings) -> str:
-    parts = [_heading(findings)]
+    parts = [*opening(findings), _heading(findings)]
     if findings.scenario.counts_profit:
         parts += [_means(findings, _MONEY), _means(findings, (*_SERVICE, "km"))]
     else:
@@ -17,12 +20,27 @@ def printout(findings: Findings) -> str:
     if len(findings.names) > 1:
         header = [f"{findings.name} against", "paired gain", "95% interval", "relative"]
         parts.append(text.grid(header, findings.gain_rows()))
-    notes = [findings.losses, findings.caveat]
+    if rows := split_rows(findings):
+        parts.append(text.grid(["gain over", "in all", "from routing", "from pricing"], rows))
+    if findings.tariff:
+        parts.append(tariff_text(findings.tariff, findings.scenario))
+    notes = [kept_on_test_days(findings), findings.losses, findings.caveat]
     if (free := findings.named("no_rules")) is not None:
         notes.append(
             f"{free} is {findings.name} with its price rules lifted, and not trained or tuned again."
         )
+    if findings.scenario.evidence:
+        notes.append(answer.how_sure(findings))
     return "\n\n".join(filter(None, [*parts, *map(text.wrapped, notes)]))
+
+
+def opening(findings: Findings) -> list[str]:
+    """What comes before any gain: the model beside the log, then warnings and assumptions."""
+    parts = [str(findings.books)] if findings.books else []
+    parts += [text.wrapped(f"Warning: {doubt}") for doubt in answer.doubts(findings)]
+    for title, sentences in answer.grounds(findings).items():
+        parts.append("\n".join([f"{title}:", *(text.wrapped(f"- {each}", "  ") for each in sentences)]))
+    return parts
 
 
 def _heading(findings: Findings) -> str:

@@ -2,6 +2,7 @@
 
 from sddtorch.checks import InputError, flag
 from sddtorch.evaluation import contenders
+from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.limits import check_trace, checked_counts, checked_training
 from sddtorch.evaluation.outcome import play
@@ -23,6 +24,7 @@ def evaluate(
     threads: int | None = None,
     progress: bool = True,
     trace: bool = False,
+    split: bool = True,
 ) -> Evaluation:
     """Run policies through the same test days, which no training or search has seen.
 
@@ -37,6 +39,8 @@ def evaluate(
             on it.
         trace: Keep every request and tour of the subject, which `save` writes as `requests.csv` and
             `tours.csv`.
+        split: Split each gain into routing and pricing, by also running the baselines on the subject's
+            routing, where that differs.
     """
     found = contenders.given(policies)
     scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
@@ -46,13 +50,18 @@ def evaluate(
     training = checked_training(training)
     if flag("trace", trace):
         check_trace(days, scenario)
+    split = flag("split", split)
     contenders.add_without_rules(found)
     if flag("baselines", baselines):
         contenders.add_baselines(found, scenario, training, seed, progress)
+        if split:
+            contenders.add_split(found, training, progress)
     traces = {next(iter(found)): Trace()} if trace else {}
     with progress_bar("evaluate", days * len(found), unit="day", show=progress) as bar:
         outcomes = {
             name: play(each, scenario, days, seed, threads, bar.update, traces.get(name))
             for name, each in found.items()
         }
-    return Evaluation(Findings(scenario, seed, outcomes), *traces.values())
+    return Evaluation(
+        Findings(scenario, seed, outcomes, compare_books(scenario, seed=seed)), *traces.values()
+    )

@@ -3,11 +3,14 @@
 import csv
 import io
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from sddtorch.engine.record import COUNTS, METRICS
+from sddtorch.evaluation.answer import doubts
 from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.split import parts
 from sddtorch.files import atomic, csv_text, write_text
 
 FORMAT = "sddtorch.metrics"
@@ -31,8 +34,24 @@ def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
         "trace": with_trace,
         "policies": {name: {"role": each.role, **metrics(name)} for name, each in findings.outcomes.items()},
         "differences": {name: metrics(subject, name) for name in findings.names[1:]},
+        "split": {
+            name: {"routing": routing.plain(), "pricing": pricing.plain()}
+            for name, (routing, pricing) in parts(findings).items()
+        },
+        **background(findings),
     }
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def background(findings: Findings) -> dict[str, Any]:
+    """What the figures rest on, and the tariff if there is one."""
+    evidence = findings.scenario.evidence
+    return {
+        "books": findings.books and findings.books.summary(),
+        "assumptions": evidence.assumptions if evidence else [],
+        "warnings": [*doubts(findings), *(evidence.warnings if evidence else ())],
+        "tariff": findings.tariff and asdict(findings.tariff),
+    }
 
 
 def has_trace(metrics: Path) -> bool:

@@ -14,7 +14,7 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,10 @@ class Page:
     def note(self, text: str) -> None:
         """A paragraph that the reader must not miss."""
         self._add("note", text=text)
+
+    def points(self, answers: Mapping[str, str]) -> None:
+        """Short answers, each beside its question."""
+        self._add("points", answers=answers)
 
     def code(self, text: str) -> None:
         self._add("code", text=text)

@@ -50,6 +50,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def grid(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> str:
     """A table whose first `labels` columns align left, and the rest right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]

@@ -17,6 +17,7 @@ import torch
 from sddtorch.checks import InputError
 from sddtorch.files import PathLike, atomic, locked_folder
 from sddtorch.policies import Policy, assemble_policy, learned, with_learned
+from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings import PolicySettings, PriceRules
 
@@ -64,6 +65,7 @@ def contents(policy: Policy) -> dict[str, Any]:
         "seed": learned(policy).seed,
         "value": None if policy.value is None else dict(policy.value.state_dict()),
         "recalibration": learned(policy).recalibration,
+        "tariff": plain(learned(policy).tariff),
     }
 
 
@@ -95,6 +97,7 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
     settings["rules"] = PriceRules(**settings["rules"])
     policy = assemble_policy(restore_scenario(stored["scenario"]), PolicySettings(**settings), stored["seed"])
     policy = with_learned(policy, recalibration=stored["recalibration"])
+    policy = with_learned(policy, tariff=restore_tariff(stored.get("tariff")))
     if policy.value is not None:
         policy.value.load_state_dict(stored["value"])
         if not all(weights.isfinite().all() for weights in stored["value"].values()):

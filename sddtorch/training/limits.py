@@ -17,7 +17,7 @@ def check_size(scenario: Scenario, settings: PolicySettings) -> None:
             f"not {size:,.0f}. Use vfa=linear, or split the area among several depots."
         )
     rules = settings.rules
-    optimises = settings.name in ("opt", "opt_basis", "joint")
+    optimises = settings.name in ("opt", "opt_basis", "joint", "tariff")
     if optimises and rules.ordered and not rules.ladder and len(scenario.deadlines) > MAX_ORDERED_DEADLINES:
         raise InputError(
             f"rules.ordered takes {MAX_ORDERED_DEADLINES} deadlines at most, without a rules.ladder."

@@ -24,6 +24,7 @@ from sddtorch.training.limits import check_size
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
 from sddtorch.training.scoring import Score, Scorer, affordable
 from sddtorch.training.search import search, unset
+from sddtorch.training.tariff import fit_tariff
 from sddtorch.training.temporal_difference import TemporalDifference
 from sddtorch.value.linear import LinearValue
 from sddtorch.world.days import Stream
@@ -123,6 +124,9 @@ class _Run:
             found = self._search(with_settings(policy, **dict.fromkeys(names)), "search")
             score = self._validate(found, "searched", self._days_trained + 1)
             policy = found if score > journal.state.get("best_profit", -np.inf) else policy
+        if policy.settings.name == "tariff":
+            with progress_bar("tariff", unit=" trials", show=self._progress) as bar:
+                policy = with_learned(policy, tariff=fit_tariff(policy, self._training, bar.update))
         if policy.settings.belief == "calibrated":
             policy = self._recalibrate(policy)
         if not policy.learns and not names:

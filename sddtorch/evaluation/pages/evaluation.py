@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from sddtorch.evaluation import answer
 from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.outcome import Outcome
-from sddtorch.evaluation.pages import customers, operation
+from sddtorch.evaluation.pages import customers, opening, operation
 from sddtorch.evaluation.pages.settings import add_settings, rules_in_words
+from sddtorch.evaluation.routed import routes_alike
+from sddtorch.evaluation.split import split_rows
 from sddtorch.report import labels, text
 from sddtorch.report.day import add_day
 from sddtorch.report.page import BLUE, GREY, INK, SKY, Page
@@ -19,22 +22,33 @@ _KINDS = {
     "opt_basis": "Prices set for each request, from the risk of lateness and the vehicle time it takes, "
     "never below a price list with a surcharge for distance",
     "joint": "Prices, vehicle and tour chosen together for each request",
+    "tariff": "A printed table of prices, with vehicle and tour chosen as in joint",
 }
-_RIVALS = {
-    "present": "the present flat prices",
-    "fix": "tuned flat prices (fix)",
-    "dist": "tuned prices by distance (dist)",
+_ROLES = {
+    "present": "The prices charged today",
+    "no_rules": "The first policy with its price rules lifted",
+    "dynamic": "The tariff's routing, with prices set for each request, as in joint",
+    "present_routed": "The prices charged today, on the first policy's routing",
+    "fix_routed": "One price list, tuned on the first policy's routing",
+    "dist_routed": "One price list and a surcharge for distance, tuned on the first policy's routing",
 }
 
 
 def evaluation_page(findings: Findings) -> Page:
     name = findings.name
     subject = findings.subject
-    page = Page(f"What {name} earns", _answer(findings))
-    for note in filter(None, [findings.losses, findings.caveat]):
-        page.note(note)
+    page = Page(f"What {name} earns", "" if findings.is_firm else answer.what_it_earns(findings))
+    if findings.is_firm:
+        opening.add_opening(page, findings, answer.how_sure(findings))
+        opening.add_charges(page, findings)
+        opening.add_grounds(page, findings)
+    if findings.caveat:
+        page.note(findings.caveat)
     _add_earnings(page, findings)
-    compared = [other for other, each in findings.outcomes.items() if each.role != "no_rules"]
+    _add_split(page, findings)
+    compared = [
+        other for other, each in findings.outcomes.items() if each.role in ("subject", "given", *BASELINES)
+    ]
     if findings.scenario.counts_profit:
         operation.add_breakdown(page, findings, compared)
     _add_service(page, findings)
@@ -51,32 +65,10 @@ def evaluation_page(findings: Findings) -> Page:
         page.note(f"No order was placed under {name}, so there are no prices paid or promises to show.")
     if len(subject.shown.choice):
         add_day(page, subject.shown, subject.shown_day)
+    if findings.books:
+        findings.books.add_to(page)
     add_settings(page, findings)
     return page
-
-
-def _answer(findings: Findings) -> str:
-    earns = f"{findings.name} {findings.earns(findings.name)} a day"
-    roles = {other: outcome.role for other, outcome in findings.outcomes.items()}
-    rivals = [other for other in roles if roles[other] in BASELINES]
-    rivals = rivals or [other for other in roles if roles[other] == "given"]
-    if not rivals or not findings.subject.column("requests").any():
-        return f"{earns}, against a ceiling of {findings.money(findings.ceiling)}."
-    best = max(rivals, key=lambda other: findings.estimate(other).mean)
-    first, *rest = dict.fromkeys([findings.named("present") or best, best])
-    return f"{earns}, {_against(findings, first)}." + "".join(
-        f" It earns {_against(findings, other)}." for other in rest
-    )
-
-
-def _against(findings: Findings, other: str) -> str:
-    gain = findings.gain(other)
-    rival = _RIVALS.get(findings.outcomes[other].role, other)
-    size = findings.money(abs(gain.mean))
-    if relative := findings.relative_gain(other):
-        size += f" ({relative[1:]})"
-    claim = f"{size} {'more' if gain.mean >= 0 else 'less'} than {rival}"
-    return claim if gain.clear else f"{claim}, a difference that could be chance"
 
 
 def _add_earnings(page: Page, findings: Findings) -> None:
@@ -111,17 +103,23 @@ def _add_earnings(page: Page, findings: Findings) -> None:
             findings.gain_rows(),
             "Policies are compared day by day, so a busy or a quiet day favours neither.",
         )
-    if _routes_differently(findings):
+
+
+def _add_split(page: Page, findings: Findings) -> None:
+    name = findings.name
+    baselines = [each.policy for each in findings.outcomes.values() if each.role in BASELINES]
+    if rows := split_rows(findings):
+        page.section("Routing or pricing?")
         page.paragraph(
-            f"{names[0]} also plans its routes differently from the baselines, so not all of the difference "
+            f"{name} also plans its routes differently, so each baseline was run on that routing too. What "
+            "it gains there is due to routing, which a firm may have already. The rest is due to pricing."
+        )
+        page.table(["Gain a day over", "In all", "From routing", "From pricing"], rows)
+    elif not all(routes_alike(findings.subject.policy, baseline) for baseline in baselines):
+        page.paragraph(
+            f"{name} also plans its routes differently from the baselines, so not all of the difference "
             "comes from prices."
         )
-
-
-def _routes_differently(findings: Findings) -> bool:
-    compared = [each for each in findings.outcomes.values() if each.role in ("subject", *BASELINES)]
-    settings = [each.policy.settings for each in compared]
-    return len({(each.routing, each.tours, each.moves) for each in settings}) > 1
 
 
 def _add_bars(page: Page, findings: Findings) -> None:
@@ -155,10 +153,8 @@ def _add_bars(page: Page, findings: Findings) -> None:
 
 
 def _describe(outcome: Outcome) -> str:
-    if outcome.role == "present":
-        return "The flat prices charged today"
-    if outcome.role == "no_rules":
-        return "The first policy with its price rules lifted"
+    if outcome.role in _ROLES:
+        return _ROLES[outcome.role]
     kind = _KINDS.get(outcome.policy.settings.label, "A custom policy")
     return f"{kind}; tuned for this scenario" if outcome.role in BASELINES else kind
 

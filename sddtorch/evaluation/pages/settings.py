@@ -102,7 +102,8 @@ def _policy(policy: Policy, scenario: Scenario) -> str:
     names += [
         name for name in ("moves", "charge_harm", "min_on_time", "arguments") if getattr(settings, name)
     ]
-    parts = [settings.label]
+    is_own = isinstance(settings.name, type) and settings.name.__module__.startswith("sddtorch.")
+    parts = [] if is_own else [settings.label]
     for name in names:
         value = getattr(settings, name)
         if isinstance(value, float):

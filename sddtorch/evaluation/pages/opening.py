@@ -1,0 +1,45 @@
+"""The first screen of a firm's report, and the sections that bear it out."""
+
+from sddtorch.evaluation import answer
+from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.prices import CLOSING, tariff_table
+from sddtorch.evaluation.split import kept_on_test_days
+from sddtorch.report import labels
+from sddtorch.report.page import Page
+
+
+def add_opening(page: Page, findings: Findings, how_sure: str) -> None:
+    """The books come before any gain."""
+    books = findings.books
+    if books:
+        verdict = "They disagree, so read the gain with care." if books.disagreements else "The two agree."
+        page.table([books.title, *books.header[1:]], books.rows, f"At present prices. {verdict}")
+    for note in [*(books.disagreements if books else ()), *answer.doubts(findings)]:
+        page.note(note)
+    page.points(
+        {
+            "What to charge": answer.what_to_charge(findings),
+            "What that earns": f"{answer.what_it_earns(findings)} {findings.losses}".strip(),
+            "How sure that is": how_sure,
+        }
+    )
+
+
+def add_charges(page: Page, findings: Findings) -> None:
+    scenario = findings.scenario
+    if findings.tariff:
+        header, rows, _ = tariff_table(findings.tariff, scenario)
+        page.section(labels.in_currency("The tariff", scenario))
+        page.paragraph(f"{CLOSING} {kept_on_test_days(findings)}")
+        page.table(header, rows, "Distances are from the depot, as the crow flies.")
+    elif findings.subject.column("accepted").any():
+        page.section(labels.in_currency("Prices", scenario))
+        page.table(*answer.charge_table(findings))
+
+
+def add_grounds(page: Page, findings: Findings) -> None:
+    grounds = answer.grounds(findings)
+    if grounds:
+        page.section("What the figures rest on")
+    for title, sentences in grounds.items():
+        page.table([title], [[sentence] for sentence in sentences])

@@ -1,0 +1,78 @@
+"""Gains split into routing and pricing, and how much of the gain from pricing a tariff keeps."""
+
+import numpy as np
+
+from sddtorch.engine.batches import run_days
+from sddtorch.engine.record import METRICS, Record
+from sddtorch.evaluation import contenders
+from sddtorch.evaluation.estimates import Estimate, daily_mean
+from sddtorch.evaluation.findings import Findings
+from sddtorch.policies import Policy, learned
+from sddtorch.report import text
+from sddtorch.scenario import Scenario
+from sddtorch.settings import Training
+from sddtorch.training.scoring import affordable
+from sddtorch.world.days import Stream
+
+
+def parts(findings: Findings) -> dict[str, tuple[Estimate, Estimate]]:
+    """By baseline, what the subject's routing adds to it, and what the subject's prices add to that."""
+    found = {}
+    for role, routed_role in contenders.ROUTED.items():
+        baseline = findings.named(role)
+        routed = findings.named(routed_role)
+        if baseline and routed:
+            found[baseline] = findings.estimate(routed, less=baseline), findings.gain(routed)
+    return found
+
+
+def split_rows(findings: Findings) -> list[list[str]]:
+    return [
+        [name, *(text.with_error(each, findings.digits, "+") for each in (findings.gain(name), *both))]
+        for name, both in parts(findings).items()
+    ]
+
+
+def kept_on_test_days(findings: Findings) -> str:
+    """A sentence on the share of the dynamic gain that a tariff keeps; empty for any other subject."""
+    dynamic = findings.named("dynamic")
+    flat = findings.named("fix_routed") or findings.named("fix")
+    if not dynamic or not flat:
+        return ""
+    return _kept(
+        findings.gain(flat), findings.estimate(dynamic, less=flat), findings.scenario, findings.digits
+    )
+
+
+def kept_on_validation_days(policy: Policy, training: Training, progress: bool = True) -> str:
+    """The same for a tariff that has just been trained, which must not meet the test days."""
+    scenario = policy.scenario
+    seed = learned(policy).seed
+    flat_only: list[contenders.Role] = ["fix"]
+    found = contenders.given(policy)
+    contenders.add_baselines(found, scenario, training, seed, progress, roles=flat_only)
+    contenders.add_split(found, training, progress)
+    by_role = {each.role: each.policy for each in found.values()}
+    days = range(affordable(training.validation_days, scenario))
+
+    def profits(each: Policy) -> np.ndarray:
+        batches = run_days(each, scenario, seed, Stream.VALIDATION, days, Record.totals)
+        return np.concatenate(list(batches))[:, METRICS.index("profit")]
+
+    flat = profits(by_role.get("fix_routed") or by_role["fix"])
+    kept, whole = (daily_mean(profits(by_role[role]) - flat) for role in ("subject", "dynamic"))
+    said = _kept(kept, whole, scenario, text.decimals(abs(scenario.ceiling)))
+    return f"On {text.count(len(days), 'validation day')}: {said}"
+
+
+def _kept(kept: Estimate, whole: Estimate, scenario: Scenario, digits: int) -> str:
+    ours, theirs = (
+        f"{text.with_error(each, digits, '+')} {scenario.currency}".strip() for each in (kept, whole)
+    )
+    said = (
+        f"Against tuned flat prices on the same routing, the tariff earns {ours} a day, and prices set for "
+        f"each request {theirs}."
+    )
+    if whole.mean <= 0 or not whole.clear or kept.mean < 0:
+        return said
+    return f"{said} So the tariff keeps {text.percent(kept.mean / whole.mean, 0)} of the dynamic gain."

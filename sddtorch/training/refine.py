@@ -1,0 +1,25 @@
+"""A trained value, trained briefly again for other prices."""
+
+import copy
+
+from sddtorch.policies import Policy
+from sddtorch.settings import Training
+from sddtorch.training.least_squares import LeastSquares
+from sddtorch.training.temporal_difference import TemporalDifference
+from sddtorch.value.linear import LinearValue
+
+_SHARE = 0.2  # of a whole run's rounds
+
+
+def refine(policy: Policy, training: Training) -> Policy:
+    """A copy whose value has been through the last rounds of a run, which take the smallest steps."""
+    refined = copy.copy(policy)
+    refined.value = copy.deepcopy(policy.value)
+    assert refined.value is not None
+    refined.value.zero_grad()
+    learner = (LeastSquares if type(refined.value) is LinearValue else TemporalDifference)(refined, training)
+    rounds = max(1, round(_SHARE * learner.rounds))
+    for index in range(learner.rounds - rounds, learner.rounds):
+        learner.learn(index)
+    refined.value.double()
+    return refined
