@@ -15,6 +15,7 @@ nav:
       - evaluation.md
       - your-data.md
       - files.md
+      - roads.md
       - serving.md
       - extending.md
   - The paper and beyond:
