@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sddtorch import evaluate, load, save
 from sddtorch.checks import InputError
 from sddtorch.data.fitting.roster import follow_work
-from sddtorch.evaluation.books import compare_books
+from sddtorch.evaluation.books import compare_books, present_policy
 from sddtorch.scenario import Scenario, Shift
 from sddtorch.scenario.file import load_scenario
 
@@ -159,3 +160,9 @@ def test_what_else_disagrees_is_said(run, shop):
     minutes, late, fees = result.summary["books"]["disagreements"]
     assert "200 in the log" in minutes and "100.0% in the log" in late
     assert "40.00 a day in the model and 25.00 in the log" in fees
+
+    # Goods, a threshold and the evidence all survive a checkpoint, and an evaluation repeats the books.
+    save(present_policy(result.scenario), result.folder / "checkpoint.pt")
+    policy = load(result.folder)
+    assert policy.scenario == result.scenario
+    assert "Disagreement" in str(evaluate(policy, days=2, baselines=False, threads=1, progress=False))
