@@ -155,7 +155,7 @@ class Comparison(NamedTuple):
         if modelled < logged and self.counted == "orders":
             cause = (
                 "It turns away customers that the firm served, so a gain may only be a cure for that. Check "
-                "the fleet, the shift's end, the deadlines and the pace."
+                "the fleet and its capacity, the shift's end, the deadlines and the pace."
             )
         return (
             f"At present prices the model has {amount(modelled, 1)} {self.counted} a day, where the log has "
