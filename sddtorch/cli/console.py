@@ -1,6 +1,5 @@
 """What the terminal sees: one line for a mistake or a warning, and commands that can be pasted."""
 
-import _thread
 import errno
 import io
 import os
@@ -112,7 +111,7 @@ def _signals() -> Iterator[list[int]]:
     def again(lost: Any) -> None:
         """Python drops an exception that is raised in a finaliser or in a call from C."""
         if received and isinstance(lost.exc_value, KeyboardInterrupt):
-            threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [received[0]]).start()
+            threading.Timer(_RETRY_SECONDS, signal.raise_signal, [received[0]]).start()
         else:
             usual_hook(lost)
 
