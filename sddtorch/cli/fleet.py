@@ -20,24 +20,25 @@ from sddtorch.cli.console import command_line, resumable
 from sddtorch.cli.world import scenario_from
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes, sizes_around
 from sddtorch.files import locked_folder, new_folder_name
+from sddtorch.scenario import Scenario
 from sddtorch.training.limits import check_size
 
 
-def check(config: Config) -> None:
-    """Refuse a fleet that is too large before the smaller ones are trained."""
+def check(config: Config) -> tuple[Scenario, list[int]]:
+    """The scenario and the sizes to try. One that is too large is refused before the smaller are trained."""
     if "env.vehicles" in config.typed:
         raise InputError("fleet ignores env.vehicles. List the sizes to try instead, as in vehicles=[2,3,4].")
-    largest = fleet_sizes(config["vehicles"], config["days"])[-1]
-    check_size(scenario_from(config).replace(roster=None, vehicles=largest), policy_from(config))
+    scenario = scenario_from(config)
+    asked = config["vehicles"]
+    sizes = fleet_sizes(sizes_around(scenario.vehicles) if asked is None else asked, config["days"])
+    check_size(scenario.replace(roster=None, vehicles=sizes[-1]), policy_from(config))
+    return scenario, sizes
 
 
 def run(config: Config) -> None:
-    check(config)
+    scenario, sizes = check(config)
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
     baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))
-    scenario = scenario_from(config)
-    asked = config["vehicles"]
-    sizes = fleet_sizes(sizes_around(scenario.vehicles) if asked is None else asked, days)
     training = training_from(config)
     out = path_from(config, "out")
     settings = policy_from(config)
