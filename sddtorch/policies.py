@@ -33,6 +33,7 @@ class Learned(NamedTuple):
     recalibration: Tensor | None = None  # [2, knots]: believed and real on-time probability
     correction: tuple[float, float] = (0.0, 1.0)  # the shift and the scale of opportunity costs
     tariff: Tariff | None = None
+    unfinished: bool = False  # it is the best so far of a run that was stopped
 
 
 class Policy:

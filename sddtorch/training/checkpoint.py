@@ -31,7 +31,7 @@ def save(policy: Policy, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a policy, with its scenario and settings, to a checkpoint file."""
     file = Path(path).expanduser()
     with locked_folder(file.parent, [file.name], overwrite, wait=_SAVE_WAIT):
-        write(file, contents(policy))
+        write(file, contents(policy) | {"unfinished": learned(policy).unfinished})
 
 
 def load(path: PathLike, *, trust: bool = False) -> Policy:
@@ -48,7 +48,8 @@ def load(path: PathLike, *, trust: bool = False) -> Policy:
         policy = restore(stored, trust)
     except (KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"checkpoint={file} is incomplete or altered ({error!r}). Train again.") from None
-    if stored.get("progress") is not None:
+    if stored.get("progress") is not None or stored.get("unfinished"):
+        policy = with_learned(policy, unfinished=True)
         warnings.warn(
             f"{file} is the best policy so far of an unfinished run. Train with that out to finish it.",
             stacklevel=2,
