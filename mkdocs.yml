@@ -17,6 +17,7 @@ nav:
       - files.md
       - roads.md
       - serving.md
+      - price-test.md
       - extending.md
   - The paper and beyond:
       - model.md

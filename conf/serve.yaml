@@ -1,5 +1,20 @@
 checkpoint: null # the checkpoint.pt that train wrote, or its folder
+scenario: null # in its place, a scenario.yaml: charge its present prices
 host: 127.0.0.1 # any address beyond loopback needs a token in the environment variable SDDTORCH_TOKEN
 port: 8000 # 0 takes any free port
 pricing: exact # or lbfgs, which reaches the same prices more slowly
 trust: false # import the module that a checkpoint names for your own policy or value class
+
+log: null # a file to add every quote and outcome to, which calibrate reads as choices
+explore: 0.0 # test prices that are this share lower or higher, by the customer's key; 0.5 at most
+plan: false # only say how many days that test needs and what it will cost
+
+policy: # an offer is withheld below these
+  min_on_time: null # its on-time probability; null for 0.5, or the checkpoint's if that is higher
+  min_share: null # the share of customers that would take it; null for 0.01 at most, or the checkpoint's
+
+rules: # limits on prices; only what you set replaces the checkpoint's
+  floor: 0.0
+  cap: null
+  ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
+  ordered: false # a faster option never costs less

@@ -4,7 +4,8 @@
     python examples/client.py DIR/checkpoint.pt --days 3
 
 `Shop` is the part to copy, and needs only the standard library. `drive_day` stands in for the real world,
-with the days that `sddtorch evaluate` uses, so each day's revenue is the one in its days.csv.
+with the days that `sddtorch evaluate` uses. So each day's revenue is the one in its days.csv, under the
+settings that the server prints.
 """
 
 import argparse
@@ -12,10 +13,12 @@ import http.client
 import json
 import math
 import os
+import uuid
 from typing import Any
 from urllib.parse import urlsplit
 
 Json = dict[str, Any]
+DEPOT = {"x": 0.0, "y": 0.0}
 
 
 class Shop:
@@ -23,18 +26,22 @@ class Shop:
 
     def __init__(self, url: str, vehicle_ids: list[str], token: str | None = None) -> None:
         self.state: Json = {"vehicles": [{"id": name} for name in vehicle_ids]}
+        self.leave_at: dict[str, float] = {}  # Set a timer for each, and call `leave` when it rings.
         self.connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
         self.headers = {"Content-Type": "application/json"}
         if token:
             self.headers["Authorization"] = f"Bearer {token}"
 
-    def quote(self, time: float, place: Json) -> list[Json]:
-        """The offers to show a customer."""
-        return self._post("/quote", time=time, place=place)["offers"]
+    def quote(self, time: float, place: Json, **details: Any) -> list[Json]:
+        """The offers to show a customer. `details` are any of size, margin, basket and customer."""
+        return self._post("/quote", time=time, place=place, **details)["offers"]
 
-    def book(self, time: float, order: Json | None) -> bool:
+    def book(self, time: float, order: Json | None, customer: str | None = None) -> bool:
         """Pass on the customer's decision, also if it was to take nothing. True if an order was booked."""
-        return self._update("/book", time, order=order)["booked"]
+        return self._update("/book", time, order=order, customer=customer)["booked"]
+
+    def leave(self, time: float, vehicle_id: str) -> None:
+        self._update("/left", time, vehicle_id=vehicle_id)
 
     def delivered(self, time: float, order_id: str) -> None:
         self._update("/delivered", time, order_id=order_id)
@@ -44,11 +51,13 @@ class Shop:
 
     def _update(self, path: str, time: float, **fields: Any) -> Json:
         """Keep the new state, and send off the vehicles that should leave."""
-        plan = self._post(path, time=time, **fields)
+        answer = plan = self._post(path, time=time, **fields)
         self.state = plan["state"]
-        for vehicle_id in plan["leave_now"]:
-            self.state = self._post("/left", time=time, vehicle_id=vehicle_id)["state"]
-        return plan
+        while plan["leave_now"]:
+            plan = self._post("/left", time=time, vehicle_id=plan["leave_now"][0])
+            self.state = plan["state"]
+        self.leave_at = plan["leave_at"]
+        return answer
 
     def _post(self, path: str, **fields: Any) -> Json:
         body = json.dumps({"state": self.state, **fields})
@@ -67,33 +76,42 @@ class Shop:
         return json.loads(text)
 
 
-def drive_day(url: str, scenario: Any, day: Any, token: str | None = None) -> tuple[float, list[list[Json]]]:
-    """The day's revenue, and the offers made to each of its customers."""
+def drive_day(
+    url: str, scenario: Any, day: Any, token: str | None = None, name: str | None = None
+) -> tuple[float, list[list[Json]]]:
+    """The day's revenue, and the offers made to each of its customers, whose keys start with `name`."""
     shop = Shop(url, [f"van-{number + 1}" for number in range(scenario.vehicles)], token)
-    revenue, offered = 0.0, []
-    for number, (time, (x, y), taste) in enumerate(zip(day.time, day.place, day.taste, strict=True)):
+    name = name or uuid.uuid4().hex
+    revenue = 0.0
+    offered = []
+    for number, time in enumerate(day.time):
         revenue += drive_until(time, shop, scenario, day)
-        place = {"x": x, "y": y}
-        offered.append(shop.quote(time, place))
+        customer = f"{name}-{number}"
+        place = dict(zip("xy", day.place[number], strict=True))
+        goods = {"size": day.size[number], "margin": day.margin[number], "basket": day.basket[number]}
+        offered.append(shop.quote(time, place, customer=customer, **goods))
         order = None
-        if offer := choose(offered[-1], taste, scenario):
-            order = {
-                "id": f"A-{number}",
-                "place": place,
-                "deadline": offer["deadline"],
-                "price": offer["price"],
-            }
-        shop.book(time, order)
+        if offer := choose(offered[-1], day.taste[number], scenario):
+            terms = {key: offer[key] for key in ("earliest", "deadline", "price") if key in offer}
+            order = {"id": f"A-{number}", "place": place, **terms, **goods}
+        shop.book(time, order, customer)
     revenue += drive_until(math.inf, shop, scenario, day)
     shop.connection.close()
     return revenue, offered
+
+
+def option_of(offer: Json, scenario: Any) -> int:
+    """Its place on the scenario's menu."""
+    if "slot" in offer:
+        return len(scenario.deadlines) + scenario.slots.index((offer["earliest"], offer["deadline"]))
+    return scenario.deadlines.index(offer["within"])
 
 
 def choose(offers: list[Json], taste: Any, scenario: Any) -> Json | None:
     """The offer that the customer likes best, if it beats next-day delivery."""
 
     def utility(offer: Json) -> float:
-        return taste[scenario.deadlines.index(offer["within"])] - scenario.price_sensitivity * offer["price"]
+        return taste[option_of(offer, scenario)] - scenario.price_sensitivity * offer["price"]
 
     return max((offer for offer in offers if utility(offer) > 0), key=utility, default=None)
 
@@ -101,44 +119,49 @@ def choose(offers: list[Json], taste: Any, scenario: Any) -> Json | None:
 def drive_until(until: float, shop: Shop, scenario: Any, day: Any) -> float:
     """Report what the drivers do up to a time, and return what their deliveries earn."""
     revenue = 0.0
-    while away := [vehicle for vehicle in shop.state["vehicles"] if vehicle.get("trip")]:
-        vehicle = min(away, key=lambda each: next_arrival(each["trip"], scenario, day))
-        time = next_arrival(vehicle["trip"], scenario, day)
-        if time > until:
-            break
-        if orders := vehicle["trip"]["orders"]:
+    while True:
+        trips = {each["id"]: each["trip"] for each in shop.state["vehicles"] if each.get("trip")}
+        due = shop.leave_at | {name: next_arrival(trip, scenario, day) for name, trip in trips.items()}
+        if not due or min(due.values()) > until:
+            return revenue
+        name, time = min(due.items(), key=lambda item: item[1])
+        if name not in trips:
+            shop.leave(time, name)
+        elif orders := trips[name]["orders"]:
             revenue += orders[0]["price"] if time <= orders[0]["deadline"] else -scenario.penalty
             shop.delivered(time, orders[0]["id"])
         else:
-            shop.returned(time, vehicle["id"])
-    return revenue
+            shop.returned(time, name)
 
 
 def next_arrival(trip: Json, scenario: Any, day: Any) -> float:
-    """When the leg under way ends, in the traffic of the quadrant and period in which it starts."""
-    depot = {"x": 0.0, "y": 0.0}
-    start, end = trip["last_stop"] or depot, trip["orders"][0]["place"] if trip["orders"] else depot
-    leaves = trip["since"] + (scenario.service if trip["last_stop"] else scenario.loading)
-    period = min(int(leaves / scenario.travel.period), day.pace.shape[1] - 1)
-    pace = day.pace[0, period, (start["x"] < 0) + 2 * (start["y"] < 0)]
-    return leaves + math.hypot(end["x"] - start["x"], end["y"] - start["y"]) * pace
+    """When the leg under way ends."""
+    start = trip["last_stop"] or DEPOT
+    end = trip["orders"][0]["place"] if trip["orders"] else DEPOT
+    leaves = trip.get("waits_until", trip["since"]) + (
+        scenario.service if trip["last_stop"] else scenario.loading
+    )
+    return day.arrival(leaves, (start["x"], start["y"]), (end["x"], end["y"]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("checkpoint", help="the one being served; its scenario supplies the days")
+    parser.add_argument(
+        "served", help="the checkpoint or scenario.yaml being served, which supplies the days"
+    )
     parser.add_argument("--url", default="http://127.0.0.1:8000")
     parser.add_argument("--days", type=int, default=3)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
 
-    from sddtorch import InputError, load
-    from sddtorch.world.days import Stream, draw_days
+    from sddtorch import InputError, load, load_scenario
+    from sddtorch.serve import simulated_day
 
     try:
-        scenario = load(arguments.checkpoint).scenario
+        is_scenario = arguments.served.endswith(".yaml")
+        scenario = load_scenario(arguments.served) if is_scenario else load(arguments.served).scenario
         for number in range(arguments.days):
-            day = draw_days(scenario, arguments.seed, Stream.TEST, range(number, number + 1))
+            day = simulated_day(scenario, number, arguments.seed)
             revenue, offered = drive_day(arguments.url, scenario, day, os.environ.get("SDDTORCH_TOKEN"))
             print(f"Day {number}: {len(offered)} requests, revenue {revenue:.2f}")
     except (InputError, RuntimeError) as error:

@@ -1,40 +1,129 @@
-"""Answer quotes and bookings over HTTP with a trained policy."""
+"""Answer quotes and bookings over HTTP, with a trained policy or at present prices.
+
+Examples:
+  sddtorch serve checkpoint=DIR port=8000
+  sddtorch serve checkpoint=DIR policy.min_on_time=0.8 rules.cap=9
+  sddtorch serve scenario=DIR/scenario.yaml explore=0.15 plan=true
+  sddtorch serve scenario=DIR/scenario.yaml explore=0.15 log=offers.jsonl
+
+The last tests prices. sddtorch calibrate then reads its log as choices=offers.jsonl.
+"""
 
 import contextlib
 import gc
 import ipaddress
+import json
 import os
 import socket
-from typing import Any
+import warnings
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from sddtorch.checks import InputError, flag, one_of, require_extra, whole
+from sddtorch.checks import InputError, flag, number, one_of, require_extra, whole
+from sddtorch.cli.config import given_in, path_from, warn
+from sddtorch.cli.console import command_line, path_setting
+from sddtorch.scenario.file import load_scenario
+from sddtorch.settings import PriceRules
+
+if TYPE_CHECKING:
+    from sddtorch.serve import Checkout
 
 _TOKEN = "SDDTORCH_TOKEN"
+_SECRET = "SDDTORCH_SECRET"
 
 
 def run(config: dict[str, Any]) -> None:
-    if config["checkpoint"] is None:
-        raise InputError("serve needs checkpoint=FILE. To make one, run: sddtorch train")
+    _check(config)
+    if config["plan"]:
+        print(_checkout(config, log=None).plan_test())
+        return
     token = _token()
-    host, port = _allowed_host(config["host"], token), whole("port", config["port"], 0, 65535)
-    pricing, trust = one_of("pricing", config["pricing"], ("exact", "lbfgs")), flag("trust", config["trust"])
-    require_extra("serve", "fastapi", "uvicorn")
-    with _listen(host, port) as listener:
+    host = _allowed_host(config["host"], token)
+    require_extra("serve", "fastapi", "uvicorn", "prometheus_client")
+    with _listen(host, config["port"]) as listener:
         import uvicorn
 
-        from sddtorch.serve import Checkout, create_app
-        from sddtorch.training.checkpoint import load
+        from sddtorch.serve import create_app
 
-        policy = load(str(config["checkpoint"]), trust=trust)
-        print("Warming up. The first start compiles the planner, which takes up to a minute.", flush=True)
-        app = create_app(Checkout(policy, pricing=pricing), token=token)
+        log = path_from(config, "log")
+        checkout = _checkout(config, log)
+        print(_limits(config, checkout), flush=True)
+        if checkout.explore:
+            print(checkout.plan_test(), flush=True)
+        if log:
+            print(f"Logging offers to {log}. Give that to calibrate as choices.")
+        elif checkout.explore:
+            warn("Prices are tested, but nothing is learned without a log. Add log=offers.jsonl.")
+        app = create_app(checkout, token=token)
         gc.freeze()  # A full collection of torch's and numba's objects would stall a request for 0.2 s.
         server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5))
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        label = "present prices" if config["scenario"] else checkout.policy.settings.label
         access = f"with the token in {_TOKEN}" if token else "without a token"
-        print(f"Serving {policy.settings.label} at {url} {access}. Try {url}/docs; Ctrl-C stops.", flush=True)
+        print(f"Serving {label} at {url} {access}. Try {url}/docs; Ctrl-C stops.", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
             server.run([listener])
+
+
+def _check(config: dict[str, Any]) -> None:
+    """All that can be judged before the slow imports."""
+    if config["checkpoint"] is None and config["scenario"] is None:
+        raise InputError(
+            "serve needs checkpoint=FILE, or scenario=FILE for present prices. "
+            "To make one, run: sddtorch train"
+        )
+    if config["checkpoint"] is not None and config["scenario"] is not None:
+        raise InputError("A checkpoint carries its own scenario. Give checkpoint or scenario, not both.")
+    whole("port", config["port"], 0, 65535)
+    one_of("pricing", config["pricing"], ("exact", "lbfgs"))
+    flag("trust", config["trust"])
+    for name, value in config["policy"].items():
+        number(f"policy.{name}", 0 if value is None else value, 0, 1)
+    if not number("explore", config["explore"], 0, 1) and flag("plan", config["plan"]):
+        raise InputError("plan=true needs a test to plan. Add explore=0.15.")
+
+
+def _checkout(config: dict[str, Any], log: Path | None) -> "Checkout":
+    from sddtorch.policies import Policy
+    from sddtorch.serve import Checkout
+    from sddtorch.training.checkpoint import load
+
+    served: Any
+    if file := path_from(config, "scenario"):
+        served = load_scenario(file)
+    else:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* unfinished run")  # The checkout refuses that.
+            served = load(str(config["checkpoint"]), trust=config["trust"])
+    rules = served.settings.rules if isinstance(served, Policy) else PriceRules()
+    print("Warming up. The first start compiles the planner, which takes a minute or two.", flush=True)
+    return Checkout(
+        served,
+        pricing=config["pricing"],
+        rules=replace(rules, **given_in(config, "rules")),
+        log=log,
+        explore=config["explore"],
+        secret=os.environ.get(_SECRET, ""),
+        **config["policy"],
+    )
+
+
+def _limits(config: dict[str, Any], checkout: "Checkout") -> str:
+    settings = checkout.policy.settings
+    text = (
+        f"An offer is withheld if it is on time less than {100 * settings.min_on_time:g}% of the time, or if "
+        f"under {100 * settings.min_share:g}% of customers would take it."
+    )
+    if config["scenario"]:
+        return text
+    words = [f"policy.{name}={getattr(settings, name):g}" for name in config["policy"]]
+    for name in (each.name for each in fields(PriceRules) if each.name in given_in(config, "rules")):
+        words.append(f"rules.{name}={json.dumps(getattr(settings.rules, name), separators=(',', ':'))}")
+    if config["trust"]:
+        words.append("trust=true")
+    command = command_line("evaluate", path_setting("checkpoint", Path(config["checkpoint"])), *words)
+    return f"{text} To simulate the same days{', but for the test' * bool(checkout.explore)}, run:\n{command}"
 
 
 def _token() -> str | None:

@@ -6,6 +6,7 @@ import hmac
 import inspect
 import json
 import math
+import time
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
@@ -17,8 +18,10 @@ from starlette.requests import ClientDisconnect
 
 from sddtorch.checks import InputError
 from sddtorch.serve.checkout import Checkout
+from sddtorch.serve.dispatch import slot_names
 from sddtorch.serve.examples import example_calls
 from sddtorch.serve.messages import Call
+from sddtorch.serve.metrics import Metrics
 from sddtorch.serve.state import Message
 from sddtorch.serve.validation import FieldError, adapter, validate
 
@@ -51,6 +54,8 @@ class Health(Message):
     policy: str
     deadlines: list[float]
     """The menu, in minutes after a quote."""
+    slots: list[str]
+    """The rest of the menu, such as "16:00-18:00"."""
 
 
 class _RefusedError(Exception):
@@ -68,29 +73,50 @@ def build_app(checkout: Checkout, token: str | None) -> FastAPI:
         redoc_url=None,
     )
     policy = checkout.policy
+    metrics = Metrics(checkout)
 
     @app.get("/health", operation_id="health")
     async def health() -> Health:
         """Answers once the server is warm. It needs no token."""
-        return Health("ok", policy.settings.label, list(policy.scenario.deadlines))
+        return Health(
+            "ok", policy.settings.label, list(policy.scenario.deadlines), slot_names(policy.scenario)
+        )
+
+    @app.get("/metrics", include_in_schema=False)
+    async def measured(request: Request) -> Response:
+        try:
+            _authorise(request, token)
+        except _RefusedError as error:
+            return _respond(error.status, error.fault)
+        return Response(metrics.text(), media_type=metrics.media_type)
 
     for name, example in example_calls(policy.scenario).items():
-        _add_route(app, getattr(checkout, name), example, token)
+        _add_route(app, getattr(checkout, name), example, token, metrics)
     return app
 
 
-def _add_route(app: FastAPI, method: Callable[..., Any], example: Call, token: str | None) -> None:
-    kind, answer = type(example), inspect.signature(method).return_annotation
+def _add_route(
+    app: FastAPI, method: Callable[..., Any], example: Call, token: str | None, metrics: Metrics
+) -> None:
+    name = method.__name__
+    kind = type(example)
+    answer = inspect.signature(method).return_annotation
 
     async def handle(request: Request) -> Response:
         try:
             _authorise(request, token)
-            call = validate(kind, _decode(await _read(request)))
-            return _respond(200, method(**vars(call)))
+            body = await _read(request)
+            started = time.perf_counter()
+            answered = method(**_arguments(method, kind, _decode(body)))
+            response = _respond(200, answered)
+            metrics.answered(name, answered, time.perf_counter() - started)
+            return response
         except FieldError as error:
-            return _respond(422, Fault(error.field, error.message))
+            response = _respond(422, Fault(error.field, error.message))
         except _RefusedError as error:
-            return _respond(error.status, error.fault)
+            response = _respond(error.status, error.fault)
+        metrics.failed(name, response.status_code)
+        return response
 
     class Route(APIRoute):
         """FastAPI describes the route. Its own handler would read a body of any size, before the token."""
@@ -101,14 +127,14 @@ def _add_route(app: FastAPI, method: Callable[..., Any], example: Call, token: s
     def endpoint(call: Any) -> Any:
         return method(**vars(call))
 
-    examples = {method.__name__: {"value": adapter(kind).dump_python(example, mode="json")}}
+    examples = {name: {"value": adapter(kind).dump_python(example, mode="json", exclude_none=True)}}
     endpoint.__annotations__["call"] = Annotated[kind, Body(openapi_examples=examples)]  # type: ignore[arg-type]
     app.router.add_api_route(
-        f"/{method.__name__}",
+        f"/{name}",
         endpoint,
         methods=["POST"],
-        name=method.__name__,
-        operation_id=method.__name__,
+        name=name,
+        operation_id=name,
         description=inspect.getdoc(method),
         response_model=answer,
         responses={
@@ -119,6 +145,15 @@ def _add_route(app: FastAPI, method: Callable[..., Any], example: Call, token: s
         dependencies=[Security(HTTPBearer())] if token else [],
         route_class_override=Route,
     )
+
+
+def _arguments(method: Callable[..., Any], kind: type[Call], body: object) -> dict[str, Any]:
+    """`Checkout`'s own methods check what they are given, which is too slow to do twice."""
+    if isinstance(body, dict) and getattr(method, "__func__", None) is getattr(Checkout, method.__name__):
+        required = {each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING}
+        if required <= body.keys() <= {each.name for each in dataclasses.fields(kind)}:
+            return body
+    return {name: value for name, value in vars(validate(kind, body)).items() if value is not None}
 
 
 def _authorise(request: Request, token: str | None) -> None:

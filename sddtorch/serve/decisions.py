@@ -1,17 +1,22 @@
 """Quoting and booking, by the same steps of the planner as a simulated request."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from torch import Tensor
 
 from sddtorch.earnings import revenue
 from sddtorch.engine.planner import Planner, Proposal
-from sddtorch.policies import offer, with_settings
-from sddtorch.routing.fleet import Fleet, Requests
+from sddtorch.policies import Policy, allowed, offer
+from sddtorch.pricing.options import Options
+from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.routing.forecast import forecast_fleet
-from sddtorch.scenario.goods import Goods
-from sddtorch.scenario.legs import sites_of
+from sddtorch.scenario import Scenario
+from sddtorch.scenario.legs import measure_legs
 from sddtorch.serve import packing
+from sddtorch.serve.area import Found
+from sddtorch.serve.dispatch import Dispatch, myopic
 from sddtorch.serve.messages import (
     EXPLANATIONS,
     BookCall,
@@ -23,156 +28,210 @@ from sddtorch.serve.messages import (
     Reason,
     Unavailable,
 )
-from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, Order, Place, State, Time
-from sddtorch.serve.steps import leave_now
-from sddtorch.serve.units import to_clock, to_km, to_minutes
+from sddtorch.serve.situation import DAY, ROUNDING, Situation
+from sddtorch.serve.state import MAX_ORDERS, Order
+from sddtorch.serve.units import to_minutes
 from sddtorch.serve.validation import FieldError
 
 _LIKELY = 0.5  # A quote that the policy would not repeat is honoured only from this on-time probability up.
-_ROUNDING = 1e-6
+
+Refusal = tuple[Reason, str]
 
 
-def quote(planner: Planner, call: QuoteCall) -> Quote:
-    scenario, decision = planner.policy.scenario, _Decision(planner, call)
-    reason = "closed" if decision.now > scenario.last_order else decision.obstacle()
-    if reason:
-        return Quote([], [Unavailable(within, reason, EXPLANATIONS[reason]) for within in scenario.deadlines])
-    proposal = planner.propose(decision.fleet, decision.requests(call.place))
-    options, answer = proposal.options, Quote([], [])
-    prices = offer(planner.policy, options)[0].tolist()
-    on_time, cost = options.on_time[0].tolist(), options.opportunity_cost[0].tolist()
-    for option, within in enumerate(scenario.deadlines):
-        reason = decision.why_not(planner, proposal, option)
+def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
+    """`factor` multiplies the policy's prices."""
+    scenario = dispatch.scenario
+    situation = _situation(dispatch, call)
+    now = situation.now
+    menu: list[tuple[float, str | None]] = [(within, None) for within in scenario.deadlines]
+    menu += [(end - now, name) for (_, end), name in zip(scenario.slots, dispatch.slots, strict=True)]
+    place = dispatch.area.find(call.place)
+    goods = dispatch.goods(call.basket, call.margin, call.size)
+    refusal = (
+        _refusal("closed") if now > scenario.last_order else _obstacle(situation, call, place, call.size)
+    )
+    if refusal:
+        return Quote(
+            [], [Unavailable(within, *refusal, slot) for within, slot in menu], 0.0, situation.overdue
+        )
+
+    situation.rescue()
+    planner = situation.planner
+    proposal = planner.propose(situation.fleet, situation.requests(place, goods))
+    options = proposal.options
+    asked = offer(dispatch.unsifted, options)
+    shown = varied(dispatch.policy, options, asked, factor)
+    prices = shown[0].tolist()
+    on_time = options.on_time[0].tolist()
+    cost = options.opportunity_cost[0].tolist()
+    offers = []
+    unavailable = []
+    for option, (within, slot) in enumerate(menu):
+        reason = _why_not(situation, planner, proposal, option)
         if reason or math.isnan(prices[option]):
-            reason = reason or "withdrawn"
-            answer.unavailable.append(Unavailable(within, reason, EXPLANATIONS[reason]))
+            reason = reason or ("withdrawn" if asked[0, option].isnan() else "too_dear")
+            unavailable.append(Unavailable(within, *_refusal(reason), slot))
+            prices[option] = math.nan
             continue
-        deadline = decision.time(decision.now + within, digits=6)
-        arrival = decision.time(proposal.candidates["arrival"][proposal.chosen[0, option]])
-        answer.offers.append(Offer(within, deadline, prices[option], on_time[option], arrival, cost[option]))
-    return answer
+        deadline = situation.time(proposal.requests.deadline[0, option])
+        earliest = situation.time(proposal.requests.earliest[option]) if slot else None
+        arrival = _arrival(
+            situation, proposal.candidates[proposal.chosen[0, option]], proposal.requests.earliest[option]
+        )
+        offers.append(
+            Offer(within, deadline, prices[option], on_time[option], arrival, cost[option], slot, earliest)
+        )
+    return Quote(offers, unavailable, _take_up(scenario, prices), situation.overdue)
 
 
-def book(planner: Planner, call: BookCall) -> Booking:
-    decision, order, state = _Decision(planner, call), call.order, call.state
+def varied(policy: Policy, options: Options, prices: Tensor, factor: float) -> Tensor:
+    """The policy's prices times `factor`, within its rules."""
+    return allowed(policy, options, prices * factor)
+
+
+def book(dispatch: Dispatch, call: BookCall, least_factor: float) -> Booking:
+    """`least_factor` is the lowest that a quote may have had."""
+    order = call.order
+    situation = _situation(dispatch, call, order)
     if order is None:
-        state = decision.replan() if state.vehicles else state
-        return Booking(state, leave_now(state, decision.now))
-    if earlier := next((other for other in decision.orders if other.id == order.id), None):
-        if earlier != order:
+        situation.rescue()
+        situation.replan(np.full(1, -1))
+        return Booking(**vars(situation.plan()))
+    if earlier := next((other for other in call.state.orders if other.id == order.id), None):
+        if replace(earlier, picked=order.picked) != order:
             raise FieldError("order.id", f"{order.id!r} is already booked on other terms. Use a new id.")
-        return decision.confirm(state, earlier)  # A retry changes nothing.
-    if reason := decision.obstacle() or decision.insert(order):
-        return Booking(state, leave_now(state, decision.now), reason=reason, message=EXPLANATIONS[reason])
-    return decision.confirm(decision.replan(), order)
+        return _confirm(situation, earlier)  # A retry changes nothing.
+    refusal = _obstacle(situation, call, dispatch.area.find(order.place), order.size)
+    if not refusal:
+        situation.rescue()
+        order = dispatch.picked_from(order, call.time) if order.picked is None else order
+        if not (reason := _insert(situation, order, least_factor)):
+            return _confirm(situation, order)
+        refusal = _refusal(reason)
+        situation.reset(call.state)
+    return Booking(**vars(situation.plan()), reason=refusal[0], message=refusal[1])
 
 
-class _Decision:
-    """One call's own fleet, and the planner's work on it."""
+def _situation(dispatch: Dispatch, call: Call, coming: Order | None = None) -> Situation:
+    now = to_minutes(dispatch.scenario, call.time)
+    for index, vehicle in enumerate(call.state.vehicles):
+        if vehicle.trip and to_minutes(dispatch.scenario, vehicle.trip.since) > now:
+            field = f"state.vehicles[{index}].trip.since"
+            raise FieldError(field, f"This is after time ({call.time}), which is now.")
+    return Situation(dispatch, call.state, call.time, coming)
 
-    def __init__(self, planner: Planner, call: Call) -> None:
-        self._planner, self._call, self._scenario = planner, call, planner.policy.scenario
-        self._day = np.zeros(1, np.int64)
-        self._changed = np.full(1, -1)
-        self.now = to_minutes(self._scenario, call.time)
-        self.orders = call.state.orders
-        for index, vehicle in enumerate(call.state.vehicles):
-            if vehicle.trip and to_minutes(self._scenario, vehicle.trip.since) > self.now:
-                raise FieldError(
-                    f"state.vehicles[{index}].trip.since", f"This is after time ({call.time}), which is now."
-                )
-        if call.state.vehicles:
-            self.fleet: Fleet = packing.pack(self._planner, call.state, self.now)
 
-    def time(self, minutes: float, digits: int = 0) -> Time:
-        """In the form of the call's own time."""
-        clock = isinstance(self._call.time, str)
-        return to_clock(self._scenario, float(minutes), digits) if clock else float(minutes)
+def _refusal(reason: Reason) -> Refusal:
+    return reason, EXPLANATIONS[reason]
 
-    def obstacle(self) -> Reason | None:
-        """Why no order at all can be taken, if so."""
-        if not self._call.state.vehicles:
-            return "no_vehicle"
-        return "full" if len(self.orders) >= MAX_ORDERS else None
 
-    def requests(self, place: Place) -> Requests:
-        scenario = self._scenario
-        km = to_km(scenario, [place])
-        goods = Goods(np.zeros(1), np.full(1, scenario.margin), np.ones(1))
-        number = np.array([len(self.orders)])
-        return Requests.of(
-            scenario, self._day, number, np.full(1, self.now), km, sites_of(scenario.roads, km), goods
-        )
+def _obstacle(situation: Situation, call: Call, place: Found, size: float | None) -> Refusal | None:
+    """Why no option at all can be taken, if so."""
+    dispatch = situation.dispatch
+    if place.refusal:
+        return place.refusal
+    if not situation.vehicles:
+        return _refusal("no_vehicle")
+    if (dispatch.size if size is None else size) > max(situation.fleet.vehicles["capacity"][0].tolist()):
+        return _refusal("too_large")
+    return _refusal("full") if len(call.state.orders) >= MAX_ORDERS else None
 
-    def why_not(self, planner: Planner, proposal: Proposal, option: int) -> Reason | None:
-        """Why the proposal has no usable plan for an option, if so."""
-        if (chosen := proposal.chosen[0, option]) >= 0:
-            vehicle = proposal.candidates["vehicle"][chosen]
-            return "full" if self.fleet.vehicles["count"][0, vehicle] >= MAX_STOPS else None
-        search, reach = planner.search, proposal.reach[0, option]
-        if reach < 0:
-            return "shift_ends"
-        if reach < search.min_on_time or self._earnings(search.prices[option], reach) <= search.min_gain:
-            return "too_late"
-        return "harms_booked_orders"
 
-    def insert(self, order: Order) -> Reason | None:
-        """Put the order where a quote would now put it, or else where it gains most; or say why not."""
-        planner, deadline = self._planner, to_minutes(self._scenario, order.deadline)
-        if deadline < self.now:
-            return "deadline_passed"
-        requests = self.requests(order.place)
-        # It is ranked as the fastest option that is no faster: the quoted one, unless much time has passed.
-        option = int(np.searchsorted(requests.deadline[0, :-1], deadline - _ROUNDING))
-        requests.deadline[0, option] = deadline
-        worth = max(order.price, planner.search.prices[option])
-        proposal = planner.propose(self.fleet, requests)
-        if self.why_not(planner, proposal, option) or not self._stands(proposal, option, order.price, worth):
-            planner = self._salvager(worth)
-            proposal = planner.propose(self.fleet, requests)
-            if reason := self.why_not(planner, proposal, option):
-                return reason
-        self._changed = planner.book(
-            self.fleet, proposal, np.array([option]), np.full(requests.deadline.shape, order.price)
-        )
-        self.orders.append(order)
-        return None
+def _why_not(situation: Situation, planner: Planner, proposal: Proposal, option: int) -> Reason | None:
+    """Why the proposal has no usable plan for an option, if so."""
+    if proposal.chosen[0, option] >= 0:
+        return "full" if situation.is_full(proposal, option) else None
+    if proposal.requests.deadline[0, option] == -np.inf:
+        return "slot_begun"
+    search = planner.search
+    reach = proposal.reach[0, option]
+    if reach < 0:
+        return "no_room" if _lacks_only_room(situation, planner, proposal, option) else "shift_ends"
+    earned = revenue(search.prices[option], reach, situation.scenario.penalty)
+    if reach < search.min_on_time or earned + proposal.requests.goods[0] <= search.min_gain:
+        return "too_late"
+    return "harms_booked_orders"
 
-    def replan(self) -> State:
-        """The state after the policy's move, unless that would take a vehicle past the limit of a call."""
-        state = packing.unpack(self.fleet, self._call.state, self.orders)
-        if self._planner.replan(self.fleet, self._day, self._changed).gain[0]:
-            if self.fleet.vehicles["count"].max() <= MAX_STOPS:
-                return packing.unpack(self.fleet, state, self.orders)
-            self.fleet, self.orders = packing.pack(self._planner, state, self.now), state.orders
-        return state
 
-    def confirm(self, state: State, order: Order) -> Booking:
-        number = [each.id for each in self.orders].index(order.id)
-        forecast_fleet(self._planner.belief, self.fleet, self._day)
-        vehicle, position = packing.find(self.fleet, number)
-        stop, on_time, arrival = self.fleet.stops[0, vehicle, position], None, None
-        if position >= self.fleet.vehicles["fixed"][0, vehicle]:  # Only planned stops are forecast.
-            on_time = float(self._planner.promised(np.array([stop["on_time"]]))[0])
-            arrival = self.time(stop["arrival"])
-        leaving, vehicle_id = leave_now(state, self.now), state.vehicles[vehicle].id
-        return Booking(state, leaving, True, None, None, vehicle_id, on_time, arrival)
+def _lacks_only_room(situation: Situation, planner: Planner, proposal: Proposal, option: int) -> bool:
+    """Whether a vehicle has the time for a tour of the order's own, but is too small or may plan no more."""
+    scenario = situation.scenario
+    requests = proposal.requests
+    vehicles = situation.fleet.vehicles[0]
+    is_cramped = (vehicles["tours"] >= planner.search.tours) | (vehicles["capacity"] < requests.size[0])
+    is_cramped &= vehicles["capacity"] < np.inf
+    if not is_cramped.any():
+        return False
+    ends = np.concatenate([np.zeros((1, 2)), requests.place])
+    out, home = measure_legs(scenario.travel, scenario.roads, ends, ends[::-1])[0]
+    arrival = np.maximum(vehicles["back"], requests.picked[0]) + scenario.loading + out
+    back = np.maximum(arrival, requests.earliest[option]) + scenario.service + home
+    return bool((is_cramped & (back <= vehicles["end"])).any())
 
-    def _earnings(self, price: float, on_time: float) -> float:
-        return revenue(price, on_time, self._scenario.penalty)
 
-    def _stands(self, proposal: Proposal, option: int, price: float, worth: float) -> bool:
-        """Whether the option's plan is likely to be on time and gains, or is on offer at this price now."""
-        options = proposal.options
-        on_time = float(options.on_time[0, option])
-        if on_time >= _LIKELY and self._earnings(worth, on_time) > float(options.harm[0, option]):
-            return True
-        return float(offer(self._planner.policy, options)[0, option]) <= price * (1 + _ROUNDING)
+def _take_up(scenario: Scenario, prices: list[float]) -> float:
+    """The sum of `policies.shares`, at a tenth of its cost for one row."""
+    terms = zip(scenario.option_utilities, prices, strict=True)
+    odds = sum(
+        math.exp(w - scenario.price_sensitivity * price) for w, price in terms if not math.isnan(price)
+    )
+    return odds / (1 + odds)
 
-    def _salvager(self, worth: float) -> Planner:
-        """A planner that ranks places by eq. 7 alone, with the order at what it really pays."""
-        policy = self._planner.policy
-        least = max(policy.settings.min_on_time, _LIKELY)
-        planner = Planner(with_settings(policy, routing="myopic", minute_cost=None, min_on_time=least))
-        planner.search = planner.search._replace(prices=np.full_like(planner.search.prices, worth))
-        return planner
+
+def _arrival(situation: Situation, stop: np.void, earliest: float) -> float | str:
+    """A customer is not told of a vehicle that waits for the window to open."""
+    return situation.time(max(stop["arrival"], earliest), digits=0)
+
+
+def _insert(situation: Situation, order: Order, least_factor: float) -> Reason | None:
+    """Put the order where a quote would now put it, or else where it gains most; or say why not."""
+    if to_minutes(situation.scenario, order.deadline) < situation.now:
+        return "deadline_passed"
+    planner = situation.planner
+    requests, option = situation.requests_for(order)
+    worth = max(order.price, planner.search.prices[option])
+    proposal = planner.propose(situation.fleet, requests)
+    if _why_not(situation, planner, proposal, option) or not (
+        _gains(proposal, option, worth, situation.scenario.penalty)
+        or _asking(situation.dispatch.unsifted, proposal, option, least_factor)
+        <= order.price * (1 + ROUNDING)
+    ):
+        planner = myopic(planner, worth, max(planner.policy.settings.min_on_time, _LIKELY))
+        proposal = planner.propose(situation.fleet, requests)
+        if reason := _why_not(situation, planner, proposal, option):
+            return reason
+    situation.replan(situation.book(planner, proposal, option, order))
+    return None
+
+
+def _gains(proposal: Proposal, option: int, worth: float, penalty: float) -> bool:
+    """Whether the option's plan is likely to be on time, and brings more than it puts at risk."""
+    options = proposal.options
+    on_time = float(options.on_time[0, option])
+    brings = revenue(worth, on_time, penalty) + float(options.goods[0] - options.running_cost[0, option])
+    return on_time >= _LIKELY and brings > float(options.harm[0, option])
+
+
+def _asking(policy: Policy, proposal: Proposal, option: int, factor: float) -> float:
+    """The least that a quote could now ask for the option; NaN if it would not offer it."""
+    prices = offer(policy, proposal.options) * factor
+    return float(nearest_allowed(prices, policy.settings.rules, len(policy.scenario.slots))[0, option])
+
+
+def _confirm(situation: Situation, order: Order) -> Booking:
+    plan = situation.plan()
+    holders = (each.id for each in plan.state.vehicles if any(other.id == order.id for other in each.orders))
+    booking = Booking(**vars(plan), booked=True, vehicle_id=next(holders, None))
+    ids = [each.id for each in situation.orders]
+    if order.id not in ids:  # No promise rests on a vehicle that is not relied on.
+        return booking
+    fleet = situation.fleet
+    vehicle, position = packing.find(fleet, ids.index(order.id))
+    if position < fleet.vehicles["fixed"][0, vehicle]:  # Only planned stops are forecast.
+        return booking
+    forecast_fleet(situation.planner.belief, fleet, DAY)
+    stop = fleet.stops[0, vehicle, position]
+    on_time = float(situation.planner.promised(np.array([stop["on_time"]]))[0])
+    return replace(
+        booking, on_time_probability=on_time, expected_arrival=_arrival(situation, stop, stop["earliest"])
+    )

@@ -1,9 +1,24 @@
 """What a checkout is asked, and what it answers."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
 
-from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, Id, Message, Order, Place, State, Time
+from pydantic import Field
+
+from sddtorch.serve.state import (
+    MAX_ORDERS,
+    MAX_STOPS,
+    UNLESS_NONE,
+    Amount,
+    Id,
+    Message,
+    Order,
+    Place,
+    State,
+    Time,
+)
+
+Customer = Annotated[str, Field(strict=True, min_length=1, max_length=256)]
 
 Reason = Literal[
     "closed",
@@ -14,17 +29,29 @@ Reason = Literal[
     "harms_booked_orders",
     "withdrawn",
     "deadline_passed",
+    "outside_area",
+    "off_map",
+    "too_large",
+    "no_room",
+    "slot_begun",
+    "too_dear",
 ]
 
 EXPLANATIONS: dict[Reason, str] = {
     "closed": "The time for the day's last order has passed.",
-    "no_vehicle": "The fleet has no vehicle.",
+    "no_vehicle": "The fleet has no vehicle that can be relied on.",
     "full": f"The plan is at its limit of {MAX_ORDERS:,} open orders, or {MAX_STOPS} for a vehicle.",
     "shift_ends": "No vehicle could go there and be back by the end of the shift.",
     "too_late": "No vehicle is likely enough to arrive by the deadline.",
     "harms_booked_orders": "Arriving in time would put booked orders at too much risk.",
     "withdrawn": "It could be delivered, but the policy does not offer it at any allowed price.",
     "deadline_passed": "The deadline has passed.",
+    "outside_area": "The place is outside the service area.",
+    "off_map": "The place is off the map: no road that the policy knows is near it.",
+    "too_large": "The order is larger than every vehicle.",
+    "no_room": "The vehicles that have the time have no room on the tours that they may plan.",
+    "slot_begun": "The slot has begun.",
+    "too_dear": "It would have to cost so much that almost no one would take it.",
 }
 
 
@@ -39,6 +66,14 @@ class QuoteCall(Call):
     """A customer at `place` asks, at `time`, what delivery would cost."""
 
     place: Place
+    size: Amount | None = None
+    """Of the order, in the unit of a vehicle's capacity. By default, the scenario's mean."""
+    margin: Amount | None = None
+    """On the order's goods. By default the scenario's share of `basket`, or else its mean."""
+    basket: Amount | None = None
+    """The value of those goods, for prices that depend on it."""
+    customer: Customer | None = None
+    """A key that stays the same when this customer asks again. The log and exploring go by it."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +82,27 @@ class BookCall(Call):
 
     order: Order | None = None
     """With the deadline and price of the offer taken. Null if the customer took none."""
+    customer: Customer | None = None
+    """As in the quote."""
 
 
 @dataclass(frozen=True)
 class VehicleCall(Call):
-    """A vehicle began to load, or came back, at `time`."""
+    """A vehicle began to load, came back or broke down at `time`."""
 
     vehicle_id: Id
 
 
 @dataclass(frozen=True)
+class PositionCall(VehicleCall):
+    """A vehicle was at `place` at `time`."""
+
+    place: Place
+
+
+@dataclass(frozen=True)
 class DeliveryCall(Call):
-    """A vehicle arrived with an order at `time`."""
+    """An order was reached, or was cancelled, at `time`."""
 
     order_id: Id
 
@@ -68,13 +112,17 @@ class Offer(Message):
     """An option that the customer can take."""
 
     within: float
-    """The option's name on the menu: minutes from the quote to the deadline."""
+    """Minutes from the quote to the deadline: the option's name, unless it is a slot."""
     deadline: Time
     price: float
     on_time_probability: float
     expected_arrival: Time
     opportunity_cost: float
-    """The revenue from later customers that this order is expected to displace. It can be negative."""
+    """The profit from later customers that this order is expected to displace. It can be negative."""
+    slot: Annotated[str | None, UNLESS_NONE] = None
+    """The name of a slot, such as "16:00-18:00"."""
+    earliest: Annotated[Time | None, UNLESS_NONE] = None
+    """When a slot opens. Copy it into the order."""
 
 
 @dataclass(frozen=True)
@@ -84,14 +132,19 @@ class Unavailable(Message):
     within: float
     reason: Reason
     message: str
+    slot: Annotated[str | None, UNLESS_NONE] = None
 
 
 @dataclass(frozen=True)
 class Quote(Message):
-    """Each option of the menu is in one of the two lists, fastest first."""
+    """Each option of the menu is in one of the two lists: the deadlines, fastest first, then the slots."""
 
     offers: list[Offer]
     unavailable: list[Unavailable]
+    take_up: float = 0.0
+    """The chance, as the policy sees it, that the customer takes one of the offers."""
+    overdue: list[str] = field(default_factory=list)
+    """The ids of the vehicles that have been silent for too long to be relied on."""
 
 
 @dataclass(frozen=True)
@@ -101,11 +154,15 @@ class Plan(Message):
     state: State
     leave_now: list[str]
     """The ids of the vehicles that should start to load their first planned tour."""
+    leave_at: dict[str, Time] = field(default_factory=dict, kw_only=True)
+    """When each other vehicle at the depot with a plan should. It holds until the next plan."""
+    overdue: list[str] = field(default_factory=list, kw_only=True)
+    """The ids of the vehicles that have been silent for too long to be relied on."""
 
 
 @dataclass(frozen=True)
 class Booking(Plan):
-    """The plan after a customer's decision. A refusal leaves the state as it was."""
+    """The plan after a customer's decision. A refusal changes no tour."""
 
     booked: bool = False
     reason: Reason | None = None

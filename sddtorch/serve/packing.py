@@ -1,46 +1,80 @@
-"""A caller's state as a fleet of one day, and the fleet's plan as a state again.
+"""A caller's vehicles as a fleet of one day, and the fleet's plan as vehicles again.
 
-An order's number in the fleet is its index in `State.orders`.
+An order's number in the fleet is its index among the vehicles' orders, end to end.
 """
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sddtorch.engine.planner import Planner
-from sddtorch.routing.edits import measure_routes
-from sddtorch.routing.fleet import Fleet, rostered
+from sddtorch.jit import inlined, kernel
+from sddtorch.routing.fleet import VEHICLE, Fleet, Record
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.legs import sites_of
-from sddtorch.serve.state import Order, Point, State, Vehicle
+from sddtorch.serve.dispatch import Dispatch
+from sddtorch.serve.state import Order, Place, Point, Time, Trip, Vehicle
 from sddtorch.serve.units import to_km, to_minutes
 
-_DEPOT = Point(0.0, 0.0)
+DEPOT = Point(0.0, 0.0)
 
 
-def pack(planner: Planner, state: State, now: float) -> Fleet:
-    """The fleet that a simulation would hold in this state, with room for one more order and a move."""
-    scenario = planner.policy.scenario
-    fleet = Fleet.idle(1, rostered(scenario))
+def pack(dispatch: Dispatch, vehicles: list[Vehicle], orders: list[Order], now: float) -> Fleet:
+    """The fleet that a simulation would hold, with room for one more order. Its legs are not yet measured."""
+    scenario = dispatch.scenario
+    places = []
+    rows = []
+    opening = []
+    first = longest = 0
+    for vehicle in vehicles:
+        trip = vehicle.trip
+        place, leaves = leg_start(scenario, trip) if trip else (DEPOT, 0.0)
+        places.append(place)
+        fixed = count = len(trip.orders) if trip else 0
+        for tour in filter(None, vehicle.planned):
+            opening.append(first + count)
+            count += len(tour)
+        first += count
+        longest = max(longest, count)
+        start = 0.0 if vehicle.start is None else to_minutes(scenario, vehicle.start)
+        end = scenario.shift_end if vehicle.end is None else to_minutes(scenario, vehicle.end)
+        capacity = (scenario.capacity or math.inf) if vehicle.capacity is None else vehicle.capacity
+        rows.append((count, fixed, trip is not None, leaves, start, end, capacity))
+    km = to_km(scenario, places + [order.place for order in orders])
+    fleet = Fleet.idle(1, np.zeros(len(vehicles), VEHICLE), room=longest + 2)
     fleet.now[0] = max(now, 0.0)  # Nothing leaves before the shift.
-    _pack_vehicles(scenario, state, fleet.vehicles[0])
-    fleet = fleet.with_room()
-    fleet.stops[0][_in_use(fleet)] = _stops(scenario, state, fleet.stops.dtype)
-    measure_routes(planner.belief.ruler, fleet, 0)
+    terms = _terms(dispatch, orders, opening)
+    _fill(fleet.vehicles[0], fleet.stops[0], np.array(rows, np.float64), terms, km, dispatch.area.sites(km))
     return fleet
 
 
-def unpack(fleet: Fleet, state: State, orders: list[Order]) -> State:
-    """`state` with the planned tours of `fleet`, whose order numbers index `orders`."""
-    vehicles = []
+def leg_start(scenario: Scenario, trip: Trip) -> tuple[Place, float]:
+    """From where, and from when, the leg under way is known."""
+    ready = to_minutes(scenario, trip.since)
+    if trip.waits_until is not None:
+        ready = max(ready, to_minutes(scenario, trip.waits_until))
+    leaves = ready + (scenario.service if trip.last_stop else scenario.loading)
+    if trip.position:
+        return trip.position.place, max(leaves, to_minutes(scenario, trip.position.time))
+    return trip.last_stop or DEPOT, leaves
+
+
+def unpack(fleet: Fleet, vehicles: list[Vehicle], orders: list[Order]) -> list[Vehicle]:
+    """`vehicles` with the planned tours of `fleet`, whose order numbers index `orders`."""
+    unpacked = []
     counts, fixed = (fleet.vehicles[name][0].tolist() for name in ("count", "fixed"))
-    numbers, opens = fleet.stops["order"][0], fleet.stops["opens"][0]
-    for v, vehicle in enumerate(state.vehicles):
-        planned, tours = (v, slice(fixed[v], counts[v])), list[list[Order]]()
+    numbers = fleet.stops["order"][0]
+    opens = fleet.stops["opens"][0]
+    for v, vehicle in enumerate(vehicles):
+        planned = (v, slice(fixed[v], counts[v]))
+        tours: list[list[Order]] = []
         for number, first in zip(numbers[planned].tolist(), opens[planned].tolist(), strict=True):
             if first:
                 tours.append([])
             tours[-1].append(orders[number])
-        vehicles.append(Vehicle(vehicle.id, vehicle.trip, tours))
-    return State(vehicles)
+        unpacked.append(replace(vehicle, planned=tours))
+    return unpacked
 
 
 def find(fleet: Fleet, number: int) -> tuple[int, int]:
@@ -53,37 +87,67 @@ def _in_use(fleet: Fleet) -> np.ndarray:
     return np.arange(fleet.stops.shape[2]) < fleet.vehicles["count"][0, :, None]
 
 
-def _pack_vehicles(scenario: Scenario, state: State, out: np.ndarray) -> None:
-    trips = [vehicle.trip for vehicle in state.vehicles]
-    out["count"] = [len(vehicle.orders) for vehicle in state.vehicles]
-    out["fixed"] = [len(trip.orders) if trip else 0 for trip in trips]
-    out["away"] = [trip is not None for trip in trips]
-    places = to_km(scenario, [(trip and trip.last_stop) or _DEPOT for trip in trips])
-    out["x"], out["y"] = places.T
-    out["site"] = sites_of(scenario.roads, places)
-    out["leaves"] = [
-        to_minutes(scenario, trip.since) + (scenario.service if trip.last_stop else scenario.loading)
-        if trip
-        else 0.0
-        for trip in trips
-    ]
+def _terms(dispatch: Dispatch, orders: list[Order], opening: list[int]) -> np.ndarray:
+    """[6, orders], as `_fill` reads it. `opening` are the numbers of the orders that open a planned tour."""
+    scenario = dispatch.scenario
+    terms = np.zeros((6, len(orders)))
+    terms[0, opening] = True
+    terms[1] = [order.price for order in orders]
+    terms[2] = _numbers(scenario, [order.size for order in orders], dispatch.size)
+    terms[3] = _numbers(scenario, [order.deadline for order in orders], math.inf)
+    terms[4] = _numbers(scenario, [order.earliest for order in orders], -math.inf)
+    terms[5] = _numbers(scenario, [order.picked for order in orders], -math.inf)
+    return terms
 
 
-def _stops(scenario: Scenario, state: State, dtype: np.dtype) -> np.ndarray:
-    """All routes, end to end."""
-    orders = state.orders
-    stops = np.zeros(len(orders), dtype)
-    count = 0
-    for vehicle in state.vehicles:
-        count += len(vehicle.trip.orders) if vehicle.trip else 0
-        for tour in filter(None, vehicle.planned):
-            stops["opens"][count] = True
-            count += len(tour)
-    places = to_km(scenario, [order.place for order in orders])
-    stops["x"], stops["y"] = places.T
-    stops["site"] = sites_of(scenario.roads, places)
-    stops["deadline"] = [to_minutes(scenario, order.deadline) for order in orders]
-    stops["price"] = [order.price for order in orders]
-    stops["order"] = np.arange(count)
-    stops["earliest"] = stops["picked"] = -np.inf
-    return stops
+def _numbers(scenario: Scenario, values: Sequence[Time | None], default: float) -> Sequence[Any] | float:
+    """With clock times as minutes. Most columns need no work, which this sees at a glance."""
+    kinds = set(map(type, values))
+    if kinds <= {type(None)}:
+        return default
+    if kinds == {float}:
+        return values
+    return [default if value is None else to_minutes(scenario, value) for value in values]
+
+
+@kernel
+def _fill(
+    vehicles: np.ndarray,
+    routes: np.ndarray,
+    rows: np.ndarray,
+    terms: np.ndarray,
+    km: np.ndarray,
+    sites: np.ndarray,
+) -> None:
+    """NumPy would take longer to write these records than the planner takes to search them.
+
+    Args:
+        km, sites: Of the vehicles, and then of the orders.
+    """
+    number = 0
+    for v, vehicle in enumerate(vehicles):
+        vehicle.count = int(rows[v, 0])
+        vehicle.fixed = int(rows[v, 1])
+        vehicle.away = rows[v, 2] > 0
+        vehicle.leaves = rows[v, 3]
+        vehicle.start = rows[v, 4]
+        vehicle.end = rows[v, 5]
+        vehicle.capacity = rows[v, 6]
+        _put(vehicle, km, sites, v)
+        for stop in routes[v, : vehicle.count]:
+            stop.order = number
+            stop.opens = terms[0, number] > 0
+            stop.price = terms[1, number]
+            stop.size = terms[2, number]
+            stop.deadline = terms[3, number]
+            stop.earliest = terms[4, number]
+            stop.picked = terms[5, number]
+            _put(stop, km, sites, len(vehicles) + number)
+            number += 1
+
+
+@inlined
+def _put(record: Record, km: np.ndarray, sites: np.ndarray, index: int) -> None:
+    record.x = km[index, 0]
+    record.y = km[index, 1]
+    record.site = sites[index]

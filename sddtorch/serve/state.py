@@ -1,33 +1,39 @@
-"""The fleet as its owner keeps it between calls, and the limits on it."""
+"""The fleet as its owner keeps it between calls, and the limits on it.
 
-from dataclasses import dataclass, field
+What version 2 added is left out of the JSON form until it is used, so a state of version 1 stays one.
+"""
+
+import functools
+import operator
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import AfterValidator, ConfigDict, Field, Tag
 
 from sddtorch.scenario import MAX_VEHICLES
 
-VERSION = 1
+VERSION = 2
+MAX_MINUTES = 100_000
 MAX_ORDERS = 1_000
 MAX_STOPS = 200  # of one vehicle, under way and planned
 _CLOCK_TIME = r"^[0-9]{1,3}:[0-5][0-9](:[0-5][0-9](\.[0-9]{1,9})?)?$"
 
-# Which side of a union a value is taken for. Errors leave these out of a field's name.
+# The sides of unions. They are tried in turn, as a discriminator would call into Python for every value.
 TAGS = _MINUTES, _CLOCK, _POINT, _LOCATION = "<minutes>", "<clock>", "<point>", "<location>"
+_IN_TURN = Field(union_mode="left_to_right")
 
 
 def _between(low: float, high: float) -> Any:
     return Field(strict=True, allow_inf_nan=False, ge=low, le=high)
 
 
-def _kind_of_time(value: object) -> str:
-    return _CLOCK if isinstance(value, str) else _MINUTES
-
-
-def _kind_of_place(value: object) -> str:
+def is_meant_as(value: object, tag: str) -> bool:
+    """Whether a faulty value should be judged as this side of its union."""
     if isinstance(value, dict):
-        return _LOCATION if "latitude" in value or "longitude" in value else _POINT
-    return _LOCATION if isinstance(value, Location) else _POINT
+        is_location = "latitude" in value or "longitude" in value
+    else:
+        is_location = isinstance(value, Location)
+    return tag in (_CLOCK if isinstance(value, str) else _MINUTES, _LOCATION if is_location else _POINT)
 
 
 def _readable(version: int) -> int:
@@ -38,11 +44,17 @@ def _readable(version: int) -> int:
 
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=64)]
 Time = Annotated[
-    Annotated[float, _between(-100_000, 100_000), Tag(_MINUTES)]
+    Annotated[float, _between(-MAX_MINUTES, MAX_MINUTES), Tag(_MINUTES)]
     | Annotated[str, Field(strict=True, pattern=_CLOCK_TIME), Tag(_CLOCK)],
-    Discriminator(_kind_of_time),
+    _IN_TURN,
     Field(description='Minutes since the start of the shift, or a local clock time such as "14:05:30".'),
 ]
+Amount = Annotated[float, _between(0, 1e15)]
+
+# JSON leaves out a field with one of these while it has its default.
+UNLESS_NONE = Field(exclude_if=functools.partial(operator.is_, None))
+_UNLESS_FALSE = Field(exclude_if=operator.not_)
+Flag = Annotated[bool, Field(strict=True), _UNLESS_FALSE]
 
 
 class Message:
@@ -69,9 +81,7 @@ class Location(Message):
     longitude: Annotated[float, _between(-180, 180)]
 
 
-Place = Annotated[
-    Annotated[Point, Tag(_POINT)] | Annotated[Location, Tag(_LOCATION)], Discriminator(_kind_of_place)
-]
+Place = Annotated[Annotated[Point, Tag(_POINT)] | Annotated[Location, Tag(_LOCATION)], _IN_TURN]
 
 
 @dataclass(frozen=True)
@@ -81,10 +91,26 @@ class Order(Message):
     id: Id
     place: Place
     deadline: Time
-    price: Annotated[float, _between(0, 1e15)]
+    price: Amount
+    earliest: Annotated[Time | None, UNLESS_NONE] = None
+    """When its window opens, if it has one."""
+    size: Annotated[Amount | None, UNLESS_NONE] = None
+    """In the unit of a vehicle's capacity. This, `margin` and `basket` are as they were in the quote."""
+    margin: Annotated[Amount | None, UNLESS_NONE] = None
+    basket: Annotated[Amount | None, UNLESS_NONE] = None
+    picked: Annotated[Time | None, UNLESS_NONE] = None
+    """When it can be loaded. `book` fills this in where it matters."""
 
 
 Tour = Annotated[list[Order], Field(max_length=MAX_STOPS, fail_fast=True)]
+
+
+@dataclass(frozen=True)
+class Position(Message):
+    """Where a vehicle was at some time."""
+
+    time: Time
+    place: Place
 
 
 @dataclass(frozen=True)
@@ -96,6 +122,12 @@ class Trip(Message):
     """Those still on board, in the order of delivery. With none, the vehicle is on its way back."""
     last_stop: Place | None = None
     """Where it made its latest delivery, if it has made one."""
+    waits_until: Annotated[Time | None, UNLESS_NONE] = None
+    """When the window at `last_stop` opens, if the vehicle came before that."""
+    position: Annotated[Position | None, UNLESS_NONE] = None
+    """Where it has been since, as reported or as reckoned at a cancellation."""
+    overdue: Flag = False
+    """Keeps a vehicle overdue whose next order was cancelled. Any report of the vehicle clears it."""
 
 
 @dataclass(frozen=True)
@@ -107,12 +139,19 @@ class Vehicle(Message):
     """The tour under way. Without one, the vehicle is at the depot."""
     planned: Annotated[list[Tour], Field(max_length=MAX_STOPS, fail_fast=True)] = field(default_factory=list)
     """Its later tours from the depot, first to last. A booking may change them."""
+    start: Annotated[Time | None, UNLESS_NONE] = None
+    """No tour loads before this. By default, the start of the scenario's shift."""
+    end: Annotated[Time | None, UNLESS_NONE] = None
+    """No tour is planned to return after this. By default, the end of the scenario's shift."""
+    capacity: Annotated[Amount | None, UNLESS_NONE] = None
+    """The most that the sizes on one tour may add up to. By default, the scenario's."""
+    broken: Flag = False
+    """It gets no orders until it has `returned`."""
 
     @property
     def orders(self) -> list[Order]:
         """All of its open orders, in the order of delivery."""
-        on_board = self.trip.orders if self.trip else []
-        return on_board + [order for tour in self.planned for order in tour]
+        return orders_of([self])
 
 
 @dataclass(frozen=True)
@@ -120,10 +159,45 @@ class State(Message):
     """The fleet and its open orders. Keep the order of the vehicles: ties go to the first."""
 
     vehicles: Annotated[list[Vehicle], Field(max_length=MAX_VEHICLES, fail_fast=True)]
-    version: Annotated[int, Field(strict=True, ge=1), AfterValidator(_readable)] = VERSION
-    """Of this format."""
+    version: Annotated[int, Field(strict=True, ge=1), AfterValidator(_readable)] = field(
+        default=1, compare=False
+    )
+    """Of this format. An answer raises it to 2 once the state holds something that version 1 lacks."""
+    unassigned: Annotated[list[Order], Field(max_length=MAX_ORDERS, fail_fast=True), _UNLESS_FALSE] = field(
+        default_factory=list
+    )
+    """Orders of a broken vehicle that no other has the time or room for. Later calls try them again."""
 
     @property
     def orders(self) -> list[Order]:
-        """All open orders, vehicle by vehicle."""
-        return [order for vehicle in self.vehicles for order in vehicle.orders]
+        """All open orders, vehicle by vehicle, and then the unassigned."""
+        return orders_of(self.vehicles) + self.unassigned
+
+
+def orders_of(vehicles: list[Vehicle]) -> list[Order]:
+    orders: list[Order] = []
+    for vehicle in vehicles:
+        if vehicle.trip:
+            orders += vehicle.trip.orders
+        for tour in vehicle.planned:
+            orders += tour
+    return orders
+
+
+def with_vehicle(state: State, changed: Vehicle) -> State:
+    return replace(state, vehicles=[changed if each.id == changed.id else each for each in state.vehicles])
+
+
+def versioned(state: State) -> State:
+    """The state with a version that is high enough for what it holds."""
+    if state.version == VERSION:
+        return state
+    trips = [vehicle.trip for vehicle in state.vehicles if vehicle.trip]
+    added = (
+        *((v.start, v.end, v.capacity, v.broken or None) for v in state.vehicles),
+        *((trip.waits_until, trip.position, trip.overdue or None) for trip in trips),
+        *((o.earliest, o.size, o.margin, o.basket, o.picked) for o in state.orders),
+    )
+    if state.unassigned or any(values.count(None) < len(values) for values in added):
+        return replace(state, version=VERSION)
+    return state

@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from sddtorch.checks import InputError
+from sddtorch.scenario import Scenario
 from sddtorch.serve.messages import Call
-from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, TAGS, Location, Order, State
+from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, TAGS, Location, Order, State, Time, is_meant_as
+from sddtorch.serve.units import to_minutes
 
 AnyCall = TypeVar("AnyCall", bound=Call)
 
@@ -41,17 +43,36 @@ def validate(kind: type[AnyCall], fields: object) -> AnyCall:
     try:
         return adapter(kind).validate_python(fields)
     except ValidationError as error:
-        raise _first_fault(error.errors(include_url=False, include_input=False)) from None
+        errors = error.errors(include_url=False, include_input=False)
+        raise _first_fault([each for each in errors if _applies(each["loc"], fields)] or errors) from None
 
 
-def parse(kind: type[AnyCall], fields: object, on_map: bool) -> AnyCall:
+def parse(kind: type[AnyCall], fields: object, scenario: Scenario) -> AnyCall:
     """As `validate`, and checked as a whole."""
     call = validate(kind, fields)
-    _check_sizes(call.state)
-    _check_ids(call.state)
-    if not on_map:
-        _check_no_locations(call)
+    orders = call.state.orders
+    if len(orders) > MAX_STOPS:
+        _check_sizes(call.state)
+    _check_ids(call.state, orders)
+    _check_windows(scenario, call)
+    if not scenario.depot:
+        _check_no_locations(call, orders)
     return call
+
+
+def _applies(path: Sequence[int | str], value: Any) -> bool:
+    """Whether an error is about the side of each union on its path that the caller meant."""
+    for part in path:
+        if part in TAGS:
+            if not is_meant_as(value, str(part)):
+                return False
+        elif isinstance(value, Mapping):
+            value = value.get(part)
+        elif isinstance(part, str):
+            value = getattr(value, part, None)
+        else:
+            value = value[part] if isinstance(value, Sequence) else None
+    return True
 
 
 def _first_fault(errors: Sequence[Mapping[str, Any]]) -> FieldError:
@@ -61,23 +82,23 @@ def _first_fault(errors: Sequence[Mapping[str, Any]]) -> FieldError:
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:64]}" for part in parts)
     plainer = _PLAINER.get(error["type"])
     message = plainer.format(**error.get("ctx", {})) if plainer else error["msg"]
+    if field.endswith("latitude") and error["type"].endswith("_than_equal"):
+        message += ". Check that latitude and longitude are not swapped"
     return FieldError(field.removeprefix(".") or "body", f"{message}.")
 
 
 def _check_sizes(state: State) -> None:
     counts = [len(vehicle.orders) for vehicle in state.vehicles]
-    if sum(counts) > MAX_ORDERS:
-        raise FieldError(
-            "state.vehicles", f"There are {sum(counts):,} open orders; the limit is {MAX_ORDERS:,}."
-        )
+    if (total := sum(counts) + len(state.unassigned)) > MAX_ORDERS:
+        raise FieldError("state.vehicles", f"There are {total:,} open orders; the limit is {MAX_ORDERS:,}.")
     for index, count in enumerate(counts):
         if count > MAX_STOPS:
             raise FieldError(f"state.vehicles[{index}]", f"It has {count} orders; the limit is {MAX_STOPS}.")
 
 
-def _check_ids(state: State) -> None:
+def _check_ids(state: State, orders: list[Order]) -> None:
     vehicles = ((f"state.vehicles[{index}]", vehicle) for index, vehicle in enumerate(state.vehicles))
-    for items, named in ((state.vehicles, vehicles), (state.orders, _named_orders(state))):
+    for items, named in ((state.vehicles, vehicles), (orders, _named_orders(state))):
         if len({item.id for item in items}) < len(items):
             first: dict[str, str] = {}
             for name, item in named:
@@ -85,13 +106,29 @@ def _check_ids(state: State) -> None:
                     raise FieldError(f"{name}.id", f"{item.id!r} is also the id of {first[item.id]}.")
 
 
-def _check_no_locations(call: Call) -> None:
+def _check_windows(scenario: Scenario, call: Call) -> None:
+    def is_reversed(start: Time | None, end: Time | None) -> bool:
+        return (
+            start is not None and end is not None and to_minutes(scenario, end) < to_minutes(scenario, start)
+        )
+
+    for index, vehicle in enumerate(call.state.vehicles):
+        if is_reversed(vehicle.start, vehicle.end):
+            raise FieldError(f"state.vehicles[{index}].end", f"This is before its start, {vehicle.start}.")
+    order = getattr(call, "order", None)
+    if order and is_reversed(order.earliest, order.deadline):
+        raise FieldError("order.earliest", f"This is after the order's deadline, {order.deadline}.")
+
+
+def _check_no_locations(call: Call, orders: list[Order]) -> None:
     order = getattr(call, "order", None)
     places = {"place": getattr(call, "place", None), "order.place": order and order.place}
     for index, vehicle in enumerate(call.state.vehicles):
-        if vehicle.trip:
+        if vehicle.trip and vehicle.trip.last_stop:
             places[f"state.vehicles[{index}].trip.last_stop"] = vehicle.trip.last_stop
-    if any(isinstance(each.place, Location) for each in call.state.orders):
+        if vehicle.trip and vehicle.trip.position:
+            places[f"state.vehicles[{index}].trip.position.place"] = vehicle.trip.position.place
+    if Location in {type(each.place) for each in orders}:
         places |= {f"{name}.place": each.place for name, each in _named_orders(call.state)}
     for name, place in places.items():
         if isinstance(place, Location):
@@ -105,3 +142,5 @@ def _named_orders(state: State) -> Iterator[tuple[str, Order]]:
         for name, tour in tours.items():
             for position, order in enumerate(tour):
                 yield f"state.vehicles[{index}].{name}[{position}]", order
+    for position, order in enumerate(state.unassigned):
+        yield f"state.unassigned[{position}]", order

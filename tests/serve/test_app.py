@@ -1,6 +1,7 @@
 import contextlib
 import http.client
 import json
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -8,16 +9,20 @@ import schemathesis
 from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from prometheus_client.parser import text_string_to_metric_families
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
 
-from sddtorch import InputError, Scenario
-from sddtorch.serve import Checkout, app, create_app
+from sddtorch import InputError, Scenario, Shift, load
+from sddtorch.serve import Checkout, Point, Quote, app, create_app
+from tests.engine.test_operations import ROADS, SLOTS
 
 ORDER = '{"id": "a", "place": {"x": 1, "y": 2}, "deadline": 60, "price": 2}'
 VAN = f'{{"id": "van", "trip": {{"since": 5}}, "planned": [[{ORDER}]]}}'
 QUOTE = f'{{"state": {{"vehicles": [{VAN}]}}, "time": 10, "place": {{"x": 3, "y": 4}}}}'
+POSTS = ["/quote", "/book", "/left", "/delivered", "/returned", "/located", "/cancel", "/broke_down"]
+SAMPLES = Path(__file__).parents[1] / "samples"
 FIRST = "state.vehicles[0].planned[0][0]"
 
 
@@ -38,6 +43,7 @@ def client(checkout):
         {},
         {"depot": (60.17, 24.94), "shift_start": 9 * 60},
         {"depot": (-16.5, 179.999), "shift_end": 30, "last_order": 6, "deadlines": [20], "utilities": [1]},
+        {"deadlines": [], "utilities": [], **SLOTS, "roads": ROADS, "roster": [Shift(2, 200, 480)]},
     ],
 )
 def test_the_examples_of_the_openapi_document_work_as_they_stand(make_policy, changes):
@@ -48,7 +54,7 @@ def test_the_examples_of_the_openapi_document_work_as_they_stand(make_policy, ch
             (example,) = item["post"]["requestBody"]["content"]["application/json"]["examples"].values()
             assert ("latitude" in json.dumps(example)) == ("depot" in changes)
             answers[path] = client.post(path, json=example["value"]).raise_for_status().json()
-    assert list(answers) == ["/quote", "/book", "/left", "/delivered", "/returned"]
+    assert list(answers) == POSTS
     assert answers["/quote"]["offers"] and answers["/book"]["booked"]
     assert client.get("/health").json()["policy"] == "joint"
 
@@ -92,14 +98,66 @@ def test_a_bad_request_gets_a_4xx_that_names_the_field(client, old, new, status,
     assert (response.status_code, response.json()["field"]) == (status, field)
 
 
+def assert_extends(answer, released):
+    """Only the top level of an answer may have gained fields."""
+    if isinstance(released, dict):
+        assert answer.keys() == released.keys()
+        for key in released:
+            assert_extends(answer[key], released[key])
+    elif isinstance(released, list):
+        for pair in zip(answer, released, strict=True):
+            assert_extends(*pair)
+    else:
+        assert answer == (pytest.approx(released, rel=1e-7) if isinstance(released, float) else released)
+
+
+def test_the_first_releases_requests_get_its_answers():
+    client = TestClient(create_app(Checkout(load(SAMPLES / "checkpoint_v1/opt_basis.pt"))))
+    calls = [json.loads(line) for line in (SAMPLES / "calls_v1.jsonl").read_text().splitlines()]
+    assert {call["path"] for call in calls} == set(POSTS[:5])
+    for call in calls:
+        answer = client.post(call["path"], json=call["request"]).json()
+        assert_extends({key: answer[key] for key in call["answer"]}, call["answer"])
+
+
+def test_a_subclass_is_handed_dataclasses_and_only_what_was_sent(checkout):
+    class Nearby(Checkout):
+        def quote(self, state, time, place, **details) -> Quote:
+            return super().quote(state, time, Point(place.x / 2, place.y / 2), **details)
+
+    answer = TestClient(create_app(Nearby(checkout.policy))).post("/quote", content=QUOTE).json()
+    same = json.loads(QUOTE) | {"place": Point(1.5, 2)}
+    assert answer["offers"][0]["price"] == checkout.quote(**same).offers[0].price
+
+
+def test_metrics_count_quotes_take_up_refusals_and_time(make_policy):
+    client = TestClient(create_app(Checkout(make_policy(Scenario(), "fix", alpha=1))))
+    idle = {"state": {"vehicles": [{"id": "van"}]}, "time": 0}
+    for x in (3, 3, 500, "far"):
+        client.post("/quote", json=idle | {"place": {"x": x, "y": 4}})
+    for time, order in ((0, json.loads(ORDER)), (61, json.loads(ORDER)), (0, None)):
+        client.post("/book", json=idle | {"time": time, "order": order})
+    seen = {
+        (sample.name.removeprefix("sddtorch_"), *sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(client.get("/metrics").text)
+        for sample in family.samples
+    }
+    assert (seen["quotes_total",], seen["orders_total",]) == (3, 2)
+    assert seen["expected_orders_total",] == pytest.approx(2 * 3 / 4)  # Each price equals its utility.
+    assert seen["unavailable_total", "outside_area"] == 3
+    assert seen["refused_orders_total", "deadline_passed"] == seen["errors_total", "quote", "422"] == 1
+    assert seen["call_seconds_count", "book"] == 3 and seen["call_seconds_sum", "book"] > 0
+
+
 def test_the_token_guards_every_post(checkout):
     client = TestClient(create_app(checkout, token="secret"))
     for header in (b"", b"Bearer", b"Bearer secre", b"Bearer secret2", b"Basic secret", b"Bearer s\xe9cret"):
-        for path in ("/quote", "/book", "/left", "/delivered", "/returned"):
+        for path in POSTS:
             response = client.post(path, content=QUOTE, headers={b"Authorization": header})
             assert (response.status_code, response.headers["WWW-Authenticate"]) == (401, "Bearer")
     assert client.post("/quote", content=QUOTE, headers={"Authorization": "bearer secret"}).json()["offers"]
-    assert client.get("/health").status_code == 200
+    assert [client.get(path).status_code for path in ("/health", "/metrics")] == [200, 401]
+    assert client.get("/metrics", headers={"Authorization": "Bearer secret"}).status_code == 200
     with pytest.raises(InputError, match="token"):
         create_app(checkout, token="")
 
@@ -126,7 +184,7 @@ def test_schemathesis_finds_no_server_error(city_checkout, serving, mode):
         schema = schemathesis.openapi.from_url(f"{url}/openapi.json")
         operations = [schema[path]["POST"] for path in schema if path != "/health"]
 
-        @settings(max_examples=20, suppress_health_check=list(HealthCheck))
+        @settings(max_examples=30, suppress_health_check=list(HealthCheck))
         @given(st.one_of([operation.as_strategy(generation_mode=mode) for operation in operations]))
         def check(case):
             case.call_and_validate(checks=checks)

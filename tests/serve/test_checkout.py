@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 
 from sddtorch import InputError, PriceRules, Scenario
 from sddtorch.engine import effort
-from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle, decisions
+from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle, situation
 from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS
 from sddtorch.serve.units import to_clock, to_minutes
+from sddtorch.serve.validation import adapter
 
 IDLE = State([Vehicle("van")])
 NEAR = Point(3, 4)
@@ -49,8 +50,8 @@ def test_an_offer_is_as_worked_out_on_paper(fixed):
 
 def test_a_late_vehicle_is_expected_no_earlier_than_now(fixed):
     state = State([Vehicle("van", Trip(0, [Order("overdue", NEAR, 30, 1)]))])
-    arrival = fixed.quote(state, 100, NEAR).offers[0].expected_arrival
-    assert arrival == pytest.approx(100 + 2 + 5 * 2.25 + 2 + 5 * 2.25)
+    arrival = fixed.quote(state, 40, NEAR).offers[0].expected_arrival
+    assert arrival == pytest.approx(40 + 2 + 5 * 2.25 + 2 + 5 * 2.25)
 
 
 def test_before_the_shift_nothing_leaves(fixed):
@@ -145,7 +146,7 @@ def test_a_move_past_the_limit_of_a_vehicle_is_dropped(make_policy, city, monkey
             yield max(map(len, routes.values()))
 
     assert max(longest_routes()) > 4
-    monkeypatch.setattr(decisions, "MAX_STOPS", 3)
+    monkeypatch.setattr(situation, "MAX_STOPS", 3)
     assert max(longest_routes()) == 3
 
 
@@ -205,7 +206,14 @@ def test_the_stored_state_of_version_1_opens_and_a_newer_one_does_not(city_check
     plan = city_checkout.delivered(stored, "21:10", "A-17")
     assert [order.id for order in plan.state.orders] == ["A-18"]
     with pytest.raises(InputError, match=r"state\.version: .*Upgrade"):
-        city_checkout.book({"version": 2, "depots": []}, 0)
+        city_checkout.book({"version": 3, "depots": []}, 0)
+
+
+def test_the_stored_state_of_version_2_comes_back_whole(city_checkout):
+    stored = json.loads((ROOT / "tests/samples/state_v2.json").read_text())
+    plan = city_checkout.located(stored, "21:10", "van-2", Point(0, 0))
+    assert adapter(State).dump_python(plan.state, mode="json") == stored
+    assert (plan.leave_now, plan.leave_at) == ([], {"van-2": "23:00:00"})
 
 
 def test_the_python_example_of_the_docs_runs_without_the_serve_extra(make_policy, tmp_path):
@@ -213,7 +221,7 @@ def test_the_python_example_of_the_docs_runs_without_the_serve_extra(make_policy
 
     save(make_policy(Scenario(), "opt"), tmp_path / "run/checkpoint.pt")
     example = re.search(r"```python\n(.*?)```", (ROOT / "docs/serving.md").read_text(), re.S)[1]
-    script = f"import sys; sys.modules.update(fastapi=None, starlette=None, uvicorn=None)\n{example}"
+    script = f"import sys; sys.modules.update(fastapi=None, prometheus_client=None, uvicorn=None)\n{example}"
     script += "\nassert [order.id for order in state.vehicles[0].trip.orders] == ['A-17']"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
@@ -246,8 +254,8 @@ def test_no_order_is_ever_lost_and_a_fresh_offer_is_always_honoured(make_policy,
 
     @settings(max_examples=35)
     @given(situations(), st.sampled_from([0, 3, 70]))
-    def check(situation, delay):
-        state, now, place = situation
+    def check(drawn, delay):
+        state, now, place = drawn
         before, quote = copy.deepcopy(state), checkout.quote(state, now, place)
         assert sorted(each.within for each in quote.offers + quote.unavailable) == [60, 120, 240]
         for order in [None, *(Order("new", place, each.deadline, each.price) for each in quote.offers)]:

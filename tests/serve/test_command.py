@@ -11,8 +11,10 @@ import yaml
 
 from examples.client import Shop
 from sddtorch import InputError, Scenario, save
-from sddtorch.cli import serve
+from sddtorch.cli import main, serve
+from sddtorch.offer_log import read_offer_log
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 DEFAULTS = yaml.safe_load((Path(__file__).parents[2] / "conf/serve.yaml").read_text())
 
 
@@ -45,6 +47,11 @@ def test_loopback_needs_none():
         ({"port": 70_000}, "port must be"),
         ({"host": 0}, "host must be"),
         ({"pricing": "fast"}, "pricing must be"),
+        ({"scenario": "any"}, "not both"),
+        ({"explore": 15}, "explore must be"),
+        ({"plan": True}, "Add explore"),
+        ({"policy": {"min_on_time": 80}}, "policy.min_on_time must be"),
+        ({"checkpoint": SAMPLES / "run_v1/stopped"}, "unfinished run"),
     ],
 )
 def test_a_mistake_names_its_setting(tmp_path, changes, message):
@@ -63,17 +70,29 @@ def test_a_busy_port_is_reported():
 def test_the_command_serves_with_its_token_and_stops_on_ctrl_c(make_policy, tmp_path):
     save(make_policy(Scenario(), "fix", alpha=2), tmp_path / "checkpoint.pt")
     command = [Path(sys.executable).with_name("sddtorch"), "serve", "checkpoint=checkpoint.pt", "port=0"]
+    command += ["log=offers.jsonl", "rules.cap=1.75", "policy.min_on_time=0.8"]
     env = os.environ | {"SDDTORCH_TOKEN": "secret"}
     with subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True) as process:
         try:
-            url = next(
-                filter(None, (re.search(r"http://127\.0\.0\.1:\d+", line) for line in process.stdout))
-            )[0]
+            printed = ""
+            while not (found := re.search(r"http://127\.0\.0\.1:\d+", printed)):
+                printed += next(process.stdout)
+            url = found[0]
+            assert "checkpoint.pt policy.min_on_time=0.8 policy.min_share=0.01 rules.cap=1.75\n" in printed
             offers = Shop(url, ["van"], "secret").quote(0, {"x": 3, "y": 4})
-            assert [offer["price"] for offer in offers] == [2, 1.5, 1]
+            assert [offer["price"] for offer in offers] == [1.75, 1.5, 1]
             with pytest.raises(RuntimeError, match="401"):
                 Shop(url, ["van"]).quote(0, {"x": 3, "y": 4})
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 0
         finally:
             process.kill()
+    assert read_offer_log(tmp_path / "offers.jsonl").prices.tolist() == [[1.75, 1.5, 1]]
+
+
+def test_a_test_of_present_prices_is_planned_without_serving_or_logging(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(serve, "_listen", lambda *_: pytest.fail("It went on to bind."))
+    settings = [f"scenario={SAMPLES / 'scenario_v1/scenario.yaml'}", f"log={tmp_path / 'offers.jsonl'}"]
+    assert main(["serve", *settings, "explore=0.15", "plan=true"]) == 0
+    assert re.search(r"±10% \(advised\) +[\d,]+ +[\d,]+\n", capsys.readouterr().out)
+    assert not list(tmp_path.iterdir())

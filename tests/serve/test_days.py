@@ -1,40 +1,57 @@
 """Whole days through a real server, driven by the documented client."""
 
-import csv
-
 import numpy as np
 import pytest
 
-from examples.client import drive_day
-from sddtorch import Scenario, evaluate, train
+from examples.client import drive_day, option_of
+from sddtorch import Scenario, Travel
+from sddtorch.cli.launch import configure
+from sddtorch.cli.world import scenario_from
+from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
-from sddtorch.serve import Checkout
+from sddtorch.offer_log import read_offer_log
+from sddtorch.serve import Checkout, simulated_day
 from sddtorch.world.days import Stream, draw_days
+from tests.engine.test_operations import ROADS
 
-DAYS = 2
+SKEWED = Travel("lognormal", rush=(1, 1.5, 0.8) * 8, exponent=0.8, road_weight=0.6)
+WORLDS = {
+    "paper": lambda: Scenario(orders=60, vehicles=2),
+    "grocer": lambda: scenario_from(configure("train", ["env=grocer", "env.orders=120"])),
+    "roads": lambda: Scenario(orders=60, vehicles=2, roads=ROADS, travel=SKEWED, cost_per_km=0.02),
+}
 
 
-@pytest.mark.parametrize("name", ["opt_basis", "joint"])
-def test_a_server_makes_the_offers_and_the_revenue_of_an_evaluation(name, serving, tmp_path):
-    scenario = Scenario(orders=70, vehicles=2)
-    policy = train(scenario, name, "quick", progress=False)
-    days, moves = draw_days(scenario, 0, Stream.TEST, range(DAYS)), []
-    record = simulate(policy, scenario, days, lambda step: moves.extend(step.moves.gain))
+@pytest.mark.parametrize(
+    ("world", "name"), [("paper", "opt_basis"), ("paper", "joint"), ("grocer", "joint"), ("roads", "joint")]
+)
+def test_a_server_makes_the_offers_and_the_revenue_of_a_simulation(
+    make_policy, serving, tmp_path, world, name
+):
+    scenario = WORLDS[world]()
+    checkout = Checkout(make_policy(scenario, name, alpha=1, gamma=1), log=tmp_path / "offers.jsonl")
+    moves = []
+    days = draw_days(scenario, 0, Stream.TEST, range(1))
+    record = simulate(checkout.policy, scenario, days, lambda step: moves.extend(step.moves.gain))
     assert any(moves) == (name == "joint")
-    evaluate(policy, days=DAYS, baselines=False, progress=False).save(tmp_path)
-    with (tmp_path / "days.csv").open() as file:
-        evaluated = [float(row["revenue"]) for row in csv.DictReader(file)]
+    if world != "paper":
+        unheld = make_policy(scenario, name, hold=False, min_on_time=0.5, min_share=0.01)
+        assert (simulate(unheld, scenario, days).delivery != record.delivery).any()
 
-    with serving(Checkout(policy), "secret") as url:
-        driven = [drive_day(url, scenario, days.part(day, day + 1), "secret") for day in range(DAYS)]
+    with serving(checkout, "secret") as url:
+        revenue, offered = drive_day(url, scenario, simulated_day(scenario, 0), "secret")
 
     served = np.full((2, *record.prices.shape), np.nan)
-    for request, offers in enumerate(offers for _, day in driven for offers in day):
+    for request, offers in enumerate(offered):
         for offer in offers:
-            option = scenario.deadlines.index(offer["within"])
-            served[:, request, option] = offer["price"], offer["on_time_probability"]
-    np.testing.assert_allclose(served[0], record.prices, rtol=1e-7)
+            served[:, request, option_of(offer, scenario)] = offer["price"], offer["on_time_probability"]
+    np.testing.assert_allclose(served[0], record.prices, rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(
         served[1], np.where(np.isnan(record.prices), np.nan, record.on_time), rtol=1e-7
     )
-    assert [revenue for revenue, _ in driven] == pytest.approx(evaluated, rel=1e-7)
+    assert revenue == pytest.approx(record.totals()[0, METRICS.index("revenue")], rel=1e-7)
+
+    logged = read_offer_log(tmp_path / "offers.jsonl")
+    shown = ~np.isnan(record.prices).all(1)
+    np.testing.assert_allclose(logged.prices, record.prices[shown], rtol=1e-7, atol=1e-9)
+    assert logged.chosen.tolist() == record.choice[shown].tolist()

@@ -1,0 +1,51 @@
+"""A simulated day, for trying a client before real customers do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddtorch.checks import whole
+from sddtorch.scenario import Scenario
+from sddtorch.scenario.legs import measure_legs
+from sddtorch.world.days import Stream, draw_days
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedDay:
+    """A day's customers, in order of time, and its traffic.
+
+    Attributes:
+        time, size, margin, basket: [requests] each. Times are minutes of the shift.
+        place: [requests, 2] x and y.
+        taste: [requests, options] what each option is worth to the customer at price 0. They take the one
+            with most left after price × `price_sensitivity`, if that is above 0.
+    """
+
+    time: np.ndarray
+    place: np.ndarray
+    taste: np.ndarray
+    size: np.ndarray
+    margin: np.ndarray
+    basket: np.ndarray
+    _scenario: Scenario
+    _traffic: np.ndarray  # [periods, 4] minutes for each minute that a leg is expected to take
+
+    def arrival(self, leaves: float, origin: tuple[float, float], destination: tuple[float, float]) -> float:
+        """When a leg between two places, as x and y, ends in this day's traffic."""
+        scenario = self._scenario
+        minutes = measure_legs(scenario.travel, scenario.roads, np.array([origin]), np.array([destination]))[
+            0
+        ]
+        period = min(int(leaves / scenario.travel.period), len(self._traffic) - 1)
+        return leaves + float(minutes[0] * self._traffic[period, (origin[0] < 0) + 2 * (origin[1] < 0)])
+
+
+def simulated_day(scenario: Scenario, number: int, seed: int = 0) -> SimulatedDay:
+    """The test day of `sddtorch.evaluate` that has this number and seed."""
+    number = whole("number", number)
+    day = draw_days(scenario, whole("seed", seed), Stream.TEST, range(number, number + 1))
+    travel = scenario.travel
+    usual = travel.pace * travel.slowdown * (1.0 if scenario.roads else travel.detour**travel.exponent)
+    return SimulatedDay(
+        day.time, day.place, day.taste, day.size, day.margin, day.basket, scenario, day.pace[0] / usual
+    )

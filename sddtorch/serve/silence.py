@@ -1,0 +1,45 @@
+"""What can be made of a vehicle that has not reported: how far it has come, and when it is overdue."""
+
+import math
+
+import numpy as np
+
+from sddtorch.jit import kernel
+from sddtorch.routing.belief import Belief, pace_at
+from sddtorch.routing.fleet import Fleet
+from sddtorch.scenario import Travel
+from sddtorch.scenario.legs import depot, length, spot_of
+
+_GRACE = 15.0  # minutes, for parking, a slow door and a report that is late
+_SDS = 5.0  # One leg in three million is slower, so a simulated vehicle is as good as never overdue.
+_LEAST_FACTOR = 2.0  # Real traffic has bad days, even where the scenario's has none.
+
+
+def is_overdue(factor: float, driven: float, expected: float) -> bool:
+    """Whether it is implausible that a leg of `expected` minutes has not ended after `driven` ones."""
+    return driven > factor * expected + _GRACE
+
+
+def slowest_factor(travel: Travel) -> float:
+    """How many times its expected minutes a leg can plausibly take."""
+    spread = travel.pace_sd / travel.pace
+    factor = 1 + _SDS * spread
+    if travel.family == "lognormal":
+        sigma = math.sqrt(math.log1p(spread**2))
+        factor = math.exp(_SDS * sigma - sigma**2 / 2)
+    return max(min(factor, travel.max_pace / travel.pace), _LEAST_FACTOR)
+
+
+def leg_minutes(belief: Belief, fleet: Fleet) -> np.ndarray:
+    """[vehicles] the expected minutes of the leg under way; 0 at the depot."""
+    minutes = np.zeros(fleet.vehicles.shape[1])
+    _leg_minutes(belief, fleet.vehicles[0], fleet.stops[0], minutes)
+    return minutes
+
+
+@kernel
+def _leg_minutes(belief: Belief, vehicles: np.ndarray, routes: np.ndarray, out: np.ndarray) -> None:
+    for v, vehicle in enumerate(vehicles):
+        if vehicle.away:
+            target = spot_of(routes[v, 0]) if vehicle.fixed else depot()
+            out[v] = length(belief.ruler, vehicle, target) * pace_at(belief, vehicle.leaves)

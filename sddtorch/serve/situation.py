@@ -1,0 +1,200 @@
+"""One call's own fleet: the vehicles that can be relied on, as the planner holds them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sddtorch.engine.planner import Planner, Proposal
+from sddtorch.routing.edits import measure_routes
+from sddtorch.routing.fleet import Requests
+from sddtorch.routing.forecast import forecast_fleet
+from sddtorch.scenario.goods import Goods
+from sddtorch.serve import packing, silence
+from sddtorch.serve.area import Found
+from sddtorch.serve.dispatch import Dispatch, Needs, myopic
+from sddtorch.serve.messages import Plan
+from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle, orders_of, versioned
+from sddtorch.serve.units import EXACT, time_like, to_minutes
+
+DAY = np.zeros(1, np.int64)  # the fleet's only one
+ROUNDING = 1e-6
+
+
+class Situation:
+    """`coming` is an order that is about to be booked. With no `vehicles` there is no `fleet` or `planner`.
+
+    Attributes:
+        vehicles: Those that are neither broken nor overdue.
+        orders: Theirs, by their numbers in the fleet.
+        overdue: The ids of the vehicles that are.
+    """
+
+    def __init__(self, dispatch: Dispatch, state: State, time: Time, coming: Order | None = None) -> None:
+        self.dispatch = dispatch
+        self.scenario = dispatch.scenario
+        self.now = to_minutes(self.scenario, time)
+        self.overdue: list[str] = []
+        self._time = time
+        self._coming = [coming] if coming else []
+        self.reset(state)
+
+    def reset(self, state: State) -> None:
+        self._state = state
+        self._edited = False
+        self.vehicles = [each for each in state.vehicles if not each.broken and each.id not in self.overdue]
+        self.orders = orders_of(self.vehicles)
+        if not self.vehicles:
+            return
+        self.fleet = packing.pack(self.dispatch, self.vehicles, self.orders, self.now)
+        if overdue := self._reckon():
+            self.overdue += overdue
+            self.reset(state)
+            return
+        self.planner = self.dispatch.planner(self._needs())
+        measure_routes(self.planner.belief.ruler, self.fleet, 0)
+
+    @property
+    def state(self) -> State:
+        """The caller's state, with the plan as it now stands."""
+        if self._edited:
+            self.vehicles = packing.unpack(self.fleet, self.vehicles, self.orders)
+            changed = {each.id: each for each in self.vehicles}
+            vehicles = [changed.get(each.id, each) for each in self._state.vehicles]
+            self._state = replace(self._state, vehicles=vehicles)
+            self._edited = False
+        return self._state
+
+    def time(self, minutes: float, digits: int = EXACT) -> Time:
+        """In the form of the call's own time."""
+        return time_like(self.scenario, self._time, minutes, digits)
+
+    def plan(self) -> Plan:
+        plan = Plan(versioned(self.state), [], overdue=self.overdue)
+        if any(any(each.planned) and not each.trip for each in self.vehicles):
+            for vehicle, loads in zip(
+                self.vehicles, self.planner.departures(self.fleet, 0).tolist(), strict=True
+            ):
+                if loads <= self.now + ROUNDING:
+                    plan.leave_now.append(vehicle.id)
+                elif not np.isnan(loads):
+                    plan.leave_at[vehicle.id] = self.time(loads)
+        return plan
+
+    def overruns(self, vehicle: Vehicle) -> bool:
+        """Whether one of the vehicles is expected back from its plan after its shift."""
+        forecast_fleet(self.planner.belief, self.fleet, DAY)
+        row = self.fleet.vehicles[0, [each.id for each in self.vehicles].index(vehicle.id)]
+        return bool(row["count"] and row["back"] > row["end"])
+
+    def requests(self, place: Found, goods: Goods) -> Requests:
+        """For the whole menu."""
+        number = np.array([len(self.orders)])
+        return Requests.of(self.scenario, DAY, number, np.array([self.now]), place.km, place.site, goods)
+
+    def requests_for(self, order: Order) -> tuple[Requests, int]:
+        """The menu with the order's window in place of the option that is most like it; and that option."""
+        scenario = self.scenario
+        goods = self.dispatch.goods(order.basket, order.margin, order.size)
+        requests = self.requests(self.dispatch.area.find(order.place), goods)
+        earliest = -np.inf if order.earliest is None else to_minutes(scenario, order.earliest)
+        deadline = to_minutes(scenario, order.deadline)
+        deadlines = len(scenario.deadlines)
+        if scenario.slots and (order.earliest is not None or not deadlines):
+            gaps = np.abs(np.subtract(scenario.slots, (max(earliest, self.now), deadline))).sum(1)
+            option = deadlines + int(gaps.argmin())
+        else:  # the fastest that is no faster: the quoted one, unless much time has passed
+            option = int(np.searchsorted(requests.deadline[0, : deadlines - 1], deadline - ROUNDING))
+        requests.earliest[option] = earliest
+        requests.deadline[0, option] = deadline
+        # Options that open together are searched together, so none of them may count as begun.
+        requests.deadline[0, (requests.earliest == earliest) & (requests.deadline[0] == -np.inf)] = deadline
+        if order.picked is not None:
+            requests.picked[0] = to_minutes(scenario, order.picked)
+        return requests, option
+
+    def is_full(self, proposal: Proposal, option: int) -> bool:
+        """Whether the option's plan would take its vehicle past the limit of a call."""
+        vehicle = proposal.candidates["vehicle"][proposal.chosen[0, option]]
+        return bool(self.fleet.vehicles["count"][0, vehicle] >= MAX_STOPS)
+
+    def book(self, planner: Planner, proposal: Proposal, option: int, order: Order) -> np.ndarray:
+        """Returns [1] the vehicle that took the order."""
+        prices = np.full(proposal.chosen.shape, order.price)
+        changed = planner.book(self.fleet, proposal, np.array([option]), prices)
+        self.fleet = self.fleet.with_room(moves=False)
+        self.orders.append(order)
+        self._edited = True
+        return changed
+
+    def replan(self, changed: np.ndarray) -> None:
+        """Make the policy's moves, unless they would take a vehicle past the limit of a call."""
+        if not self.vehicles or not self.planner.policy.settings.moves:
+            return
+        before = self.state
+        self.fleet = self.fleet.with_room()
+        self._edited = bool(self.planner.replan(self.fleet, DAY, changed).gain[0])
+        if self.fleet.vehicles["count"].max() > MAX_STOPS:
+            self.reset(before)
+
+    def rescue(self) -> None:
+        """Plan the unassigned orders, and those planned for other vehicles than these, where they fit."""
+        stranded = self._stranded()
+        if not (stranded and self.vehicles):
+            return
+        stranded.sort(key=lambda order: to_minutes(self.scenario, order.deadline))
+        relied_on = {each.id for each in self.vehicles}
+        moved = {order.id for order in stranded if self._fit_in(order)}
+        vehicles = [each if each.id in relied_on else without(each, moved) for each in self.state.vehicles]
+        unassigned = [order for order in self._state.unassigned if order.id not in moved]
+        self._state = replace(self._state, vehicles=vehicles, unassigned=unassigned)
+
+    def _stranded(self) -> list[Order]:
+        others = (each for each in self._state.vehicles if each.broken or each.id in self.overdue)
+        return self._state.unassigned + [order for each in others for tour in each.planned for order in tour]
+
+    def _fit_in(self, order: Order) -> bool:
+        requests, option = self.requests_for(order)
+        if order.picked is None:
+            requests.picked[0] = -np.inf
+        requests.earliest[:] = requests.earliest[option]  # One window is one search.
+        requests.deadline[:] = requests.deadline[0, option]
+        planner = myopic(self.planner, max(order.price, self.planner.search.prices[option]), None)
+        proposal = planner.propose(self.fleet, requests)
+        if proposal.chosen[0, option] < 0 or self.is_full(proposal, option):
+            return False
+        self.book(planner, proposal, option, order)
+        return True
+
+    def _reckon(self) -> list[str]:
+        """The vehicles that are overdue. One whose leg is unknown is taken to be as far out as it can be."""
+        rows = self.fleet.vehicles[0]
+        belief = self.dispatch.belief
+        legs = zip(rows["leaves"].tolist(), silence.leg_minutes(belief, self.fleet).tolist(), strict=True)
+        factor = silence.slowest_factor(self.scenario.travel)
+        overdue = []
+        for v, (vehicle, (leaves, minutes)) in enumerate(zip(self.vehicles, legs, strict=True)):
+            if not (trip := vehicle.trip):
+                continue
+            if not (trip.orders or trip.last_stop or trip.position):  # Its orders were edited out.
+                one_way = self.dispatch.area.farthest * float(belief.pace.max())
+                rows["leaves"][v] = max(leaves, self.now + min(self.now - leaves, one_way))
+                minutes = 2 * one_way
+            if trip.overdue or silence.is_overdue(factor, self.now - leaves, minutes):
+                overdue.append(vehicle.id)
+        return overdue
+
+    def _needs(self) -> Needs:
+        orders = self.orders + self._stranded() + self._coming
+        picked = [order.picked for order in orders if order.picked is not None]
+        return Needs(
+            vehicles=len(self.vehicles),
+            limits=any(each.start is not None or each.capacity is not None for each in self.vehicles),
+            slots=bool([order for order in orders if order.earliest is not None]),
+            picking=any(to_minutes(self.scenario, time) > self.now + ROUNDING for time in picked),
+        )
+
+
+def without(vehicle: Vehicle, ids: set[str]) -> Vehicle:
+    """The vehicle with none of these orders in its planned tours."""
+    tours = ([order for order in tour if order.id not in ids] for tour in vehicle.planned)
+    return replace(vehicle, planned=[tour for tour in tours if tour])
