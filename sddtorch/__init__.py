@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from sddtorch.checks import InputError
     from sddtorch.evaluation import Evaluation, evaluate
     from sddtorch.evaluation.fleet import FleetSweep, sweep_fleet
+    from sddtorch.evaluation.uncertainty.result import Uncertainty
+    from sddtorch.evaluation.uncertainty.run import assess_uncertainty
     from sddtorch.policies import Policy
     from sddtorch.pricing.optimal import optimal_prices
     from sddtorch.pricing.options import Options
@@ -39,7 +41,9 @@ __all__ = [
     "Shift",
     "Training",
     "Travel",
+    "Uncertainty",
     "ValueFunction",
+    "assess_uncertainty",
     "evaluate",
     "load",
     "load_scenario",
@@ -54,6 +58,8 @@ _HOMES = {
     "checks": ("InputError",),
     "evaluation": ("Evaluation", "evaluate"),
     "evaluation.fleet": ("FleetSweep", "sweep_fleet"),
+    "evaluation.uncertainty.result": ("Uncertainty",),
+    "evaluation.uncertainty.run": ("assess_uncertainty",),
     "policies": ("Policy",),
     "pricing.options": ("Options",),
     "pricing.optimal": ("optimal_prices",),

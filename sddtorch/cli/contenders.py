@@ -30,7 +30,8 @@ def assemble(
         check_size(world, settings)
     built = [build_policy(world, settings, config["seed"]) for settings in wanted]
     warn_of_unused(config, [*loaded, *built])
-    if is_given(config, "training") and not config["baselines"] and not any(map(_needs_training, built)):
+    tunes = config.get("baselines", True) or any(map(_needs_training, built))
+    if is_given(config, "training") and not tunes:
         warn("training has no effect, as there is nothing to train or search.")
     policies = [*loaded, *(_prepared(policy, training, config["seed"]) for policy in built)]
     return dict(zip(_names(policies, files), policies, strict=True)), world

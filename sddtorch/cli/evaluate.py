@@ -30,18 +30,8 @@ from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.settings import POLICIES, PolicySettings
 
 _WITHOUT_VALUE = ("fix", "dist")
-_OF_EVALUATE = (
-    "compare",
-    "baselines",
-    "days",
-    "threads",
-    "trace",
-    "split",
-    "trust",
-    "checkpoint",
-    "out",
-    "overwrite",
-)
+_OF_EVALUATE = ("compare", "baselines", "split", "days", "threads", "trace", "trust", "checkpoint")
+_OF_THE_FOLDER = ("out", "overwrite")
 
 
 def run(config: Config) -> None:
@@ -49,7 +39,7 @@ def run(config: Config) -> None:
     baselines, overwrite, _ = (flag(name, config[name]) for name in ("baselines", "overwrite", "trust"))
     trace, split = (flag(name, config[name]) for name in ("trace", "split"))
     training = training_from(config)
-    files = _checkpoints(config["checkpoint"])
+    files = checkpoint_files(config["checkpoint"])
     names = [one_of("Each of compare", name, POLICIES) for name in _listed(config["compare"])]
     if files:
         check_world(config)
@@ -85,7 +75,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
-def _checkpoints(value: Any) -> list[Path]:
+def checkpoint_files(value: Any) -> list[Path]:
     files = []
     for each in _listed(value):
         path = as_path("checkpoint", each)
@@ -107,7 +97,8 @@ def _configured(config: Config, files: list[Path], compared: list[str]) -> list[
         return []
     name = settings.name
     if getattr(name, "learns", False) if isinstance(name, type) else name not in _WITHOUT_VALUE:
-        kept = [each for each in config.arguments[1:] if each.partition("=")[0] not in _OF_EVALUATE]
+        dropped = _OF_EVALUATE + _OF_THE_FOLDER
+        kept = [each for each in config.arguments[1:] if each.partition("=")[0] not in dropped]
         raise InputError(
             f"policy={settings.label} learns a value function, so evaluate needs checkpoint=FILE. Only fix "
             f"and dist run without one. To make one, run: {command_line('train', *kept)}"

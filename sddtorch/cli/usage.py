@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-COMMANDS = ("train", "evaluate", "study", "example", "calibrate", "fleet", "serve")
+COMMANDS = ("train", "evaluate", "uncertainty", "study", "example", "calibrate", "fleet", "serve")
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries conf/ inside the package; in a checkout it lies beside it.
@@ -31,7 +31,7 @@ def version() -> str:
 
 
 def of_program() -> str:
-    commands = "\n".join(f"  {name:<10} {_docstring(name).splitlines()[0]}" for name in COMMANDS)
+    commands = "\n".join(f"  {name:<12} {_docstring(name).splitlines()[0]}" for name in COMMANDS)
     return (
         "Usage: sddtorch COMMAND [SETTING=VALUE ...]\n\n"
         "Pricing and routing of same-day delivery under uncertain travel times.\n\n"

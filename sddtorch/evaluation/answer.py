@@ -28,14 +28,21 @@ def what_to_charge(findings: Findings) -> str:
         + (f" (today {text.amount(present[at], digits)})" if present else "")
         for at in sorted(chosen)
     ]
-    how = "Follow the tariff below. " if findings.tariff else ""
+    how = (
+        "Follow the tariff below. On average customers pay" if findings.tariff else "On average customers pay"
+    )
+    today = findings.named("present_routed") or findings.named("present")
+    if today and findings.gain(today).mean < 0:
+        how = f"Keep today's prices: those of {findings.name} earn no more. Its customers pay on average"
+    elif not findings.tariff and findings.subject.policy.learns:
+        how = f"{findings.name} sets a price for each request. {how}"
     money = f", in {scenario.currency}," if scenario.currency else ""
     free = (
         ""
         if scenario.free_above is None
         else f" Today a basket from {scenario.free_above:,.10g} pays nothing."
     )
-    return f"{how}On average customers pay{money} {text.listed(said)}.{free}"
+    return f"{how}{money} {text.listed(said)}.{free}"
 
 
 def charge_table(findings: Findings) -> tuple[list[str], list[list[str]]]:

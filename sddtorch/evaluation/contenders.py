@@ -80,7 +80,7 @@ def add_baselines(
     training: Training,
     seed: int,
     progress: bool,
-    roles: Collection[Role] = BASELINES,
+    roles: Sequence[Role] = BASELINES,
 ) -> None:
     """Add each baseline that is not there already, tuned on search days of `scenario`.
 
@@ -113,11 +113,26 @@ def add_baselines(
             found[_free(name, found)] = Contender(baseline, role)
 
 
+def add_present(
+    found: dict[str, Contender], scenario: Scenario, training: Training, seed: int, progress: bool
+) -> None:
+    if not scenario.present_prices:
+        raise InputError("There are no present prices to gain over. Set env.usual_prices to today's.")
+    add_baselines(found, scenario, training, seed, progress, roles=["present"])
+    if len(found) == 1:
+        raise InputError("This policy charges the present prices, so it has no gain over them. Give another.")
+
+
 def add_split(found: dict[str, Contender], training: Training, progress: bool) -> None:
-    """Add each baseline that routes otherwise on the subject's routing, and a tariff's dynamic twin."""
+    """Add a tariff's twin with prices set for each request, and the baselines on the subject's routing."""
     subject = next(iter(found.values())).policy
     if learned(subject).tariff is not None:
         found[_free("dynamic prices", found)] = Contender(with_learned(subject, tariff=None), "dynamic")
+    add_routed(found, training, progress)
+
+
+def add_routed(found: dict[str, Contender], training: Training, progress: bool) -> None:
+    subject = next(iter(found.values())).policy
     for name, (baseline, role) in list(found.items()):
         if role in ROUTED and not routes_alike(subject, baseline):
             routed = on_routing_of(subject, baseline, training, role != "present", progress)

@@ -4,13 +4,15 @@ import itertools
 import os
 from collections.abc import Iterable, Mapping
 
-from sddtorch.checks import InputError, one_of, whole
+from sddtorch.checks import InputError, numbers, one_of, whole
 from sddtorch.scenario import MAX_VEHICLES, Scenario
+from sddtorch.scenario.evidence import ASSUMABLE, SHARES
 from sddtorch.settings import MAX_DAYS, TRAININGS, Training
 
 FILES = ("report.html", "days.csv", "metrics.json")
 TRACE_FILES = ("requests.csv", "tours.csv")
 FLEET_FILES = ("report.html", "fleet.csv")
+UNCERTAINTY_FILES = ("report.html", "uncertainty.json")
 MAX_SIZES = 50
 MAX_TRACED = 50_000_000  # requests: about 6 GB
 _FLEET_STEP = 0.15  # of the fleet: enough for a step to show in the profit
@@ -35,6 +37,24 @@ def check_trace(days: int, scenario: Scenario) -> None:
             f"trace=true writes {MAX_TRACED:,} requests at most. "
             f"Lower days to {int(MAX_TRACED // scenario.orders):,} or less."
         )
+
+
+def checked_ranges(ranges: object) -> dict[str, tuple[float, float]]:
+    if not isinstance(ranges, Mapping | None):
+        raise InputError(
+            f"ranges must give a [low,high] by name, as in ranges.take_up=[0.3,0.5], not {ranges!r}."
+        )
+    checked = {}
+    for name, given in (ranges or {}).items():
+        one_of("A name of ranges", name, ASSUMABLE)
+        if given is not None:
+            ends = numbers(
+                f"ranges.{name}", given, 0, 1 if name in SHARES else 1e6, above=name != "walk_away"
+            )
+            if len(ends) != 2 or ends[0] > ends[1]:
+                raise InputError(f"ranges.{name} must be [low,high], not {list(ends)}.")
+            checked[name] = ends[0], ends[1]
+    return checked
 
 
 def sizes_around(vehicles: int) -> list[int]:

@@ -48,9 +48,8 @@ def kept_on_validation_days(policy: Policy, training: Training, progress: bool =
     """The same for a tariff that has just been trained, which must not meet the test days."""
     scenario = policy.scenario
     seed = learned(policy).seed
-    flat_only: list[contenders.Role] = ["fix"]
     found = contenders.given(policy)
-    contenders.add_baselines(found, scenario, training, seed, progress, roles=flat_only)
+    contenders.add_baselines(found, scenario, training, seed, progress, roles=["fix"])
     contenders.add_split(found, training, progress)
     by_role = {each.role: each.policy for each in found.values()}
     days = range(affordable(training.validation_days, scenario))

@@ -1,0 +1,48 @@
+"""How sure is the gain? Keep a policy fixed, vary what the model is unsure of, and give the gain's range.
+
+Examples:
+  sddtorch uncertainty checkpoint=DIR
+  sddtorch uncertainty checkpoint=DIR ranges.price_sensitivity=[0.2,0.6] ranges.take_up=[0.3,0.5]
+
+The gain is over present prices. Fitted numbers vary by their covariance, and assumed ones over their ranges.
+"""
+
+from sddtorch.checks import InputError, flag
+from sddtorch.cli.config import Config, path_from, training_from
+from sddtorch.cli.evaluate import checkpoint_files
+from sddtorch.cli.world import check_world
+from sddtorch.evaluation.limits import UNCERTAINTY_FILES, checked_counts, checked_ranges
+from sddtorch.files import locked_folder, new_folder_name
+
+
+def run(config: Config) -> None:
+    days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
+    split, overwrite, _ = (flag(name, config[name]) for name in ("split", "overwrite", "trust"))
+    ranges = checked_ranges(config["ranges"])
+    training = training_from(config)
+    files = checkpoint_files(config["checkpoint"])
+    if len(files) != 1:
+        raise InputError("uncertainty needs one checkpoint=FILE. Give the one that train wrote.")
+    check_world(config)
+    out = path_from(config, "out") or new_folder_name("uncertainty")
+    with locked_folder(out, UNCERTAINTY_FILES, overwrite):
+        from sddtorch.cli.contenders import assemble
+        from sddtorch.evaluation.uncertainty.run import assess_uncertainty
+
+        policies, world = assemble(config, files, [], training)
+        (policy,) = policies.values()
+        uncertainty = assess_uncertainty(
+            policy,
+            world,
+            ranges=ranges,
+            days=days,
+            seed=seed,
+            split=split,
+            training=training,
+            threads=threads,
+        )
+        try:
+            report = uncertainty.save(out, overwrite=overwrite)  # first, as printing can fail too
+        finally:
+            print(f"\n{uncertainty}\n", flush=True)
+    print(f"Report: {report}")

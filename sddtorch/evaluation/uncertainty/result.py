@@ -1,0 +1,101 @@
+"""The result of `assess_uncertainty`, as its caller sees it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from sddtorch.evaluation import answer
+from sddtorch.evaluation.limits import UNCERTAINTY_FILES
+from sddtorch.evaluation.prices import tariff_text
+from sddtorch.evaluation.printout import opening
+from sddtorch.evaluation.stored import background
+from sddtorch.evaluation.uncertainty import words
+from sddtorch.evaluation.uncertainty.spread import Effect, Spread
+from sddtorch.files import PathLike, locked_folder, write_text
+from sddtorch.report import text
+
+FORMAT = "sddtorch.uncertainty"
+VERSION = 1
+
+
+class Uncertainty:
+    """The result of `assess_uncertainty`. Print it for the answer in words.
+
+    Attributes:
+        gain: The profit a day over present prices, in the scenario as it is.
+        low, high: The ends of its 90 % range.
+        chance_of_loss: The chance that it is below 0.
+        summary: The content of `uncertainty.json`.
+    """
+
+    def __init__(self, assessed: words.Assessed) -> None:
+        findings = assessed.findings
+        self.gain = assessed.whole.modelled.mean
+        self.low, _, self.high = assessed.whole.quantiles
+        self.chance_of_loss = assessed.whole.chance_of_loss
+        self.summary: dict[str, Any] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "policy": findings.name,
+            "seed": findings.seed,
+            "worlds": assessed.worlds,
+            "days_a_world": assessed.days,
+            "real_days": findings.real_days,
+            "gain": _plain(assessed.whole),
+            "pricing": assessed.pricing and _plain(assessed.pricing),
+            **background(findings),
+        }
+        self._assessed = assessed
+
+    def save(self, out: PathLike, *, overwrite: bool = False) -> Path:
+        """Write `report.html` and `uncertainty.json` in the folder `out`, and return the report's path."""
+        from sddtorch.evaluation.pages.uncertainty import uncertainty_page  # matplotlib is slow to load
+
+        with locked_folder(out, UNCERTAINTY_FILES, overwrite) as folder:
+            report, summary = (folder / name for name in UNCERTAINTY_FILES)
+            page = uncertainty_page(self._assessed)
+            write_text(summary, json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
+            page.write(report)
+        return report
+
+    def __str__(self) -> str:
+        assessed = self._assessed
+        findings = assessed.findings
+        parts = [
+            *opening(findings),
+            text.wrapped(f"What to charge: {answer.what_to_charge(findings)}"),
+            tariff_text(findings.tariff, findings.scenario) if findings.tariff else "",
+            text.wrapped(f"What that earns: {answer.what_it_earns(findings)} {findings.losses}"),
+            text.wrapped(f"How sure that is: {words.how_sure(assessed)}"),
+            text.grid(words.RANGES_HEADER, words.range_rows(assessed)),
+            text.grid(words.EFFECTS_HEADER, words.effect_rows(assessed), 2),
+            text.wrapped(words.method(assessed)),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+    def __repr__(self) -> str:
+        return f"<Uncertainty: a gain of {self.gain:.4g}, from {self.low:.4g} to {self.high:.4g}>"
+
+
+def _plain(spread: Spread) -> dict[str, Any]:
+    return {
+        "modelled": spread.modelled.plain(),
+        **dict(zip(("low", "median", "high"), spread.quantiles, strict=True)),
+        "chance_of_loss": spread.chance_of_loss,
+        "factors": {effect.factor.name: _plain_effect(effect) for effect in spread.effects},
+        "share_of_utilities": spread.utilities,
+        "share_of_luck": spread.luck,
+    }
+
+
+def _plain_effect(effect: Effect) -> dict[str, Any]:
+    turn = effect.break_even
+    return {
+        "source": effect.factor.source,
+        "value": effect.factor.centre,
+        "range": effect.values[[0, -1]].tolist(),
+        "gains": effect.gains[[0, -1]].tolist(),
+        "share": effect.share,
+        "loses_above": turn[0] if turn and turn[1] else None,
+        "loses_below": turn[0] if turn and not turn[1] else None,
+    }

@@ -1,0 +1,98 @@
+"""From a policy to an `Uncertainty`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sddtorch.checks import InputError, flag
+from sddtorch.engine.batches import serial_torch
+from sddtorch.engine.batches import split as in_batches
+from sddtorch.evaluation import contenders
+from sddtorch.evaluation.books import compare_books
+from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.limits import checked_counts, checked_ranges, checked_training
+from sddtorch.evaluation.outcome import play
+from sddtorch.evaluation.uncertainty.factors import find_doubts
+from sddtorch.evaluation.uncertainty.result import Uncertainty
+from sddtorch.evaluation.uncertainty.spread import find_spread
+from sddtorch.evaluation.uncertainty.words import Assessed
+from sddtorch.evaluation.uncertainty.worlds import Worlds
+from sddtorch.policies import Policy
+from sddtorch.progress import progress_bar
+from sddtorch.scenario import Scenario
+from sddtorch.settings import Training
+from sddtorch.world.days import logged_days
+
+WORLDS = 256  # a power of 2, and several times the terms of the surface
+_FEWEST_REAL_DAYS = 5  # With fewer, their own luck is too poorly known, and days are drawn instead.
+_BATCH = 250  # days
+
+
+def assess_uncertainty(
+    policy: Policy,
+    scenario: Scenario | None = None,
+    *,
+    ranges: Mapping[str, Sequence[float] | None] | None = None,
+    days: int = 1000,
+    seed: int = 0,
+    split: bool = True,
+    training: str | Training = "default",
+    threads: int | None = None,
+    progress: bool = True,
+) -> Uncertainty:
+    """Carry the doubt about a scenario's numbers into a policy's gain over present prices.
+
+    The policy stays as it is while the world varies: fitted numbers by their covariance, and assumed ones
+    over the ranges in the scenario's `evidence`.
+
+    Args:
+        ranges: Your own (low, high) for `price_sensitivity`, `take_up`, `walk_away` or `pace`.
+        days: Test days in the scenario as it is. About as many again are shared among the varied worlds.
+        split: Also give the range of the gain from pricing alone, where the policy routes otherwise than
+            present prices do.
+
+    The other arguments are those of `evaluate`.
+    """
+    if not isinstance(policy, Policy):
+        raise InputError(f"policy must be a Policy from train or load, not {policy!r}.")
+    found = contenders.given(policy)
+    scenario = policy.scenario if scenario is None else scenario
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    days, seed, threads = checked_counts(days, seed, threads)
+    training = checked_training(training)
+    given = checked_ranges(ranges)
+    split = flag("split", split)
+
+    books = compare_books(scenario, seed=seed)
+    if 0 < logged_days(scenario) < _FEWEST_REAL_DAYS:
+        scenario = scenario.replace(held_out=None)
+    contenders.add_present(found, scenario, training, seed, progress)
+    if split:
+        contenders.add_routed(found, training, progress)
+    each = -(-days // WORLDS)
+    worlds = Worlds(scenario, seed)
+    doubts = find_doubts(scenario, worlds.take_up, given, replays=scenario.held_out is not None)
+    points = doubts.draw(WORLDS, np.random.default_rng(seed))
+    varied = [
+        (worlds.at(doubts, point), range(at * each, (at + 1) * each)) for at, point in enumerate(points)
+    ]
+
+    with progress_bar("uncertainty", (days + WORLDS * each) * len(found), unit="day", show=progress) as bar:
+        outcomes = {name: play(one, scenario, days, seed, threads, bar.update) for name, one in found.items()}
+        policies = [one.policy for one in found.values()]
+        size = max(1, len(in_batches(scenario, range(_BATCH), _BATCH)[0]) // each)
+        parts = []
+        with serial_torch():
+            for start in range(0, WORLDS, size):
+                parts.append(worlds.profits(policies, varied[start : start + size]))
+                bar.update(parts[-1].size)
+    ours, *theirs = np.concatenate(parts, axis=1).reshape(len(found), WORLDS, each)
+
+    findings = Findings(scenario, seed, outcomes, books)
+    real_days = min(WORLDS * each, logged_days(scenario))
+    whole, *pricing = (
+        find_spread(doubts, points, ours - profits, real_days, findings.gain(name), seed)
+        for name, profits in zip(findings.names[1:], theirs, strict=True)
+    )
+    return Uncertainty(Assessed(findings, whole, pricing[0] if pricing else None, WORLDS, each))

@@ -1,0 +1,88 @@
+"""A gain's range, what moves it, and where it turns to a loss."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from sddtorch.evaluation.estimates import Estimate, daily_mean
+from sddtorch.evaluation.uncertainty.factors import Doubts, Factor
+from sddtorch.evaluation.uncertainty.surface import Surface, fit_surface
+
+QUANTILES = (0.05, 0.5, 0.95)
+_DRAWS = 2**13  # of the surface; the ends of the range are then good to 1 % of its width
+_CURVE_POINTS = 101
+_FEW_LOSSES = 0.01  # Less is more than the surface can tell from none.
+_TELLING = 0.4  # standard deviations by which a factor must lean, among the losses, to be named as a cause
+
+
+class Effect(NamedTuple):
+    """The gain as one factor goes through its range, and the others stay as they are."""
+
+    factor: Factor
+    share: float  # of the gain's variance
+    values: np.ndarray
+    gains: np.ndarray
+    leaning: int  # +1 or -1 if losses go with high or low values; else 0
+
+    @property
+    def break_even(self) -> tuple[float, bool] | None:
+        """The value nearest to the centre at which the gain changes sign, and whether it loses above that."""
+        crossings = np.flatnonzero(np.diff(self.gains < 0))
+        if not len(crossings):
+            return None
+        at = crossings[np.abs(self.values[crossings] - self.factor.centre).argmin()]
+        before, after = self.gains[at : at + 2]
+        return float(np.interp(before / (before - after), [0, 1], self.values[at : at + 2])), bool(after < 0)
+
+
+class Spread(NamedTuple):
+    modelled: Estimate  # in the scenario as it is
+    draws: np.ndarray
+    effects: list[Effect]  # the largest share first
+    utilities: float  # the share of the variance that is due to the fitted utilities
+    luck: float  # and that due to the luck of the test days
+
+    @property
+    def quantiles(self) -> list[float]:
+        return np.quantile(self.draws, QUANTILES).tolist()
+
+    @property
+    def chance_of_loss(self) -> float:
+        return float((self.draws < 0).mean())
+
+    @property
+    def may_lose(self) -> bool:
+        return self.chance_of_loss >= _FEW_LOSSES
+
+
+def find_spread(
+    doubts: Doubts, points: np.ndarray, gains: np.ndarray, real_days: int, modelled: Estimate, seed: int
+) -> Spread:
+    """`gains` is [worlds, days in each], at these points."""
+    rng = np.random.default_rng(seed)
+    surface = fit_surface(doubts, points, gains.mean(1))
+    luck = daily_mean((gains - surface.at(points)[:, None]).ravel(), real_days)
+    drawn = doubts.draw(_DRAWS, rng)
+    errors = stats.t.ppf((np.arange(_DRAWS) + 0.5) / _DRAWS, luck.units - 1)
+    draws = surface.at(drawn) + luck.se * errors
+
+    variances = np.append(surface.variances(), (luck.se * errors).var())
+    shares = variances / (variances.sum() or 1)
+    leanings = np.zeros(drawn.shape[1], int)
+    if (draws < 0).mean() >= _FEW_LOSSES:
+        lean = drawn[draws < 0].mean(0) / drawn.std(0)
+        leanings = np.sign(lean).astype(int) * (np.abs(lean) > _TELLING)
+    effects = [
+        Effect(factor, float(shares[at]), *_curve(surface, doubts, at), int(leanings[at]))
+        for at, factor in enumerate(doubts.factors)
+    ]
+    effects.sort(key=lambda effect: -effect.share)
+    return Spread(modelled, draws, effects, float(shares[len(effects) : -1].sum()), float(shares[-1]))
+
+
+def _curve(surface: Surface, doubts: Doubts, at: int) -> tuple[np.ndarray, np.ndarray]:
+    factor = doubts.factors[at]
+    points = np.tile(doubts.origin, (_CURVE_POINTS, 1))
+    points[:, at] = np.linspace(-factor.reach, factor.reach, _CURVE_POINTS)
+    return np.array([factor.value(x) for x in points[:, at]]), surface.at(points)

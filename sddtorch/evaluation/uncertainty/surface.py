@@ -1,0 +1,78 @@
+"""A smooth gain over all worlds, from a few noisy days in each: a polynomial chaos expansion.
+
+The spread of the worlds' own means would mostly be the luck of their days. The polynomials are orthonormal
+under the draws, so each coefficient's square is the variance that it explains.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import eval_hermitenorm, eval_legendre
+
+from sddtorch.evaluation.uncertainty.factors import Doubts
+
+Term = tuple[tuple[int, int], ...]  # coordinates, each with its degree
+
+_RANGED_DEGREE = 4  # Wide ranges bend the gain, as when a fleet fills up.
+_FITTED_DEGREE = 3
+_PAIRED_DEGREES = ((1, 1), (1, 2), (2, 1))
+_CLEAR = (
+    2.5  # standard errors, for a bend to count. Of 30 that are not there, one run in three then finds one.
+)
+
+
+class Surface(NamedTuple):
+    is_normal: np.ndarray  # [coordinates]
+    terms: list[Term]
+    mean: float
+    coefficients: np.ndarray  # [terms]
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return self.mean + _columns(self.is_normal, self.terms, points) @ self.coefficients
+
+    def variances(self) -> np.ndarray:
+        """[coordinates] what each explains. A pair shares its own equally."""
+        shares = np.zeros(len(self.is_normal))
+        for term, coefficient in zip(self.terms, self.coefficients, strict=True):
+            shares[[coordinate for coordinate, _ in term]] += coefficient**2 / len(term)
+        return shares
+
+
+def fit_surface(doubts: Doubts, points: np.ndarray, gains: np.ndarray) -> Surface:
+    """Least squares, with each coefficient's own noise taken out of the variance that it explains."""
+    is_normal = doubts.is_normal
+    terms = _terms(doubts)
+    design = np.column_stack([np.ones(len(points)), _columns(is_normal, terms, points)])
+    inverse = np.linalg.pinv(design)
+    fitted = inverse @ gains
+    noise = np.square(gains - design @ fitted).sum() / (len(gains) - len(fitted))
+    errors = noise * np.square(inverse[1:]).sum(1)
+    squares = np.square(fitted[1:])
+    is_straight = np.array([sum(degree for _, degree in term) == 1 for term in terms])
+    counts = is_straight | (squares > _CLEAR**2 * errors)
+    coefficients = counts * np.sign(fitted[1:]) * np.sqrt((squares - errors).clip(0))
+    return Surface(is_normal, terms, float((gains - design[:, 1:] @ coefficients).mean()), coefficients)
+
+
+def _terms(doubts: Doubts) -> list[Term]:
+    count = len(doubts.factors)
+    is_normal = doubts.is_normal
+    terms: list[Term] = [((at, 1),) for at in range(count, len(is_normal))]
+    for at in range(count):
+        highest = _FITTED_DEGREE if is_normal[at] else _RANGED_DEGREE
+        terms += [((at, degree),) for degree in range(1, highest + 1)]
+    for a, b in itertools.combinations(range(count), 2):
+        degrees = _PAIRED_DEGREES[:1] if is_normal[a] or is_normal[b] else _PAIRED_DEGREES
+        terms += [((a, first), (b, second)) for first, second in degrees]
+    return terms
+
+
+def _columns(is_normal: np.ndarray, terms: list[Term], points: np.ndarray) -> np.ndarray:
+    def polynomial(at: int, degree: int) -> np.ndarray:
+        if is_normal[at]:
+            return eval_hermitenorm(degree, points[:, at]) / math.sqrt(math.factorial(degree))
+        return eval_legendre(degree, points[:, at]) * math.sqrt(2 * degree + 1)
+
+    return np.column_stack([np.prod([polynomial(*part) for part in term], axis=0) for term in terms])

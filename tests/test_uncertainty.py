@@ -1,0 +1,137 @@
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sddtorch
+from sddtorch import InputError, Scenario
+from sddtorch.cli.launch import launch
+from sddtorch.engine.record import METRICS
+from sddtorch.engine.simulation import simulate
+from sddtorch.evaluation.estimates import Estimate
+from sddtorch.evaluation.uncertainty.factors import Doubts, Factor, find_doubts
+from sddtorch.evaluation.uncertainty.spread import find_spread
+from sddtorch.evaluation.uncertainty.worlds import Worlds
+from sddtorch.scenario import Evidence
+from sddtorch.world.days import Stream, draw_days
+
+# Half of the customers buy at the present price, and vehicles are never short or late.
+SHOP = Scenario(
+    "gaussian", orders=20, vehicles=6, last_order=200, deadlines=[240], utilities=[2], usual_prices=[2]
+)
+KNOWN = {"take_up": [0.5, 0.5], "pace": [SHOP.travel.pace] * 2}
+
+assess = functools.partial(sddtorch.assess_uncertainty, training="quick", threads=1, progress=False)
+
+
+def test_the_range_and_the_break_even_are_those_of_the_logit(make_policy):
+    def gain(b):
+        return 20 * (3 / (1 + np.exp(b)) - 1)  # of a price of 3, where the utility is 2 b
+
+    policy = make_policy(SHOP, "fix", alpha=1.5)
+    found = assess(policy, ranges=KNOWN | {"price_sensitivity": [0.5, 2]}, days=2000)
+    assert found.gain == pytest.approx(gain(1), abs=0.4)
+    assert [found.low, found.high] == pytest.approx(gain(2 ** np.array([0.9, -0.9])), abs=0.6)
+    assert found.chance_of_loss == pytest.approx((1 - np.log2(np.log(2))) / 2, abs=0.03)
+    factors = found.summary["gain"]["factors"]
+    assert factors["price_sensitivity"]["loses_above"] == pytest.approx(np.log(2), abs=0.03)
+    assert factors["price_sensitivity"]["share"] > 0.97
+    assert "The price sensitivity matters most." in " ".join(str(found).split())
+    assert "Keep today's prices" in str(found)
+
+
+def test_a_varied_world_keeps_the_logged_sales():
+    scenario = SHOP.replace(orders_are="sales", margin=2, free_above=8, margin_cv=0.5)
+    worlds = Worlds(scenario, 0)
+    doubts = find_doubts(scenario, worlds.take_up, {"take_up": (0.2, 0.9)}, replays=False)
+    for point in doubts.draw(4, np.random.default_rng(0)):
+        world = worlds.at(doubts, point)
+        days = draw_days(world, 1, Stream.TEST, range(2000))
+        buys = days.taste[:, 0] > world.price_sensitivity * 2 * (days.basket < 8)
+        assert buys.mean() == pytest.approx(doubts.factors[1].value(point[1]), abs=0.015)
+        assert buys.sum() / 2000 == pytest.approx(20 * worlds.take_up, rel=0.03)
+
+
+def test_fitted_tastes_vary_by_their_covariance_around_an_edited_scenario():
+    covariance = np.array([[0.09, 0.024], [0.024, 0.01]])
+    fitted = {
+        "names": ["utility_0", "price_sensitivity"],
+        "values": [1.5, 1],
+        "covariance": covariance.tolist(),
+    }
+    scenario = SHOP.replace(evidence=Evidence(fitted=[fitted]))
+    worlds = Worlds(scenario, 0)
+    doubts = find_doubts(scenario, worlds.take_up, {}, replays=False)
+    varied = [worlds.at(doubts, point) for point in doubts.draw(256, np.random.default_rng(0))]
+    tastes = np.array([(world.utilities[0], world.price_sensitivity) for world in varied])
+    assert tastes.mean(0) == pytest.approx([2, 1], abs=0.01)
+    assert np.cov(tastes.T) == pytest.approx(covariance, rel=0.08)
+
+
+def test_worlds_in_one_batch_earn_what_each_would_alone(make_policy):
+    scenario = Scenario(orders=30, usual_prices=[2, 1.5, 1], margin=2, walk_away=0.5)
+    policy = make_policy(scenario, "dist", alpha=1.0, gamma=0.5)
+    worlds = Worlds(scenario, 3)
+    doubts = find_doubts(scenario, worlds.take_up, {}, replays=False)
+    points = doubts.draw(2, np.random.default_rng(0))
+    varied = [(worlds.at(doubts, point), range(5 * at, 5 * at + 5)) for at, point in enumerate(points)]
+    for together, (world, numbers) in zip(
+        worlds.profits([policy], varied).reshape(2, 5), varied, strict=True
+    ):
+        assert world.travel.slowdown != 1 and world.walk_away != 0.5
+        untold = world.replace(walk_away=0.5)
+        totals = simulate(policy, untold, draw_days(world, 3, Stream.TEST, numbers)).totals()
+        profit, goods = (totals[:, METRICS.index(name)] for name in ("profit", "goods"))
+        assert together == pytest.approx(profit + goods * (world.walk_away / 0.5 - 1))
+
+
+def test_the_luck_of_days_is_not_taken_for_doubt_unless_they_are_few_real_ones():
+    rng = np.random.default_rng(0)
+    factors = Factor("pace", "fitted", 2, 1.8, 2.2), Factor("walk_away", "assumed", 0.5, 0, 1)
+    doubts = Doubts(factors, np.zeros(1), np.zeros((1, 0)))
+    points = doubts.draw(256, rng)
+    gains = 10 + 2 * points[:, :1] + rng.normal(0, 8, (256, 4))
+    spread = find_spread(doubts, points, gains, 0, Estimate(10, 1, 9), 0)
+    assert spread.quantiles == pytest.approx([10 - 3.29, 10, 10 + 3.29], abs=0.9)
+
+    by_real_day = np.array([-6.0, -3, 0, 3, 6])  # a standard error of 2.12, and t is 2.13
+    spread = find_spread(doubts, points, np.resize(by_real_day, (256, 4)), 5, Estimate(0, 1, 5), 0)
+    assert spread.quantiles == pytest.approx([-4.52, 0, 4.52], abs=0.3)
+
+
+def test_the_command_says_what_the_gain_rests_on_before_the_gain(make_policy, tmp_path, capsys):
+    books = {"days": 3, "held_out": False, "orders": 40, "by_hour": [0] * 24}
+    evidence = Evidence(["Tastes are <assumed>."], ["Rows were dropped."], prices_seen=[1.5, 2], books=books)
+    scenario = SHOP.replace(orders=5, evidence=evidence)
+    sddtorch.save(make_policy(scenario, "fix", alpha=1.5, tours=2), tmp_path / "checkpoint.pt")
+    for command in ("uncertainty", "evaluate"):
+        out = tmp_path / command
+        launch(command, [f"checkpoint={tmp_path}", "days=20", "training=quick", "threads=1", f"out={out}"])
+        printed = " ".join(capsys.readouterr().out.split())
+        report = (out / "report.html").read_text(encoding="utf-8")
+        for first in ("where the log has 40.0", "100% of the orders pay a price far outside"):
+            assert printed.index(first) < printed.index("gain is")
+            assert report.index(first) < report.index("What that earns")
+        assert "Tastes are <assumed>." in printed and "Tastes are &lt;assumed&gt;." in report
+        assert "Rows were dropped." in printed and "Rows were dropped." in report
+    stored = json.loads((tmp_path / "uncertainty/uncertainty.json").read_text())
+    sample = json.loads((Path(__file__).parent / "samples/uncertainty_v1.json").read_text())
+    assert stored["version"] == sample["version"]
+    assert set(stored) == set(sample) and set(stored["pricing"]) == set(sample["gain"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"ranges": {"take_up": [0.6, 0.3]}}, r"ranges.take_up must be \[low,high\]"),
+        ({"ranges": {"take_up": [0.3, 30]}}, "ranges.take_up"),
+        ({"ranges": {"sensitivity": [1, 2]}}, "price_sensitivity"),
+        ({"scenario": SHOP.replace(usual_prices=())}, "Set env.usual_prices"),
+        ({}, "charges the present prices"),
+    ],
+)
+def test_mistakes_are_named(make_policy, changes, message):
+    with pytest.raises(InputError, match=message):
+        assess(make_policy(SHOP, "fix", alpha=1.0), **changes)
