@@ -13,6 +13,7 @@ from sddtorch.engine.simulation import simulate
 from sddtorch.evaluation.estimates import Estimate
 from sddtorch.evaluation.uncertainty.factors import Doubts, Factor, find_doubts
 from sddtorch.evaluation.uncertainty.spread import find_spread
+from sddtorch.evaluation.uncertainty.surface import fit_surface
 from sddtorch.evaluation.uncertainty.worlds import Worlds
 from sddtorch.scenario import Evidence
 from sddtorch.world.days import Stream, draw_days
@@ -92,13 +93,16 @@ def test_the_luck_of_days_is_not_taken_for_doubt_unless_they_are_few_real_ones()
     factors = Factor("pace", "fitted", 2, 1.8, 2.2), Factor("walk_away", "assumed", 0.5, 0, 1)
     doubts = Doubts(factors, np.zeros(1), np.zeros((1, 0)))
     points = doubts.draw(256, rng)
+
+    def quantiles(gains, real_days):
+        surface = fit_surface(doubts, points, gains.mean(1))
+        return find_spread(doubts, surface, points, gains, real_days, Estimate(0, 1, 5), 0).quantiles
+
     gains = 10 + 2 * points[:, :1] + rng.normal(0, 8, (256, 4))
-    spread = find_spread(doubts, points, gains, 0, Estimate(10, 1, 9), 0)
-    assert spread.quantiles == pytest.approx([10 - 3.29, 10, 10 + 3.29], abs=0.9)
+    assert quantiles(gains, 0) == pytest.approx([10 - 3.29, 10, 10 + 3.29], abs=0.9)
 
     by_real_day = np.array([-6.0, -3, 0, 3, 6])  # a standard error of 2.12, and t is 2.13
-    spread = find_spread(doubts, points, np.resize(by_real_day, (256, 4)), 5, Estimate(0, 1, 5), 0)
-    assert spread.quantiles == pytest.approx([-4.52, 0, 4.52], abs=0.3)
+    assert quantiles(np.resize(by_real_day, (256, 4)), 5) == pytest.approx([-4.52, 0, 4.52], abs=0.3)
 
 
 def test_the_command_says_what_the_gain_rests_on_before_the_gain(make_policy, tmp_path, capsys):

@@ -48,7 +48,7 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # so a log axis needs a plain formatter, such as ScalarFormatter
     "text.usetex": False,
 }
-_NUMBER = re.compile(r"[-+−]?\d[\d.,]*(?:[-+−±%()\[\]\s\d.,]|to)*|[-–—]?")
+_NUMBER = re.compile(r"(?:over |under )?[-+−]?\d[\d.,]*(?:[-+−±%()\[\]\s\d.,]|to)*|[-–—]?")
 
 
 class Page:

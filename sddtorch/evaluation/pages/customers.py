@@ -80,7 +80,7 @@ def add_times(page: Page, findings: Findings) -> None:
             label = labels.options(scenario)[option]
             prices.plot(middles, summary.by_time_and_option.price[:, option], ".-", label=label)
         prices.set_title(labels.in_currency("Mean price paid", scenario))
-        prices.legend(ncols=3, title=_menu_title(scenario))
+        prices.legend(ncols=2 if scenario.slots else 3, title=_menu_title(scenario))
         from_zero(prices)
         shares.plot(middles, summary.by_time.availability, ".-", color=GREY, label="Got an offer")
         shares.plot(middles, summary.by_time.take_up, ".-", color=BLUE, label="Ordered")

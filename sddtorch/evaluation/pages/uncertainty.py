@@ -42,6 +42,7 @@ def _add_ranges(page: Page, assessed: Assessed) -> None:
     caption = "Each bar is a 90% range, and its dot is the gain as modelled."
     with page.figure("The 90% range of the gain", caption, (9, 0.9 + 0.45 * len(spreads))) as figure:
         axes = figure.subplots()
+        axes.use_sticky_edges = False
         for row, (spread, colour) in enumerate(zip(spreads.values(), _COLOURS, strict=False)):
             low, _, high = spread.quantiles
             axes.barh(row, high - low, 0.5, low, color=colour, alpha=0.6)
@@ -49,7 +50,6 @@ def _add_ranges(page: Page, assessed: Assessed) -> None:
         axes.axvline(0, color=INK, linewidth=1)
         axes.set_yticks(range(len(spreads)), list(spreads))
         axes.set_xlabel(labels.in_currency("Gain a day over present prices", assessed.findings.scenario))
-        axes.use_sticky_edges = False
         axes.set_ylim(len(spreads) - 0.4, -0.6)
         axes.grid(axis="y", visible=False)
 

@@ -15,6 +15,7 @@ from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.uncertainty.factors import find_doubts
 from sddtorch.evaluation.uncertainty.result import Uncertainty
 from sddtorch.evaluation.uncertainty.spread import find_spread
+from sddtorch.evaluation.uncertainty.surface import fit_surface
 from sddtorch.evaluation.uncertainty.words import Assessed
 from sddtorch.evaluation.uncertainty.worlds import Worlds
 from sddtorch.policies import Policy
@@ -91,8 +92,12 @@ def assess_uncertainty(
 
     findings = Findings(scenario, seed, outcomes, books)
     real_days = min(WORLDS * each, logged_days(scenario))
-    whole, *pricing = (
-        find_spread(doubts, points, ours - profits, real_days, findings.gain(name), seed)
-        for name, profits in zip(findings.names[1:], theirs, strict=True)
-    )
-    return Uncertainty(Assessed(findings, whole, pricing[0] if pricing else None, WORLDS, each))
+    spreads = []
+    surface = fit_surface(doubts, points, (ours - theirs[0]).mean(1))
+    for name, profits in zip(findings.names[1:], theirs, strict=True):
+        # What routing adds has little noise. Taking it off keeps the two ranges in step.
+        rest = surface.less(fit_surface(doubts, points, (profits - theirs[0]).mean(1)))
+        spreads.append(
+            find_spread(doubts, rest, points, ours - profits, real_days, findings.gain(name), seed)
+        )
+    return Uncertainty(Assessed(findings, spreads[0], spreads[1] if len(spreads) > 1 else None, WORLDS, each))

@@ -7,11 +7,12 @@ from scipy import stats
 
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.uncertainty.factors import Doubts, Factor
-from sddtorch.evaluation.uncertainty.surface import Surface, fit_surface
+from sddtorch.evaluation.uncertainty.surface import Surface
 
 QUANTILES = (0.05, 0.5, 0.95)
 _DRAWS = 2**13  # of the surface; the ends of the range are then good to 1 % of its width
 _CURVE_POINTS = 101
+_END_ERROR = 2.0  # coefficients' errors: that of the mean, and a slope's times √3 or 2
 _FEW_LOSSES = 0.01  # Less is more than the surface can tell from none.
 _TELLING = 0.4  # standard deviations by which a factor must lean, among the losses, to be named as a cause
 
@@ -42,6 +43,7 @@ class Spread(NamedTuple):
     effects: list[Effect]  # the largest share first
     utilities: float  # the share of the variance that is due to the fitted utilities
     luck: float  # and that due to the luck of the test days
+    error: float  # roughly the standard error of a gain at the end of a range
 
     @property
     def quantiles(self) -> list[float]:
@@ -57,11 +59,16 @@ class Spread(NamedTuple):
 
 
 def find_spread(
-    doubts: Doubts, points: np.ndarray, gains: np.ndarray, real_days: int, modelled: Estimate, seed: int
+    doubts: Doubts,
+    surface: Surface,
+    points: np.ndarray,
+    gains: np.ndarray,
+    real_days: int,
+    modelled: Estimate,
+    seed: int,
 ) -> Spread:
     """`gains` is [worlds, days in each], at these points."""
     rng = np.random.default_rng(seed)
-    surface = fit_surface(doubts, points, gains.mean(1))
     luck = daily_mean((gains - surface.at(points)[:, None]).ravel(), real_days)
     drawn = doubts.draw(_DRAWS, rng)
     errors = stats.t.ppf((np.arange(_DRAWS) + 0.5) / _DRAWS, luck.units - 1)
@@ -78,7 +85,14 @@ def find_spread(
         for at, factor in enumerate(doubts.factors)
     ]
     effects.sort(key=lambda effect: -effect.share)
-    return Spread(modelled, draws, effects, float(shares[len(effects) : -1].sum()), float(shares[-1]))
+    return Spread(
+        modelled,
+        draws,
+        effects,
+        float(shares[len(effects) : -1].sum()),
+        float(shares[-1]),
+        _END_ERROR * surface.error,
+    )
 
 
 def _curve(surface: Surface, doubts: Doubts, at: int) -> tuple[np.ndarray, np.ndarray]:

@@ -28,6 +28,10 @@ class Surface(NamedTuple):
     terms: list[Term]
     mean: float
     coefficients: np.ndarray  # [terms]
+    error: float  # the standard error of a coefficient
+
+    def less(self, other: "Surface") -> "Surface":
+        return self._replace(mean=self.mean - other.mean, coefficients=self.coefficients - other.coefficients)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         return self.mean + _columns(self.is_normal, self.terms, points) @ self.coefficients
@@ -53,7 +57,8 @@ def fit_surface(doubts: Doubts, points: np.ndarray, gains: np.ndarray) -> Surfac
     is_straight = np.array([sum(degree for _, degree in term) == 1 for term in terms])
     counts = is_straight | (squares > _CLEAR**2 * errors)
     coefficients = counts * np.sign(fitted[1:]) * np.sqrt((squares - errors).clip(0))
-    return Surface(is_normal, terms, float((gains - design[:, 1:] @ coefficients).mean()), coefficients)
+    mean = float((gains - design[:, 1:] @ coefficients).mean())
+    return Surface(is_normal, terms, mean, coefficients, math.sqrt(noise / len(gains)))
 
 
 def _terms(doubts: Doubts) -> list[Term]:

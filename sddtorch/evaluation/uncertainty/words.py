@@ -143,5 +143,7 @@ def method(assessed: Assessed) -> str:
     return (
         f"{assessed.findings.name} and present prices were run unchanged in {assessed.worlds} worlds, for "
         f"{text.count(assessed.days, 'day')} in each. Fitted numbers vary by their errors, shown here as two "
-        f"standard errors either way; the others vary evenly over their ranges. {NOT_COVERED}"
+        f"standard errors either way; the others vary evenly over their ranges. The gains at "
+        f"their ends have an error of about {assessed.findings.money(assessed.whole.error)}, which more days "
+        f"would lower. {NOT_COVERED}"
     )
