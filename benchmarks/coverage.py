@@ -25,7 +25,7 @@ from sddtorch.evaluation.books import present_policy
 
 GUESS = 1.5  # the most by which a guess is off, as a factor on the sensitivity or on the odds of take-up
 WALK_AWAY = 0.6  # as every firm gives it
-TRUE_DAYS = 2000  # They leave the true gain an error of about a twentieth of a range's width.
+TRUE_DAYS = 2000  # They leave the true gain an error of a few per cent of a range's width.
 
 
 class Result(NamedTuple):
