@@ -18,7 +18,9 @@ from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.size import is_small
 from sddtorch.settings import PolicySettings
+from sddtorch.value.additive import AdditiveValue
 from sddtorch.value.base import ValueFunction
 from sddtorch.value.linear import LinearValue
 from sddtorch.value.mlp import MLPValue
@@ -34,6 +36,7 @@ class Learned(NamedTuple):
     correction: tuple[float, float] = (0.0, 1.0)  # the shift and the scale of opportunity costs
     tariff: Tariff | None = None
     unfinished: bool = False  # it is the best so far of a run that was stopped
+    warnings: tuple[str, ...] = ()  # of training's check on itself
 
 
 class Policy:
@@ -223,7 +226,6 @@ _POLICIES = {
     "joint": Opt,
     "tariff": Tabled,
 }
-_VALUES = {"linear": LinearValue, "mlp": MLPValue}
 
 
 def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) -> Policy:
@@ -236,18 +238,36 @@ def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) ->
     )
 
 
-def assemble_policy(scenario: Scenario, settings: PolicySettings, seed: int) -> Policy:
-    """An untrained policy with exactly these settings."""
+def assemble_policy(
+    scenario: Scenario, settings: PolicySettings, seed: int, features: str | None = None
+) -> Policy:
+    """An untrained policy with exactly these settings.
+
+    Args:
+        features: The name of its value's set of features, if that is settled. It says which network `mlp` is.
+    """
+    additive = (
+        settings.routing == "value" and not is_small(scenario)
+        if features is None
+        else features == "operation"
+    )
+    values = {"linear": LinearValue, "mlp": AdditiveValue if additive else MLPValue}
     policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
     policy._learned = Learned(seed)
     if policy.learns:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed % 2**63)
-            value = _construct(ValueFunction, _VALUES, settings.vfa, scenario, **settings.vfa_arguments)
+            value = _construct(ValueFunction, values, settings.vfa, scenario, **settings.vfa_arguments)
         if tuple(value.features) not in FEATURE_SETS.values():
             raise InputError(f"{type(value).__name__}.features must be those of MLPValue or of LinearValue.")
         policy.value = value.double().eval()
     return policy
+
+
+def feature_set(policy: Policy) -> str | None:
+    """The name of the features that the policy's value takes."""
+    features = None if policy.value is None else tuple(policy.value.features)
+    return next((name for name, known in FEATURE_SETS.items() if known == features), None)
 
 
 def _construct(

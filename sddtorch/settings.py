@@ -1,6 +1,7 @@
 """How a policy decides, and how it is trained."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -10,8 +11,18 @@ from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, w
 POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", "joint", "tariff")
 BELIEFS = ("stochastic", "deterministic", "misspecified", "calibrated")
 MAX_DAYS = 1_000_000
+MAX_THREADS = 256
+_DEFAULT_THREADS = 8  # Each process takes about 400 MB.
 MAX_RUNGS = 1_000
 MAX_ORDERED_DEADLINES = 8
+
+
+def checked_threads(threads: int | None) -> int:
+    """How many cores to use; by default all that this process may, within a bound."""
+    if threads is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _DEFAULT_THREADS)
+    return whole("threads", threads, 1, MAX_THREADS)
 
 
 @dataclass(frozen=True)
@@ -147,8 +158,9 @@ class Training:
         replay_rounds: How many of the latest rounds are learned from again.
         learning_rate: Adam's at the start. It falls linearly to 1 % of that.
         batch_size: States in a gradient step.
-        td_lambda: The λ of the TD(λ) targets.
-        validations, validation_days: How often a run is scored on held-out days, and on how many.
+        td_lambda: The λ of the TD(λ) targets, for each request. None gives a horizon in minutes that suits
+            the operation.
+        validations, validation_days: How often a run is scored on validation days, and on how many.
         search_days, search_trials: The common days of policy search, and the most settings it tries.
         calibration_days: The days on which the calibrated belief's promises are fitted to outcomes.
     """
@@ -161,7 +173,7 @@ class Training:
     replay_rounds: int = 4
     learning_rate: float = 3e-3
     batch_size: int = 512
-    td_lambda: float = 0.8
+    td_lambda: float | None = None
     validations: int = 4
     validation_days: int = 500
     search_days: int = 500
@@ -178,7 +190,7 @@ class Training:
             self,
             linear_step=number("training.linear_step", self.linear_step, 0, 1, above=True),
             learning_rate=number("training.learning_rate", self.learning_rate, 0, 1, above=True),
-            td_lambda=number("training.td_lambda", self.td_lambda, 0, 1),
+            td_lambda=None if self.td_lambda is None else number("training.td_lambda", self.td_lambda, 0, 1),
         )
 
     def replace(self, **changes: Any) -> Self:
@@ -195,7 +207,6 @@ TRAININGS = {
         network_rounds=8,
         network_days=40,
         batch_size=128,
-        td_lambda=0.9,
         validations=2,
         validation_days=50,
         search_days=50,

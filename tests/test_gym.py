@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 import sddtorch
 from sddtorch import InputError, PriceRules, Scenario
 from sddtorch.engine.episodes import Episodes
+from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.gym import PricingEnv, PricingVectorEnv, evaluate_agent
 from sddtorch.world.days import Days, Stream, draw_days
@@ -142,3 +146,41 @@ def test_mistakes():
     ]:
         with pytest.raises(InputError, match=named):
             mistake()
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(clone):
+    env = gymnasium.make("sddtorch/Pricing-v0", render_mode=None, scenario=Scenario(orders=12)).unwrapped
+    env.reset(seed=0)
+    env.step(FLAT)
+
+    def rewards(env):
+        for _ in range(40):
+            _, reward, ended, *_ = env.step(FLAT)
+            yield reward
+            if ended:
+                env.reset()
+
+    other = clone(env)
+    assert list(rewards(other)) == (own := list(rewards(env))) and any(own)
+    with pytest.raises(InputError, match="render_mode"):
+        PricingEnv(render_mode="human")
+
+
+def test_rewards_add_up_to_the_profit_of_a_real_operation(make_policy):
+    costs = {"cost_per_km": 0.05, "cost_per_busy_hour": 0.5, "cost_per_paid_hour": 1}
+    scenario = Scenario(
+        orders=20, daily_cv=1, margin=2, capacity=3, slots=[(200, 300)], slot_utilities=[0.75], **costs
+    )
+    policy, prices = make_policy(scenario, "fix", alpha=2, hold=True), np.tile([2, 1.5, 1, 1.5], (3, 1))
+    env = PricingVectorEnv(3, scenario, policy, "operation")
+    assert env.observation_names[-6:-3] == ("goods", "size", "option0_running_cost")
+    env.reset(seed=1)
+    earned, started, profits, day = np.zeros(3), 3, {}, [0, 1, 2]
+    while not set(range(20)) <= set(profits):  # Longer days come up meanwhile, and need more room.
+        _, rewards, ended, *_ = env.step(prices)
+        earned += rewards
+        for slot in np.flatnonzero(ended):
+            profits[day[slot]], earned[slot], day[slot], started = earned[slot], 0, started, started + 1
+    totals = simulate(policy, scenario, draw_days(scenario, 1, Stream.TRAIN, range(20))).totals()
+    np.testing.assert_allclose([profits[day] for day in range(20)], totals[:, METRICS.index("profit")])

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from sddtorch import Area, InputError, Scenario, Travel
+from sddtorch import Area, InputError, Scenario, Shift, Travel
 
 
 def test_the_ceiling():
@@ -65,3 +65,49 @@ def test_places_compare_by_value():
     assert same == again != other and hash(same) == hash(again)
     with pytest.raises(InputError, match="places"):
         Area("empirical")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"slots": [[500, 600]], "slot_utilities": [1]}, "outside every shift"),
+        ({"slots": [[300, 400]], "slot_utilities": [1], "roster": [Shift(1, 0, 200)]}, "outside every shift"),
+        ({"slots": [[200, 100]], "slot_utilities": [1]}, "end after it begins"),
+        ({"slots": [100, 200], "slot_utilities": [1]}, "a list of windows"),
+        ({"slots": [[100, 200]]}, "env.slot_utilities needs one number for each of the 1 env.slots"),
+        ({"slots": [[1, 2]], "slot_utilities": [1], "usual_prices": [3, 2, 1]}, "env.slot_prices needs"),
+        ({"deadlines": [], "utilities": []}, "none beside env.slots"),
+        ({"roster": []}, "no one on duty"),
+        ({"roster": [{"count": 0, "start": 0, "end": 100}]}, "no one on duty"),
+        ({"roster": [{"count": 1, "start": 100, "end": 100}]}, "no one is on duty"),
+        ({"roster": [{"count": 1, "start": 0, "end": 500}]}, "after env.shift_end"),
+        ({"roster": [{"count": 1, "start": 0, "end": 50, "capacty": 1}]}, "Did you mean capacity"),
+        ({"roster": [Shift(2, 0, 480)], "vehicles": 3}, "env.roster and env.vehicles"),
+        ({"cost_per_km": -1}, "env.cost_per_km must be a number from 0"),
+        ({"capacity": 0}, "env.capacity must be a number above 0"),
+        ({"sizes": []}, "env.sizes is empty"),
+        ({"free_above": 50}, "needs the prices charged today"),
+    ],
+)
+def test_an_impossible_operation_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        Scenario(**changes)
+
+
+def test_a_roster_sets_the_fleet():
+    rostered = Scenario(capacity=9, roster=[{"count": 2, "start": 0, "end": 300}, Shift(3, 180, 480, 6)])
+    assert (rostered.vehicles, [shift.capacity for shift in rostered.shifts]) == (5, [9, 6])
+    assert rostered.replace(roster=[Shift(2, 0, 480)]).vehicles == 2
+    assert rostered.replace(roster=None, vehicles=1).shifts == (Shift(1, 0, 480, 9),)
+    with pytest.raises(InputError, match="both give the fleet"):
+        rostered.replace(vehicles=1)
+
+
+def test_legs_on_straight_lines():
+    scenario = Scenario(travel=Travel(pace=2, detour=1.25, exponent=0.5, rush=(3,) * 24))
+    minutes, km = scenario.legs([[0, 0], [1, 1]], [[3.2, 0], [1, 1]])
+    assert (minutes.tolist(), km.tolist()) == (pytest.approx([4, 0]), [4, 0])
+    on_map = Scenario(depot=(60, 25)).legs([[60, 25]], [[60.01, 25]])
+    assert on_map[1] == pytest.approx([1.112], abs=1e-3)
+    with pytest.raises(InputError, match="shape"):
+        scenario.legs([0, 0], [1, 1])

@@ -7,7 +7,7 @@ network_days: 128 # new days in each
 replay_rounds: 4 # how many of the latest rounds are learned from again
 learning_rate: 0.003 # Adam's at the start
 batch_size: 512 # states in a gradient step
-td_lambda: 0.8 # the λ of the TD(λ) targets
+td_lambda: null # the λ of the TD(λ) targets, for each request; null for a horizon that suits the operation
 validations: 4 # how often a run is scored on held-out days
 validation_days: 500 # and on how many
 search_days: 500 # the common days of policy search

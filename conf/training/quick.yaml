@@ -7,7 +7,6 @@ linear_step: 0.3
 network_rounds: 8
 network_days: 40
 batch_size: 128
-td_lambda: 0.9
 validations: 2
 validation_days: 50
 search_days: 50

@@ -18,7 +18,7 @@ from sddtorch.cli.world import resolved_world, scenario_from
 from sddtorch.cli.yaml_text import to_yaml
 from sddtorch.files import locked_folder, new_folder_name, write_text
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PolicySettings, Training
+from sddtorch.settings import PolicySettings, Training, checked_threads
 from sddtorch.training.limits import check_size
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ CONFIG_FILE = "config.yaml"
 def check(config: Config) -> tuple[Scenario, PolicySettings, Training]:
     """What is to be trained, within every limit."""
     whole("seed", config["seed"])
+    checked_threads(config["threads"])
     flag("overwrite", config["overwrite"])
     scenario = scenario_from(config)
     training = training_from(config)
@@ -52,7 +53,9 @@ def run(config: Config) -> float | None:
         warn_of_unused(config, [untrained])
         with resumable(resume_command(config.arguments, out)):
             print(_open_run(out, untrained, training, config), flush=True)
-            policy = train(scenario, settings, training, seed=config["seed"], out=out)
+            policy = train(
+                scenario, settings, training, seed=config["seed"], out=out, threads=config["threads"]
+            )
             if settings.name == "tariff":
                 _print_tariff(policy, training)
     own_class = isinstance(settings.name, type) or isinstance(settings.vfa, type)

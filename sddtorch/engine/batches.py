@@ -1,39 +1,75 @@
-"""Any number of days, in batches of bounded size, on one thread or several."""
+"""Any number of days, in batches of bounded size, on one core or several."""
 
-import threading
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-import torch
-
 from sddtorch.engine.record import Record
-from sddtorch.engine.simulation import Step, simulate
-from sddtorch.jit.interrupts import abandoned_on
+from sddtorch.engine.simulation import simulate
+from sddtorch.engine.workers import share
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
-from sddtorch.world.days import Stream, draw_days
+from sddtorch.scenario.size import is_small
+from sddtorch.world.days import Days, Stream, draw_days
 
 Summary = TypeVar("Summary")
 
+_MOST_REQUESTS = 250_000  # in a batch; these two bound its memory
+_MOST_VEHICLES = 20_000
+# Batches of this size are many enough to share out, and spend under a fifth of their time on overhead.
+_SHARED_DAYS = 250
+_SHARED_REQUESTS = 80_000
+_SECONDS_A_STEP = 3e-4
+_SECONDS_A_REQUEST = {"myopic": 3e-6, "value": 4e-5}
+
 
 def split(scenario: Scenario, numbers: range, most: int = 1000) -> list[range]:
-    """Batches whose size depends on the scenario alone, so that no result depends on the thread count."""
-    size = int(max(1, min(most, 250_000 // max(scenario.orders, 1), 20_000 // scenario.vehicles)))
+    """Batches whose size depends on the scenario alone, so that no result depends on the number of cores."""
+    size = int(
+        max(1, min(most, _MOST_REQUESTS // max(scenario.orders, 1), _MOST_VEHICLES // scenario.vehicles))
+    )
     return [numbers[start : start + size] for start in range(0, len(numbers), size)]
 
 
-@contextmanager
-def serial_torch() -> Iterator[None]:
-    """A step's tensors are too small to gain from torch's own threads, whose spinning slows everything."""
-    usual = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(usual)
+def split_for(policy: Policy, scenario: Scenario, numbers: range) -> list[range]:
+    """Slow work is worth sharing: it comes in an even number of like batches."""
+    if policy.settings.routing == "myopic" and is_small(scenario):
+        return split(scenario, numbers)
+    most = max(min(_SHARED_DAYS, _SHARED_REQUESTS // max(scenario.orders, 1)), 1)
+    batches = 2 * math.ceil(len(numbers) / (2 * most))
+    return split(scenario, numbers, math.ceil(len(numbers) / max(batches, 1)))
+
+
+def split_round(scenario: Scenario, numbers: range) -> list[range]:
+    """A round of learning has few days, and every batch of them pays the overhead of every step."""
+    return split(scenario, numbers, len(numbers) if is_small(scenario) else math.ceil(len(numbers) / 2))
+
+
+def play_days(
+    play: Callable[[Days], Summary],
+    policy: Policy,
+    scenario: Scenario,
+    seed: int,
+    stream: Stream,
+    batches: Sequence[range],
+    threads: int | None = None,
+) -> Iterator[Summary]:
+    """What `play`, which runs `policy`, makes of each batch, in order. It may be called in another process.
+
+    A user's own class stays in this process, where any state that it keeps is seen.
+    """
+    jobs = [functools.partial(_play, play, scenario, seed, stream, batch) for batch in batches]
+    own = any(not type(each).__module__.startswith("sddtorch.") for each in (policy, policy.value) if each)
+    a_request = _SECONDS_A_REQUEST[str(policy.settings.routing)] * (1 + scenario.vehicles / 8)
+    seconds = scenario.orders * sum(_SECONDS_A_STEP + a_request * len(batch) for batch in batches)
+    return share(jobs, seconds, 1 if own else threads)
+
+
+def _play(
+    play: Callable[[Days], Summary], scenario: Scenario, seed: int, stream: Stream, batch: range
+) -> Summary:
+    return play(draw_days(scenario, seed, stream, batch))
 
 
 def run_days(
@@ -43,33 +79,12 @@ def run_days(
     stream: Stream,
     numbers: range,
     summarise: Callable[[Record], Summary],
-    threads: int = 1,
+    threads: int | None = None,
+    light: bool = False,
 ) -> Iterator[Summary]:
     """Simulate the days with these numbers, and yield a summary of each batch, in order."""
 
-    stop = threading.Event()
+    def play(days: Days) -> Summary:
+        return summarise(simulate(policy, scenario, days, light=light))
 
-    def watch(step: Step) -> None:
-        if stop.is_set():  # Leaving the pool waits for its threads, so Ctrl-C must reach them.
-            raise CancelledError
-
-    def run(batch: range) -> Summary:
-        with abandoned_on(stop):
-            return summarise(simulate(policy, scenario, draw_days(scenario, seed, stream, batch), watch))
-
-    batches = split(scenario, numbers, 1000 if policy.settings.routing == "myopic" else 250)
-    with serial_torch():
-        if threads == 1 or len(batches) == 1:
-            yield from map(run, batches)
-            return
-        with ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,)) as pool:
-            running: deque[Future[Summary]] = deque()
-            try:
-                for batch in batches:
-                    running.append(pool.submit(run, batch))
-                    if len(running) == threads:
-                        yield running.popleft().result()
-                for future in running:
-                    yield future.result()
-            finally:
-                stop.set()
+    return play_days(play, policy, scenario, seed, stream, split_for(policy, scenario, numbers), threads)

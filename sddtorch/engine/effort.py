@@ -1,6 +1,7 @@
 """How widely a policy's planner searches, and how long it holds vehicles."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from sddtorch.policies import Policy
 from sddtorch.routing.fleet import MOVE_PASSES
 from sddtorch.routing.insertion import Search
 from sddtorch.routing.shortlist import MoveSearch
+from sddtorch.scenario.size import has_few_requests
+from sddtorch.value.additive import AdditiveValue
 
 # For routing by value.
 _SHORTLIST = 8  # places valued for an option; 12 earned no more
@@ -17,7 +20,17 @@ _HOPELESS = 0.05  # an on-time probability not worth valuing
 _MOVE_NOISE = 20.0  # minutes: about what a split costs, so that splits get their turn
 _LIGHT = 3  # Learning weighs a third of the moves, once: the full search would slow every round.
 
-_PATIENCE = 60.0  # minutes
+# In a large operation, the next request is seconds away and the search goes on then. At 1,000 requests a day,
+# these earned as much as the full search after every request, in a fifth of the time.
+_FRUGAL_SHORTLIST = 5
+_FRUGAL = 4  # It weighs this many times fewer moves,
+_FRUGAL_LIGHT = 6  # and in learning this many.
+_FRUGAL_PASSES = 2
+_FRUGAL_NOISE = 10.0  # With 2, the moves that rescue late orders are never tried, and misses double.
+_SAMPLE = 4.0  # stops of the vehicle that has changed, and as many of the whole fleet
+_IDLE_SHARE = 0.3
+
+_PATIENCE = 60.0  # minutes; training tries more and less
 
 
 def tours_of(policy: Policy) -> int:
@@ -61,20 +74,39 @@ def insertion_search(policy: Policy, min_on_time: float) -> Search:
     )
     if settings.routing == "myopic":
         return search
+    if _is_frugal(policy):  # A bound that allows for rush hours drops too few places.
+        search = search._replace(drift=0.0)
     typical = _TYPICAL_PRICE * scenario.best_price
     return search._replace(
         prices=np.full(scenario.options, typical),
-        shortlist=min(_SHORTLIST, scenario.vehicles * (2 * search.tours - 1)),
+        shortlist=min(
+            _FRUGAL_SHORTLIST if _is_frugal(policy) else _SHORTLIST,
+            scenario.vehicles * (2 * search.tours - 1),
+        ),
         min_on_time=max(min_on_time, _HOPELESS),
         max_harm=_MAX_HARM * typical,
         min_gain=-np.inf,
     )
 
 
-def move_effort(policy: Policy, light: bool) -> tuple[MoveSearch, int]:
-    """The search for a move, and the most moves after one request."""
-    assert policy.settings.moves is not None
-    moves = math.ceil(policy.settings.moves / _LIGHT) if light else policy.settings.moves
+class MoveEffort(NamedTuple):
+    search: MoveSearch
+    passes: int  # the most moves after one request
+    idle_share: float  # of the requests that book nothing, those after which it searches all the same
+
+
+def move_effort(policy: Policy, light: bool) -> MoveEffort:
+    moves = policy.settings.moves
+    assert moves is not None
     max_harm = _MAX_HARM * _TYPICAL_PRICE * policy.scenario.best_price
-    search = MoveSearch(tours_of(policy), moves, _MOVE_NOISE, max_harm, math.inf, 0)
-    return search, min(moves, 1 if light else MOVE_PASSES)
+    if not _is_frugal(policy):
+        moves = math.ceil(moves / _LIGHT) if light else moves
+        search = MoveSearch(tours_of(policy), moves, _MOVE_NOISE, max_harm, math.inf, 0)
+        return MoveEffort(search, min(moves, 1 if light else MOVE_PASSES), 1.0)
+    moves = math.ceil(moves / (_FRUGAL_LIGHT if light else _FRUGAL))
+    search = MoveSearch(tours_of(policy), moves, _FRUGAL_NOISE, max_harm, _SAMPLE, 0)
+    return MoveEffort(search, min(moves, 1 if light else _FRUGAL_PASSES), _IDLE_SHARE)
+
+
+def _is_frugal(policy: Policy) -> bool:
+    return isinstance(policy.value, AdditiveValue) or not has_few_requests(policy.scenario)

@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor, from_numpy
 
 from sddtorch.earnings import option_cost
@@ -23,10 +22,12 @@ from sddtorch.routing.insertion import commit, find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
 from sddtorch.scenario.legs import crow_flies
+from sddtorch.value.additive import AdditiveValue, changes_by_vehicle
 from sddtorch.value.base import Plans, changes_in_value
 
 _TYPICAL_MARGIN = 0.65  # of an offer, as a share of the most that it can earn when capacity is free
 _LEAST_MOVE_GAIN = 1e-4  # in units of 1 / price sensitivity; less is rounding
+_GOLDEN = 0.6180339887498949  # spreads the seconds of the day evenly over 0 to 1
 
 
 class Proposal(NamedTuple):
@@ -48,6 +49,9 @@ class Replanned(NamedTuple):
 
     gain: np.ndarray  # [days] in value, net of the loss
     loss: np.ndarray  # [days] the harm to booked orders, and the running costs added
+    # [days, vehicles] only in learning an additive value: the value that each gave up, and its share of the
+    # gain
+    earned: np.ndarray | None
 
 
 class Planner:
@@ -59,7 +63,9 @@ class Planner:
         self.policy = policy
         self.belief = Belief.of(scenario, policy.settings.belief, patience_of(policy), general)
         self.search = insertion_search(policy, self._believed(policy.settings.min_on_time))
-        self.move_search, self._move_passes = move_effort(policy, light)
+        self._effort = move_effort(policy, light)
+        self._frozen = policy.value.freeze() if isinstance(policy.value, AdditiveValue) else None
+        self._by_vehicle = light and self._frozen is not None
         self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
         self._shift, self._scale = learned(policy).correction
 
@@ -76,9 +82,9 @@ class Planner:
         if value is not None:
             features = self._describe(fleet, requests.day, len(value.features))
             changed = self.describe_candidates(fleet, requests, candidates, len(value.features))
-            plans = Plans(_column(candidates, "row"), _column(candidates, "vehicle"), from_numpy(changed))
-            displaced += self._shift
-            displaced -= self._scale * changes_in_value(value, features, time, plans).numpy()
+            row = candidates["row"].copy()
+            change = self._changes(features, time, row, candidates["vehicle"].copy(), changed)
+            displaced = self._shift - self._scale * change
         merit = (
             self._merit(requests, candidates, on_time, displaced) if self.search.shortlist > 1 else displaced
         )
@@ -118,9 +124,14 @@ class Planner:
         Args:
             changed: [days] what `book` returned.
         """
-        made = Replanned(np.zeros(len(days)), np.zeros(len(days)))
+        earned = np.zeros((len(days), fleet.vehicles.shape[1])) if self._by_vehicle else None
+        made = Replanned(np.zeros(len(days)), np.zeros(len(days)), earned)
         rows = np.arange(len(days))
-        for attempt in range(self._move_passes):
+        if self._effort.idle_share < 1:
+            by_chance = (fleet.now[days] * 60).round() * _GOLDEN % 1 < self._effort.idle_share
+            rows = rows[(changed >= 0) | by_chance]
+            changed = changed[rows]
+        for attempt in range(self._effort.passes):
             if len(rows):
                 rows, changed = self._move(fleet, days, rows, changed, attempt, made)
         return made
@@ -139,19 +150,26 @@ class Planner:
         assert value is not None
         days = days[rows]
         features = self.observe(fleet, days, len(value.features))
-        search = self.move_search._replace(attempt=attempt)
+        search = self._effort.search._replace(attempt=attempt)
         moves, plan, vehicle, after = find_moves(
             self.belief, search, fleet, days, changed, len(value.features)
         )
-        plans = Plans(_column(moves, "row"), from_numpy(vehicle), from_numpy(after), from_numpy(plan))
+        time = from_numpy(fleet.now[days])
+        row = moves["row"].copy()
+        if self._frozen is None:
+            change = self._changes(features, time, row, vehicle, after, plan)
+        else:
+            shifts = self._changes(features, time, row[plan], vehicle, after)
+            change = np.bincount(plan, shifts, len(moves))
         loss = moves["harm"] + moves["running_cost"]
-        gain = (
-            self._scale * changes_in_value(value, features, from_numpy(fleet.now[days]), plans).numpy() - loss
-        )
-        merit = gain * self.policy.scenario.price_sensitivity
-        best = best_of_each(plans.row.numpy(), merit, len(days), _LEAST_MOVE_GAIN)
+        gain = self._scale * change - loss
+        best = best_of_each(row, gain * self.policy.scenario.price_sensitivity, len(days), _LEAST_MOVE_GAIN)
         taken = best[best >= 0]
         make_moves(self.belief.ruler, fleet, days, moves, taken)
+        if made.earned is not None and len(taken):
+            mine = np.flatnonzero(best[row[plan]] == plan)
+            sharers = 1 + (moves["source"] != moves["target"])
+            made.earned[rows[row[plan[mine]]], vehicle[mine]] += (gain / sharers)[plan[mine]] - shifts[mine]
         rows = rows[best >= 0]
         made.gain[rows] += gain[taken]
         made.loss[rows] += loss[taken]
@@ -181,6 +199,23 @@ class Planner:
         knots = learned(self.policy).recalibration
         return np.ascontiguousarray(believed) if knots is None else np.interp(believed, *knots.numpy())
 
+    def _changes(
+        self,
+        features: Tensor,
+        time: Tensor,
+        row: np.ndarray,
+        vehicle: np.ndarray,
+        changed: np.ndarray,
+        plan: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """[plans] V(after) - V(now), for the fields of `Plans`."""
+        if self._frozen is not None:
+            return changes_by_vehicle(self._frozen, features.numpy(), time.numpy(), row, vehicle, changed)
+        assert self.policy.value is not None
+        owners = None if plan is None else from_numpy(plan)
+        plans = Plans(from_numpy(row), from_numpy(vehicle), from_numpy(changed), owners)
+        return changes_in_value(self.policy.value, features, time, plans).double().numpy()
+
     def _describe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
         features = np.empty((len(days), fleet.vehicles.shape[1], width))
         describe_fleet(self.belief, fleet, days, features)
@@ -208,7 +243,3 @@ class Planner:
             return promised
         believed, real = knots.numpy()
         return float(np.interp(promised, real, believed, right=math.inf))
-
-
-def _column(records: np.ndarray, name: str) -> Tensor:
-    return torch.from_numpy(records[name].copy())

@@ -127,7 +127,9 @@ def sweep_fleet(
         for number, (size, run) in enumerate(runs.items(), 1):
             if progress:
                 print(f"Fleet {number} of {len(sizes)}: {text.count(size, 'vehicle')}", file=sys.stderr)
-            trained = train(worlds[size], settings, training, seed=seed, out=run, progress=progress)
+            trained = train(
+                worlds[size], settings, training, seed=seed, out=run, progress=progress, threads=threads
+            )
             evaluations[size] = judge(trained)
         sweep = FleetSweep(evaluations)
         if folder is not None:

@@ -1,13 +1,12 @@
 """Checks on what an evaluation is asked for. Nothing here imports torch."""
 
 import itertools
-import os
 from collections.abc import Iterable, Mapping
 
 from sddtorch.checks import InputError, numbers, one_of, whole
 from sddtorch.scenario import MAX_VEHICLES, Scenario
 from sddtorch.scenario.evidence import ASSUMABLE, SHARES
-from sddtorch.settings import MAX_DAYS, TRAININGS, Training
+from sddtorch.settings import MAX_DAYS, TRAININGS, Training, checked_threads
 
 FILES = ("report.html", "days.csv", "metrics.json")
 TRACE_FILES = ("requests.csv", "tours.csv")
@@ -16,8 +15,6 @@ UNCERTAINTY_FILES = ("report.html", "uncertainty.json")
 MAX_SIZES = 50
 MAX_TRACED = 50_000_000  # requests: about 6 GB
 _FLEET_STEP = 0.15  # of the fleet: enough for a step to show in the profit
-MAX_THREADS = 256
-_DEFAULT_THREADS = 4  # Each holds a batch in memory, and part of every step holds the interpreter's lock.
 
 
 def checked_training(training: str | Training) -> Training:
@@ -25,10 +22,7 @@ def checked_training(training: str | Training) -> Training:
 
 
 def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int, int]:
-    if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = min(cores or 1, _DEFAULT_THREADS)
-    return whole("days", days, 1, MAX_DAYS), whole("seed", seed), whole("threads", threads, 1, MAX_THREADS)
+    return whole("days", days, 1, MAX_DAYS), whole("seed", seed), checked_threads(threads)
 
 
 def check_trace(days: int, scenario: Scenario) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sddtorch.engine.batches import serial_torch
 from sddtorch.engine.effort import holds, patience_of
+from sddtorch.engine.workers import serial_torch
 from sddtorch.evaluation.books import PresentPrices
 from sddtorch.policies import Dist, Fix, Policy, assemble_policy, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar

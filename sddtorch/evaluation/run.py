@@ -1,6 +1,7 @@
 """From policies to an `Evaluation`."""
 
 from sddtorch.checks import InputError, flag
+from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.findings import Findings
@@ -35,7 +36,7 @@ def evaluate(
         baselines: Also run `dist` and `fix`, tuned for `scenario` with the subject's belief, price rules
             and `min_on_time`, and the scenario's present prices if it has any.
         training: How long to tune the baselines.
-        threads: How many batches of days run at once; by default one a core, up to 4. No result depends
+        threads: How many batches of days run at once; by default one a core, up to 8. No result depends
             on it.
         trace: Keep every request and tour of the subject, which `save` writes as `requests.csv` and
             `tours.csv`.
@@ -53,9 +54,10 @@ def evaluate(
     split = flag("split", split)
     contenders.add_without_rules(found)
     if flag("baselines", baselines):
-        contenders.add_baselines(found, scenario, training, seed, progress)
-        if split:
-            contenders.add_split(found, training, progress)
+        with using_cores(threads):
+            contenders.add_baselines(found, scenario, training, seed, progress)
+            if split:
+                contenders.add_split(found, training, progress)
     traces = {next(iter(found)): Trace()} if trace else {}
     with progress_bar("evaluate", days * len(found), unit="day", show=progress) as bar:
         outcomes = {

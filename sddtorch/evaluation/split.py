@@ -11,7 +11,7 @@ from sddtorch.policies import Policy, learned
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
 from sddtorch.settings import Training
-from sddtorch.training.scoring import affordable
+from sddtorch.training.horizon import affordable
 from sddtorch.world.days import Stream
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from sddtorch.checks import InputError, number
-from sddtorch.engine.batches import serial_torch
+from sddtorch.engine.workers import serial_torch
 from sddtorch.files import PathLike
 from sddtorch.policies import Policy, with_settings
 from sddtorch.scenario import Scenario

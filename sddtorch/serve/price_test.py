@@ -9,8 +9,8 @@ from torch import Tensor
 
 from sddtorch.checks import InputError
 from sddtorch.earnings import option_cost
-from sddtorch.engine.batches import serial_torch
 from sddtorch.engine.simulation import Step, simulate
+from sddtorch.engine.workers import serial_torch
 from sddtorch.policies import Policy, shares
 from sddtorch.pricing.options import Options
 from sddtorch.serve.decisions import varied

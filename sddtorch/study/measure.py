@@ -57,7 +57,13 @@ def _train(cell: Cell, store: Store, out: Path | None) -> Policy:
         with suppress(InputError):  # Without a readable file, the value is learned again.
             return add_basis(checkpoint.load(shared), method.training)
     policy = train(
-        cell.scenario, method.settings(cell), method.training, seed=cell.seed, out=out, progress=False
+        cell.scenario,
+        method.settings(cell),
+        method.training,
+        seed=cell.seed,
+        out=out,
+        progress=False,
+        threads=1,
     )
     if cell == opt and out is None:
         checkpoint.save(policy, shared, overwrite=True)

@@ -16,7 +16,7 @@ import torch
 
 from sddtorch.checks import InputError
 from sddtorch.files import PathLike, atomic, locked_folder
-from sddtorch.policies import Policy, assemble_policy, learned, with_learned
+from sddtorch.policies import Policy, assemble_policy, feature_set, learned, with_learned
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings import PolicySettings, PriceRules
@@ -65,7 +65,10 @@ def contents(policy: Policy) -> dict[str, Any]:
         "settings": plain(policy.settings),
         "seed": learned(policy).seed,
         "value": None if policy.value is None else dict(policy.value.state_dict()),
+        "features": feature_set(policy),
         "recalibration": learned(policy).recalibration,
+        "correction": list(learned(policy).correction),
+        "warnings": list(learned(policy).warnings),
         "tariff": plain(learned(policy).tariff),
     }
 
@@ -96,9 +99,22 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
         if ":" in settings[key]:
             settings[key] = getattr(like, key) if like else _class(settings[key], trust)
     settings["rules"] = PriceRules(**settings["rules"])
-    policy = assemble_policy(restore_scenario(stored["scenario"]), PolicySettings(**settings), stored["seed"])
-    policy = with_learned(policy, recalibration=stored["recalibration"])
-    policy = with_learned(policy, tariff=restore_tariff(stored.get("tariff")))
+    scenario = restore_scenario(stored["scenario"])
+    features = stored.get("features")  # Version 1 names none, and has no network but that over the fleet.
+    policy = assemble_policy(scenario, PolicySettings(**settings), stored["seed"], features or "fleet")
+    if features not in (None, feature_set(policy)):
+        raise InputError(
+            f"The checkpoint's value was trained on the features called {features}, but its class now takes "
+            f"those called {feature_set(policy)}. Change the class back, or train again."
+        )
+    shift, scale = stored.get("correction", (0.0, 1.0))
+    policy = with_learned(
+        policy,
+        recalibration=stored["recalibration"],
+        correction=(float(shift), float(scale)),
+        tariff=restore_tariff(stored.get("tariff")),
+        warnings=tuple(stored.get("warnings", ())),
+    )
     if policy.value is not None:
         policy.value.load_state_dict(stored["value"])
         if not all(weights.isfinite().all() for weights in stored["value"].values()):

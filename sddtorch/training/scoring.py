@@ -1,55 +1,49 @@
 """Scoring policies against one another on common days."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from sddtorch.earnings import goods_gained
-from sddtorch.engine.batches import split
+from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
-from sddtorch.engine.simulation import simulate
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
-from sddtorch.world.days import Days, Stream, draw_days
-
-_FULL_SIZE_ORDERS = 160
-
-
-def affordable(days: int, scenario: Scenario) -> int:
-    """Fewer days for a large operation: each says more, and what is learned from is the request."""
-    return max(2, round(days * min(1.0, _FULL_SIZE_ORDERS / max(scenario.orders, 1))))
+from sddtorch.training.horizon import affordable
+from sddtorch.world.days import Stream
 
 
 class Score(NamedTuple):
     profit: float
     missed: float
     acceptance: float
+    daily: np.ndarray  # [days] whose mean is `profit`
 
 
 class Scorer:
     def __init__(self, scenario: Scenario, seed: int, stream: Stream, days: int) -> None:
-        self._scenario, self._seed, self._stream = scenario, seed, stream
-        self._numbers = range(affordable(days, scenario))
-
-    @functools.cached_property
-    def _batches(self) -> list[Days]:
-        batches = split(self._scenario, self._numbers)
-        return [draw_days(self._scenario, self._seed, self._stream, batch) for batch in batches]
+        self._days = scenario, seed, stream, range(affordable(days, scenario))
 
     def __call__(self, policy: Policy, light: bool = False) -> Score:
         """Means a day. The customers' luck of choice is regressed out of the profit, as a control variate."""
-        records = (simulate(policy, self._scenario, days, light=light) for days in self._batches)
-        table = np.concatenate([np.column_stack([record.totals(), _luck(record)]) for record in records])
+        table = np.concatenate(list(run_days(policy, *self._days, _totals_and_luck, light=light)))
         means = dict(zip(METRICS, table.mean(0), strict=False))
         profit = table[:, METRICS.index("profit")]
         luck = table[:, -1]
         weight = np.clip(np.cov(profit, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0
         acceptance = means["accepted"] / max(means["requests"], 1e-9)
-        return Score(float(means["profit"] - weight * luck.mean()), float(means["missed"]), float(acceptance))
+        mean = means["profit"] - weight * luck.mean()
+        return Score(float(mean), float(means["missed"]), float(acceptance), profit - weight * luck)
 
 
-def _luck(record: Record) -> np.ndarray:
-    """[days] prices and goods agreed, less what the offers could be expected to bring. Its mean is 0."""
+def lead(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """The mean by which one policy's days beat another's, and its standard error."""
+    gaps = np.subtract(daily, other)
+    return float(gaps.mean()), float(gaps.std(ddof=1) / np.sqrt(len(gaps)))
+
+
+def _totals_and_luck(record: Record) -> np.ndarray:
+    """Luck is the prices and goods agreed, less what the offers could be expected to bring. Its mean is 0."""
     goods = goods_gained(record.days.margin, record.scenario.walk_away)
-    return record.by_day(record.price + record.goods - record.expectation(record.prices + goods[:, None]))
+    luck = record.by_day(record.price + record.goods - record.expectation(record.prices + goods[:, None]))
+    return np.column_stack([record.totals(), luck])

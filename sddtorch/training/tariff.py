@@ -18,7 +18,8 @@ from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import crow_flies
 from sddtorch.settings import Training
 from sddtorch.training.climb import climb
-from sddtorch.training.scoring import Scorer, affordable
+from sddtorch.training.horizon import affordable
+from sddtorch.training.scoring import Scorer
 from sddtorch.world.days import Days, Stream, draw_days
 
 # Periods, zones and baskets. Either way the table has under 20 rows, and fits on half a page.

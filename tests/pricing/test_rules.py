@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from sddtorch import InputError, PriceRules, optimal_prices
+from sddtorch.pricing.optimal import pose, solve
 from sddtorch.pricing.rules import nearest_allowed
 from tests.pricing.problems import margin
 
@@ -76,4 +77,31 @@ def test_an_order_over_a_long_menu_needs_a_ladder():
         optimal_prices(*given, rules=PriceRules(ordered=True))
     assert optimal_prices(*given, rules=PriceRules(ordered=True, ladder=(1, 2, 9))).prices.tolist() == [
         [2] * 9
+    ]
+
+
+@pytest.mark.parametrize("ladder", [(), LADDER])
+def test_slots_have_no_place_in_the_order_of_speed(ladder):
+    """Two deadlines and two slots, with costs on both sides of 0, against every combination on a grid."""
+    rules, rng, utilities = (
+        PriceRules(ladder=ladder, ordered=True, cap=5),
+        np.random.default_rng(0),
+        np.ones(4),
+    )
+    grid = np.array(list(itertools.product([*(ladder or np.arange(0, 5.1, 0.25)), np.inf], repeat=4)))
+    grid = grid[(grid[:, 0] >= grid[:, 1]) | (grid[:, 1] == np.inf)]
+    cost = torch.from_numpy(rng.uniform(-3, 3, (6, 4)))
+    problem = pose(
+        torch.ones_like(cost), cost, torch.from_numpy(utilities), 1.0, cost < 9, None, rules, slots=2
+    )
+    prices, offered = solve(problem, rules, "exact")
+    assert ((prices[:, 0] >= prices[:, 1]) | ~offered[:, :2].all(1)).all() and (
+        prices[:, 3] > prices[:, 0]
+    ).any()
+    odds = np.exp(utilities - grid)
+    for own, found in zip(cost.numpy(), problem.only(offered).margin(prices)[:, 0], strict=True):
+        best = ((odds * (np.minimum(grid, 9) - own)).sum(1) / (1 + odds.sum(1))).max()
+        assert best - 1e-9 <= found <= best + (1e-9 if ladder else 0.01)
+    assert nearest_allowed(torch.tensor([[1.0, 2, 4, 3]]), PriceRules(ordered=True), 2).tolist() == [
+        [2, 2, 4, 3]
     ]

@@ -9,6 +9,7 @@ import pytest
 import torch
 
 from sddtorch import Scenario, Travel
+from sddtorch.engine.effort import move_effort
 from sddtorch.engine.planner import Planner
 from sddtorch.engine.world import World
 from sddtorch.policies import offer
@@ -162,7 +163,12 @@ def test_each_move_is_what_it_claims(states):
     for state in states:
         planner, days = state.planner, state.requests.day
         found = find_moves(
-            planner.belief, planner.move_search, state.fleet, days, 0 * days - 1, len(FLEET_FEATURES)
+            planner.belief,
+            move_effort(planner.policy, False).search,
+            state.fleet,
+            days,
+            0 * days - 1,
+            len(FLEET_FEATURES),
         )
         for index, move in enumerate(found.moves):
             day, edited = days[move["row"]], copy.deepcopy(state.fleet)

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sddtorch.checks import InputError, flag
-from sddtorch.engine.batches import serial_torch
 from sddtorch.engine.batches import split as in_batches
+from sddtorch.engine.workers import serial_torch
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.findings import Findings

@@ -1,0 +1,149 @@
+"""What a run looks at, and what it keeps."""
+
+import numpy as np
+import pytest
+
+import sddtorch
+from sddtorch import PolicySettings, Scenario, train
+from sddtorch.engine.simulation import simulate
+from sddtorch.policies import build_policy, learned, with_learned, with_settings
+from sddtorch.training import run
+from sddtorch.training.correction import correct, warnings_of
+from sddtorch.training.recalibration import tally_outcomes
+from sddtorch.training.scoring import Scorer
+from sddtorch.world import days
+from sddtorch.world.days import Stream, draw_days
+from tests.training.test_train import SMALL, TINY, exact, scalars
+
+
+@pytest.fixture
+def streams(monkeypatch):
+    """The streams that days are drawn from, whoever draws them."""
+    drawn, draw = [], days._draw_block
+
+    def noting(scenario, seed, stream, index):
+        drawn.append(stream)
+        return draw(scenario, seed, stream, index)
+
+    monkeypatch.setattr(days, "_draw_block", noting)
+    return drawn
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("opt_basis", {}), ("opp", {}), ("joint", {}), ("joint", {"vehicles": 4}), ("tariff", {})],
+)
+def test_no_training_sees_a_test_day(streams, name, changes, tmp_path):
+    train(
+        SMALL.replace(**changes),
+        exact(name, belief="calibrated"),
+        TINY,
+        out=tmp_path,
+        threads=1,
+        progress=False,
+    )
+    assert set(streams) == {Stream.TRAIN, Stream.SEARCH, Stream.VALIDATION}
+
+
+def test_each_stage_has_its_own_stream(streams):
+    train(SMALL, "dist", TINY, progress=False)
+    assert set(streams[:-1]) == {Stream.SEARCH} and streams[-1] == Stream.VALIDATION
+    streams.clear()
+    train(SMALL, exact("opt"), TINY.replace(validations=1), progress=False)
+    assert streams == [Stream.TRAIN] * (len(streams) - 1) + [Stream.VALIDATION]
+
+
+def test_an_evaluation_tunes_before_it_sees_a_test_day(streams):
+    policy = train(SMALL, "joint", TINY, progress=False)
+    sddtorch.evaluate(policy, days=3, training=TINY, threads=1, progress=False)
+    assert set(streams[streams.index(Stream.TEST) :]) == {Stream.TEST}
+
+
+@pytest.mark.parametrize(("alpha", "kept"), [(40.0, 0.0), (2.5, 2.5)])
+def test_searched_floors_are_kept_only_if_they_win_on_validation_days(monkeypatch, alpha, kept):
+    """A value that has hardly learned undercharges, so a fair floor helps it. A huge one sells nothing."""
+    monkeypatch.setattr(run, "search", lambda policy, *_: with_settings(policy, alpha=alpha, gamma=0.0))
+    untaught = TINY.replace(linear_rounds=1, linear_step=1e-6, validation_days=60)
+    assert train(Scenario(orders=120), exact("opt_basis"), untaught, progress=False).settings.alpha == kept
+
+
+def test_recalibration_tallies_what_happened():
+    """With no spread in its belief, a policy is sure of every order, and yet some are late."""
+    scenario = Scenario(orders=120)
+    policy = build_policy(scenario, PolicySettings("fix", alpha=2, belief="deterministic"))
+    record = simulate(policy, scenario, draw_days(scenario, 0, Stream.SEARCH, range(10)))
+    orders, believed, served = tally_outcomes(policy, range(10)).sum(1).tolist()
+    assert orders == believed == record.accepted.sum()
+    assert served == record.served.sum() < orders
+
+
+def test_a_short_run_of_joint_beats_opt():
+    scenario = Scenario(orders=120, vehicles=2)
+    short = TINY.replace(
+        network_rounds=14,
+        network_days=50,
+        batch_size=128,
+        replay_rounds=4,
+        linear_rounds=6,
+        linear_days=150,
+        linear_step=0.3,
+    )
+    joint, opt = (
+        Scorer(scenario, 0, Stream.TEST, 100)(train(scenario, exact(name), short, progress=False))
+        for name in ("joint", "opt")
+    )
+    assert joint.profit > opt.profit + 1.5
+
+
+def test_a_large_fleet_learns_what_its_time_is_worth():
+    scenario = Scenario(orders=300, vehicles=5, shift_end=240, last_order=180)
+    trained = train(
+        scenario,
+        "joint",
+        TINY.replace(network_rounds=8, network_days=24, batch_size=128),
+        threads=1,
+        progress=False,
+    )
+    on_test_days = Scorer(scenario, 0, Stream.TEST, 20)
+    assert on_test_days(trained).profit > 1.15 * on_test_days(build_policy(scenario, trained.settings)).profit
+
+
+def peaked(shift, scale, noise=0.0):
+    """Daily profits that are best at this correction."""
+    rng = np.random.default_rng(0)
+
+    def trial(name, steps, policy):
+        own = learned(policy).correction
+        return 100 - 20 * (own[0] - shift) ** 2 - 20 * np.log(own[1] / scale) ** 2 + rng.normal(0, noise, 50)
+
+    return trial
+
+
+def test_the_check_finds_a_wrong_value_and_says_so():
+    policy, gain = correct(build_policy(Scenario(), PolicySettings("joint")), peaked(0.75, 1 / 1.3, 0.1))
+    assert learned(policy).correction == pytest.approx((0.75, 1 / 1.3))
+    assert gain == pytest.approx(20 * 0.75**2 + 20 * np.log(1.3) ** 2, abs=0.1)
+    (warning,) = warnings_of(policy, gain, [])
+    assert "large correction (× 0.77, +0.75)" in warning
+
+
+def test_the_check_does_not_chase_noise():
+    policy, gain = correct(build_policy(Scenario(), PolicySettings("joint")), peaked(0.15, 1, 5))
+    assert (learned(policy).correction, gain, warnings_of(policy, gain, [[5, 7], [7, 5]])) == ((0, 1), 0, ())
+    assert "still rising, by 2.00" in warnings_of(policy, 0, [[5, 7, 6], [7.1, 8.9, 8]])[0]
+
+
+def test_a_correction_changes_opportunity_costs_and_is_stored_and_logged(make_policy, tmp_path):
+    scenario = Scenario(vehicles=2)
+    policy = make_policy(scenario, "opt", pricing="exact")
+    corrected = with_learned(policy, correction=(0.3, 2.0))
+    sddtorch.save(corrected, tmp_path / "corrected.pt")
+    costs = []
+    for each in (policy, sddtorch.load(tmp_path / "corrected.pt")):
+        steps = []
+        simulate(each, scenario, draw_days(scenario, 0, Stream.TEST, range(5)), steps.append)
+        options = steps[0].proposal.options
+        costs.append(options.opportunity_cost[options.available])
+    np.testing.assert_allclose(costs[1], 0.3 + 2 * costs[0])
+    train(SMALL, "joint", TINY, out=tmp_path / "run", progress=False)
+    assert {"check/shift", "check/scale", "check/kept_shift", "check/gain"} <= set(scalars(tmp_path / "run"))
