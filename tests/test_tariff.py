@@ -16,7 +16,7 @@ from sddtorch.evaluation.split import parts
 from sddtorch.policies import learned, offer, with_learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.training.climb import climb
-from sddtorch.training.tariff import Seen, best_table
+from sddtorch.training.tariff import Seen, best_table, rising_with_distance
 
 SMALL = Scenario(orders=15, shift_start=540, usual_prices=(2, 1.5, 1))
 TINY = Training(
@@ -84,6 +84,16 @@ def test_a_table_on_a_ladder_is_near_the_best_of_all_tables(make_policy, seed, o
     tables = [p for p in itertools.product(LADDER, repeat=3) if not ordered or p[0] >= p[1] >= p[2]]
     assert tuple(found[0].tolist()) in tables
     assert margin(found[0].numpy()) >= 0.99 * max(margin(np.array(each)) for each in tables)
+
+
+def test_no_zone_is_cheaper_than_a_nearer_one():
+    table = tensor([[4, 9], [1, 8], [2, 10], [5, 7]])  # near and small, near and large, then far
+    assert rising_with_distance(table, Tariff((), (3,), (50,))).tolist() == [
+        [3, 9],
+        [1, 7.5],
+        [3, 10],
+        [5, 7.5],
+    ]
 
 
 @pytest.mark.parametrize(("peak", "found"), [(0.3, 0.3), (-2.6, -2.6), (40, 5)])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.optimize import isotonic_regression
 from torch import Tensor
 
 from sddtorch.engine.batches import split
@@ -49,6 +50,7 @@ def fit_tariff(policy: Policy, training: Training, advance: Callable[[], object]
     batches = split(scenario, range(affordable(training.search_days, scenario)))
     parts = [_watch(policy, bands, draw_days(scenario, seed, Stream.TRAIN, batch)) for batch in batches]
     table = best_table(policy, Seen(*map(torch.cat, zip(*parts, strict=True))), bands.cells)
+    table = rising_with_distance(table, bands)
     advance()
 
     # The opportunity costs are those of prices set by the request, so the level is checked on whole days.
@@ -56,8 +58,10 @@ def fit_tariff(policy: Policy, training: Training, advance: Callable[[], object]
 
     def raised(steps: float) -> Tariff:
         step = _price_step(scenario)
-        rise = step * round(steps * _LEVEL_STEP * scenario.best_price / step)
-        prices = nearest_allowed(table + rise, policy.settings.rules, len(scenario.slots))
+        prices = table + steps * _LEVEL_STEP * scenario.best_price
+        if not policy.settings.rules.ladder:
+            prices = step * (prices / step).round()
+        prices = nearest_allowed(prices, policy.settings.rules, len(scenario.slots))
         return replace(bands, prices=tuple(tuple(float(f"{p:.12g}") for p in row) for row in prices.tolist()))
 
     def profit(steps: float) -> float:
@@ -136,6 +140,13 @@ def best_table(policy: Policy, seen: Seen, cells: int) -> Tensor:
         if torch.equal(best, before):
             break
     return allowed[rungs]
+
+
+def rising_with_distance(table: Tensor, bands: Tariff) -> Tensor:
+    """Zones whose prices fall with distance share their mean. Such a fall is mostly chance, and reads ill."""
+    by_zone = table.numpy().reshape(len(bands.times) + 1, len(bands.distances) + 1, -1)
+    rising = np.apply_along_axis(lambda prices: isotonic_regression(prices).x, 1, by_zone)
+    return torch.from_numpy(rising).reshape(table.shape)
 
 
 def _in_order(rungs: Tensor, is_rise: bool) -> Tensor:
