@@ -55,11 +55,22 @@ def play_days(
     batches: Sequence[range],
     threads: int | None = None,
 ) -> Iterator[Summary]:
-    """What `play`, which runs `policy`, makes of each batch, in order. It may be called in another process.
+    """What `play`, which runs `policy`, makes of each batch, in order. It may run in another process."""
+    jobs = [functools.partial(_play, play, scenario, seed, stream, batch) for batch in batches]
+    return share_runs(jobs, policy, scenario, batches, threads)
+
+
+def share_runs(
+    jobs: Sequence[Callable[[], Summary]],
+    policy: Policy,
+    scenario: Scenario,
+    batches: Sequence[range],
+    threads: int | None,
+) -> Iterator[Summary]:
+    """The results of jobs that each run `policy` through one of the batches.
 
     A user's own class stays in this process, where any state that it keeps is seen.
     """
-    jobs = [functools.partial(_play, play, scenario, seed, stream, batch) for batch in batches]
     own = any(not type(each).__module__.startswith("sddtorch.") for each in (policy, policy.value) if each)
     a_request = _SECONDS_A_REQUEST[str(policy.settings.routing)] * (1 + scenario.vehicles / 8)
     seconds = scenario.orders * sum(_SECONDS_A_STEP + a_request * len(batch) for batch in batches)
