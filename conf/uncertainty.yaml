@@ -11,7 +11,7 @@ ranges: # your own [low,high]; null for the error or range that the scenario's e
 split: true # also give the range of the gain from pricing alone
 days: 1000 # test days as modelled; about as many again are shared among the varied worlds
 seed: 0 # of the test days and the worlds
-threads: null # null for one a core, up to 4; no result depends on it
+threads: null # null for one a core, up to 8; no result depends on it
 trust: false # allow the import of a module that a checkpoint names for a class of your own
 out: null # the folder to write; null for a new one under outputs/
 overwrite: false # replace the results in out

@@ -10,12 +10,15 @@ from hypothesis import strategies as st
 
 import sddtorch
 from sddtorch import InputError, Options, PolicySettings, PriceRules, Scenario, Training
-from sddtorch.evaluation.prices import tariff_table
+from sddtorch.cli.launch import launch
+from sddtorch.evaluation.prices import tariff_table, tariff_text
 from sddtorch.evaluation.result import findings_of
+from sddtorch.evaluation.routed import on_routing_of
 from sddtorch.evaluation.split import parts
 from sddtorch.policies import learned, offer, with_learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.training.climb import climb
+from sddtorch.training.refine import refine
 from sddtorch.training.tariff import Seen, best_table, rising_with_distance
 
 SMALL = Scenario(orders=15, shift_start=540, usual_prices=(2, 1.5, 1))
@@ -135,3 +138,26 @@ def test_the_paper_and_split_false_run_no_more_policies(trained, make_policy):
     evaluate = functools.partial(sddtorch.evaluate, days=1, training=TINY, progress=False)
     assert evaluate(make_policy(Scenario(orders=5), "opt")).names == ("opt", "dist", "fix")
     assert evaluate(trained, split=False).names == ("tariff", "dist", "fix", "present prices")
+
+
+def test_flat_prices_are_tuned_again_and_their_value_trained_for_them(trained, make_policy):
+    refined = refine(trained, TINY)
+    assert not torch.equal(refined.value.out.weight, trained.value.out.weight)
+    assert torch.equal(refined.value.scale, trained.value.scale)
+
+    # With vehicles to spare and one option of utility 1, the best flat price is 1 + W(1) = 1.567.
+    easy = Scenario("gaussian", orders=10, vehicles=4, last_order=200, deadlines=[240], utilities=[1])
+    subject = make_policy(easy, "fix", alpha=1.0, tours=2)
+    tuned = on_routing_of(
+        subject, make_policy(easy, "fix", alpha=0.9), Training(search_days=3000), True, False
+    )
+    assert (tuned.settings.tours, tuned.settings.alpha) == (2, pytest.approx(1.567, abs=0.12))
+
+
+def test_train_prints_the_table_and_the_share_that_it_keeps(tmp_path, capsys):
+    tiny = [f"training.{name}={value}" for name, value in vars(TINY).items() if value is not None]
+    launch("train", ["policy=tariff", "env.orders=8", "threads=1", *tiny, f"out={tmp_path}"])
+    printed = capsys.readouterr().out
+    policy = sddtorch.load(tmp_path)
+    assert tariff_text(learned(policy).tariff, policy.scenario) in printed
+    assert "On 4 validation days: Against tuned flat prices on the same routing" in printed

@@ -57,7 +57,7 @@ def run(config: Config) -> float | None:
                 scenario, settings, training, seed=config["seed"], out=out, threads=config["threads"]
             )
             if settings.name == "tariff":
-                _print_tariff(policy, training)
+                _print_tariff(policy, training, config["threads"])
     own_class = isinstance(settings.name, type) or isinstance(settings.vfa, type)
     evaluate = ["evaluate", path_setting("checkpoint", out / FILE_NAME), *["trust=true"] * own_class]
     print(f"Policy: {describe(policy)}\nCheckpoint: {out / FILE_NAME}\nNext: {command_line(*evaluate)}")
@@ -68,7 +68,8 @@ def run(config: Config) -> float | None:
     return profit
 
 
-def _print_tariff(policy: "Policy", training: Training) -> None:
+def _print_tariff(policy: "Policy", training: Training, threads: int | None) -> None:
+    from sddtorch.engine.workers import using_cores
     from sddtorch.evaluation.prices import tariff_text
     from sddtorch.evaluation.split import kept_on_validation_days
     from sddtorch.policies import learned
@@ -77,7 +78,8 @@ def _print_tariff(policy: "Policy", training: Training) -> None:
     tariff = learned(policy).tariff
     assert tariff is not None
     print(f"\n{tariff_text(tariff, policy.scenario)}\n", flush=True)
-    print(f"{wrapped(kept_on_validation_days(policy, training))}\n")
+    with using_cores(threads):
+        print(f"{wrapped(kept_on_validation_days(policy, training))}\n")
 
 
 def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -> str:

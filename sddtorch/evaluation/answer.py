@@ -4,7 +4,9 @@ from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.prices import far_from_observed
 from sddtorch.evaluation.split import parts
+from sddtorch.policies import learned
 from sddtorch.report import labels, text
+from sddtorch.scenario import Evidence
 
 _RIVALS = {
     "present": "the present prices",
@@ -106,8 +108,9 @@ def how_sure(findings: Findings) -> str:
     interval = text.interval(estimate, findings.digits)
     said = "There are too few days to tell."
     if interval != text.UNKNOWN:
+        span = f"{interval} {findings.scenario.currency}".strip()
         what = "gain" if rival else findings.aim
-        said = f"If the model is right, the {what} is {interval} a day (95% interval)."
+        said = f"If the model is right, the {what} is {span} a day (95% interval)."
     if not findings.scenario.present_prices:
         return said
     return f"{said} Doubt about the model itself may be far larger: sddtorch uncertainty measures it."
@@ -119,9 +122,11 @@ def doubts(findings: Findings) -> list[str]:
 
 
 def grounds(findings: Findings) -> dict[str, tuple[str, ...]]:
-    """Calibration's warnings and assumptions, by title; without those of which there are none."""
-    evidence = findings.scenario.evidence
-    if not evidence:
-        return {}
-    both = {"Calibration warned": evidence.warnings, "Calibration assumed": evidence.assumptions}
-    return {title: sentences for title, sentences in both.items() if sentences}
+    """Warnings and assumptions, by title; without those of which there are none."""
+    evidence = findings.scenario.evidence or Evidence()
+    kinds = {
+        "Calibration warned": evidence.warnings,
+        "Calibration assumed": evidence.assumptions,
+        "Training warned": learned(findings.subject.policy).warnings if findings.is_firm else (),
+    }
+    return {title: sentences for title, sentences in kinds.items() if sentences}

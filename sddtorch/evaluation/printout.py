@@ -29,6 +29,11 @@ def printout(findings: Findings) -> str:
         notes.append(
             f"{free} is {findings.name} with its price rules lifted, and not trained or tuned again."
         )
+    if rows:
+        notes.append(
+            f"A baseline marked (same routing) plans its routes as {findings.name} does. What it gains by "
+            "that is from routing, and the rest is from pricing."
+        )
     if findings.scenario.evidence:
         notes.append(answer.how_sure(findings))
     return "\n\n".join(filter(None, [*parts, *map(text.wrapped, notes)]))

@@ -31,7 +31,7 @@ def clock(minutes: float) -> str:
     return f"{hour % 24:02}:{minute:02}"
 
 
-def short(name: str, most: int = 28) -> str:
+def short(name: str, most: int = 30) -> str:
     """A name that leaves room for the picture. Both ends are kept, as paths differ at either."""
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 

@@ -2,7 +2,7 @@
 
 import copy
 
-from sddtorch.policies import Policy
+from sddtorch.policies import Learned, Policy, with_learned
 from sddtorch.settings import Training
 from sddtorch.training.least_squares import LeastSquares
 from sddtorch.training.temporal_difference import TemporalDifference
@@ -13,7 +13,7 @@ _SHARE = 0.2  # of a whole run's rounds
 
 def refine(policy: Policy, training: Training) -> Policy:
     """A copy whose value has been through the last rounds of a run, which take the smallest steps."""
-    refined = copy.copy(policy)
+    refined = with_learned(policy, correction=Learned().correction)  # That was for the old weights.
     refined.value = copy.deepcopy(policy.value)
     assert refined.value is not None
     refined.value.zero_grad()

@@ -1,5 +1,6 @@
 """Fitting a tariff to a trained value: each cell's prices earn most on the options that it has met."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +11,7 @@ import torch
 from scipy.optimize import isotonic_regression
 from torch import Tensor
 
-from sddtorch.engine.batches import split
+from sddtorch.engine.batches import play_days, split_for
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import Policy, learned, shares, with_learned
 from sddtorch.pricing.rules import nearest_allowed
@@ -47,8 +48,8 @@ def fit_tariff(policy: Policy, training: Training, advance: Callable[[], object]
     scenario = policy.scenario
     seed = learned(policy).seed
     bands = choose_bands(scenario, draw_days(scenario, seed, Stream.TRAIN, range(_BANDS_DAYS)))
-    batches = split(scenario, range(affordable(training.search_days, scenario)))
-    parts = [_watch(policy, bands, draw_days(scenario, seed, Stream.TRAIN, batch)) for batch in batches]
+    batches = split_for(policy, scenario, range(affordable(training.search_days, scenario)))
+    parts = play_days(functools.partial(_watch, policy, bands), policy, scenario, seed, Stream.TRAIN, batches)
     table = best_table(policy, Seen(*map(torch.cat, zip(*parts, strict=True))), bands.cells)
     table = rising_with_distance(table, bands)
     advance()

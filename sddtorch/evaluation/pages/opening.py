@@ -16,6 +16,13 @@ def add_opening(page: Page, findings: Findings, how_sure: str) -> None:
         page.table([books.title, *books.header[1:]], books.rows, f"At present prices. {verdict}")
     for note in [*(books.disagreements if books else ()), *answer.doubts(findings)]:
         page.note(note)
+    if grounds := answer.grounds(findings):
+        listed = sum(map(len, grounds.values()))
+        how_sure += (
+            f" Read the {listed} assumptions and warnings below."
+            if listed > 1
+            else " One assumption or warning stands below."
+        )
     page.points(
         {
             "What to charge": answer.what_to_charge(findings),

@@ -1,12 +1,13 @@
 """From a policy to an `Uncertainty`."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sddtorch.checks import InputError, flag
-from sddtorch.engine.batches import split as in_batches
-from sddtorch.engine.workers import serial_torch
+from sddtorch.engine.batches import share_runs, split_for
+from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.findings import Findings
@@ -26,7 +27,6 @@ from sddtorch.world.days import logged_days
 
 WORLDS = 256  # a power of 2, and several times the terms of the surface
 _FEWEST_REAL_DAYS = 5  # With fewer, their own luck is too poorly known, and days are drawn instead.
-_BATCH = 250  # days
 
 
 def assess_uncertainty(
@@ -68,9 +68,10 @@ def assess_uncertainty(
     books = compare_books(scenario, seed=seed)
     if 0 < logged_days(scenario) < _FEWEST_REAL_DAYS:
         scenario = scenario.replace(held_out=None)
-    contenders.add_present(found, scenario, training, seed, progress)
-    if split:
-        contenders.add_routed(found, training, progress)
+    with using_cores(threads):
+        contenders.add_present(found, scenario, training, seed, progress)
+        if split:
+            contenders.add_routed(found, training, progress)
     each = -(-days // WORLDS)
     worlds = Worlds(scenario, seed)
     doubts = find_doubts(scenario, worlds.take_up, given, replays=scenario.held_out is not None)
@@ -82,12 +83,16 @@ def assess_uncertainty(
     with progress_bar("uncertainty", (days + WORLDS * each) * len(found), unit="day", show=progress) as bar:
         outcomes = {name: play(one, scenario, days, seed, threads, bar.update) for name, one in found.items()}
         policies = [one.policy for one in found.values()]
-        size = max(1, len(in_batches(scenario, range(_BATCH), _BATCH)[0]) // each)
+        batches = split_for(policy, scenario, range(WORLDS * each))
+        size = max(1, len(batches[0]) // each)
+        jobs = [
+            functools.partial(worlds.profits, policies, varied[at : at + size])
+            for at in range(0, WORLDS, size)
+        ]
         parts = []
-        with serial_torch():
-            for start in range(0, WORLDS, size):
-                parts.append(worlds.profits(policies, varied[start : start + size]))
-                bar.update(parts[-1].size)
+        for part in share_runs(jobs, policy, scenario, batches, threads):
+            parts.append(part)
+            bar.update(part.size)
     ours, *theirs = np.concatenate(parts, axis=1).reshape(len(found), WORLDS, each)
 
     findings = Findings(scenario, seed, outcomes, books)
