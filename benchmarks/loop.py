@@ -1,6 +1,6 @@
 """Test prices, calibrate and train again, for customers who are not as assumed.
 
-Run it as `python -m benchmarks.loop`. The firm is that of `sddtorch example`, calibrated from its orders.
+Run it as `python -m benchmarks.loop`. The firm is that of `sddtorch example`, with fees as its only income.
 Its real customers buy as often at present prices, but have another price sensitivity. They go through a real
 server on loopback for the days that it advises. The policies then run on the same unseen days of the truth.
 """
@@ -14,7 +14,7 @@ import numpy as np
 import sddtorch
 from benchmarks.servers import server
 from examples.client import drive_day
-from sddtorch import Policy, PolicySettings, Scenario
+from sddtorch import Policy, Scenario
 from sddtorch.data import calibrate, write_example
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
@@ -22,8 +22,14 @@ from sddtorch.progress import progress_bar
 from sddtorch.serve import Checkout, simulated_day
 from sddtorch.world.days import Stream
 
-FIRM = {"vehicles": 5, "usual_prices": [6, 4, 3], "held_out_days": 0, "check": False, "report": False}
-POLICY = PolicySettings("opt", pricing="exact")
+FIRM = {
+    "margin": 0,
+    "vehicles": 5,
+    "usual_prices": [6, 4, 3],
+    "held_out_days": 0,
+    "check": False,
+    "report": False,
+}
 HEADER = (
     *("Truth ÷ assumed", "Days", "Cost: planned", "measured", "Sensitivity: true", "fitted"),
     *("Profit: assumed", "tested", "truth", "Gap closed"),
@@ -85,7 +91,7 @@ def close_loop(folder: Path, before: Policy, factor: float, options: argparse.Na
 
 
 def trained(scenario: Scenario, options: argparse.Namespace) -> Policy:
-    return sddtorch.train(scenario, POLICY, options.training, seed=options.seed, progress=False)
+    return sddtorch.train(scenario, options.policy, options.training, seed=options.seed, progress=False)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -93,7 +99,8 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--factors", nargs="+", type=float, default=[1.5, 0.6])
     parser.add_argument("--explore", type=float, default=0.15)
     parser.add_argument("--days", type=int, help="of the test; by default those that it advises")
-    parser.add_argument("--test-days", type=int, default=2000, help="on which the policies are compared")
+    parser.add_argument("--test-days", type=int, default=1000, help="on which the policies are compared")
+    parser.add_argument("--policy", default="dist", help="a linear value varies too much with its seed")
     parser.add_argument("--training", default="default")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(argv)

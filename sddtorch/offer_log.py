@@ -129,6 +129,7 @@ class _Visit:
     quote: _Event  # the one that was taken, or else the last
     chosen: str | None = None
     answered: bool = False
+    ordered: bool = False
 
 
 def is_offer_log(path: PathLike) -> bool:
@@ -204,7 +205,7 @@ def _terms(fields: dict[str, Any]) -> Terms:
 
 
 def _visits(events: list[_Event], skipped: dict[str, list[int]]) -> list[_Visit]:
-    """Gather each customer's quotes up to an outcome. A quote with no customer is a visit of its own."""
+    """Gather each customer's quotes up to an order. A quote with no customer is a visit of its own."""
     visits = []
     latest: dict[str | None, _Visit] = {}
     for event in events:
@@ -212,6 +213,7 @@ def _visits(events: list[_Event], skipped: dict[str, list[int]]) -> list[_Visit]
         if event.offers is None:
             if visit:
                 visit.answered = True
+                visit.ordered |= event.order is not None
         elif not event.offers:
             skipped["a quote with no offer"].append(event.line)
         else:
@@ -226,7 +228,7 @@ def _visits(events: list[_Event], skipped: dict[str, list[int]]) -> list[_Visit]
 def _continues(visit: _Visit, quote: _Event) -> bool:
     if quote.at - visit.quote.at > 60 * _VISIT_MINUTES:
         return False
-    if visit.answered:  # Only a retry of the very same call belongs to it now.
+    if visit.ordered:  # Only a retry of the very same call belongs to it now.
         return quote.time == visit.quote.time and quote.offers == visit.quote.offers
     return abs(quote.time - visit.quote.time) <= _VISIT_MINUTES
 

@@ -52,9 +52,9 @@ def test_a_visit_counts_once_at_the_prices_that_were_taken_or_last_seen(log):
         log.ordered(4, "a", "order", Terms(None, 120, 4), booked=False)
     log.quote(90, "b", menu(90, 3, 3))
     log.declined(90, "b")
-    log.quote(90, "b", menu(90, 3, 3))
     log.quote(95, "b", menu(95, 6, 6))
-    assert rows(log.path) == [([5, 4], "120"), ([2, 1], None), ([3, 3], None), ([6, 6], None)]
+    log.quote(5, "a", menu(5, 1, 1))
+    assert rows(log.path) == [([5, 4], "120"), ([2, 1], None), ([6, 6], None), ([1, 1], None)]
     assert not read_offer_log(log.path).skipped
 
 

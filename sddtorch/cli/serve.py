@@ -80,7 +80,7 @@ def _check(config: dict[str, Any]) -> None:
     flag("trust", config["trust"])
     for name, value in config["policy"].items():
         number(f"policy.{name}", 0 if value is None else value, 0, 1)
-    if not number("explore", config["explore"], 0, 1) and flag("plan", config["plan"]):
+    if flag("plan", config["plan"]) and not config["explore"]:
         raise InputError("plan=true needs a test to plan. Add explore=0.15.")
 
 

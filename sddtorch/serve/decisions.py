@@ -55,7 +55,7 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
             [], [Unavailable(within, *refusal, slot) for within, slot in menu], 0.0, situation.overdue
         )
 
-    situation.rescue()
+    situation.rescue(unassigned=False)  # Those have just failed to fit, and may be many.
     planner = situation.planner
     proposal = planner.propose(situation.fleet, situation.requests(place, goods))
     options = proposal.options
@@ -196,7 +196,8 @@ def _insert(situation: Situation, order: Order, least_factor: float) -> Reason |
         or _asking(situation.dispatch.unsifted, proposal, option, least_factor)
         <= order.price * (1 + ROUNDING)
     ):
-        planner = myopic(planner, worth, max(planner.policy.settings.min_on_time, _LIKELY))
+        planner = myopic(planner, max(planner.policy.settings.min_on_time, _LIKELY))
+        planner.search.prices[:] = worth
         proposal = planner.propose(situation.fleet, requests)
         if reason := _why_not(situation, planner, proposal, option):
             return reason

@@ -107,15 +107,14 @@ def slot_names(scenario: Scenario) -> list[str]:
     return ["-".join(clock(scenario.shift_start + end) for end in slot) for slot in scenario.slots]
 
 
-def myopic(planner: Planner, worth: float, min_on_time: float | None) -> Planner:
-    """A planner that ranks places by eq. 7 alone, with the order at `worth`.
+def myopic(planner: Planner, min_on_time: float | None) -> Planner:
+    """A planner that ranks places by eq. 7 alone, with the order at the `search.prices` that it is given.
 
     With no `min_on_time` it takes any place that keeps to shifts and capacities, however late or costly.
     """
     policy = with_settings(planner.policy, routing="myopic", minute_cost=None, min_on_time=min_on_time or 0.0)
     other = Planner(policy, general=planner.belief.ruler is not None)
     other.belief = planner.belief
-    other.search = other.search._replace(prices=np.full_like(other.search.prices, worth))
     if min_on_time is None:
         other.search = other.search._replace(tours=MAX_STOPS, min_gain=-np.inf)
     return other

@@ -24,8 +24,8 @@ def example_calls(scenario: Scenario) -> dict[str, Call]:
 
     def place(east: float, north: float) -> Place:
         spot = np.array([[east * km, north * km]])
-        if scenario.roads is not None:
-            spot = scenario.roads.sites[scenario.roads.snap(spot)[0]]
+        if scenario.roads is not None and scenario.roads.snap(spot)[1][0] > scenario.roads.reach:
+            spot[:] = 0.0  # The nearest site could be a customer's home.
         x, y = spot[0].tolist()
         if scenario.depot:
             return Location(*(round(float(degrees), 5) for degrees in to_map(x, y, scenario.depot)))

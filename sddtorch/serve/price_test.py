@@ -1,7 +1,7 @@
 """A test of prices: which customer sees which, and how long it must run and what it costs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -13,6 +13,7 @@ from sddtorch.engine.simulation import Step, simulate
 from sddtorch.engine.workers import serial_torch
 from sddtorch.policies import Policy, shares
 from sddtorch.pricing.options import Options
+from sddtorch.report.text import amount, count, decimals, grid, wrapped
 from sddtorch.serve.decisions import varied
 from sddtorch.serve.recording import scrambled
 from sddtorch.world.days import Stream, draw_days
@@ -24,6 +25,7 @@ CHANCES = (0.45, 0.1, 0.45)
 _REQUESTS = 4_000  # simulated for a plan. It adds up expectations, not draws, so few are enough.
 _MOST_DAYS = 200
 _Z = 1.96
+_WIDER = (0.3, MAX_EXPLORE)
 _PRECISIONS = (0.3, 0.2, 0.1)
 _ADVISED = 0.1  # The profit lost grows with the square of the error, so little is left to gain after this.
 
@@ -50,6 +52,7 @@ class PriceTest:
         requests: Customers a day.
         error: The relative standard error of the price sensitivity after one day.
         cost: The profit lost a day, against prices that do not vary.
+        wider: The same for some larger values of `explore`.
     """
 
     explore: float
@@ -57,54 +60,64 @@ class PriceTest:
     error: float
     cost: float
     currency: str = ""
+    wider: tuple["PriceTest", ...] = ()
 
     def days(self, within: float = _ADVISED) -> int:
         """The days until the price sensitivity is known within this share, 19 times in 20."""
         return math.ceil((_Z * self.error / within) ** 2)
 
     def __str__(self) -> str:
-        unit = f" {self.currency}".rstrip()
-        lines = [
-            f"Testing prices {self.explore:.0%} lower and higher, with {self.requests:,.0f} customers a day:",
-            f"  {'To know the price sensitivity within':<38}{'Days':>7}{'Profit lost' + unit:>18}",
-        ]
-        for within in _PRECISIONS:
-            days = self.days(within)
-            label = f"±{within:.0%}" + " (advised)" * (within == _ADVISED)
-            lines.append(f"  {label:<38}{days:>7,}{days * self.cost:>18,.0f}")
-        lines.append(
-            "That holds 19 times in 20, if the sensitivity is as assumed. Half of it would need four times "
-            "the days.\nTwice the explore needs about a quarter of the days, at about the same cost in all."
+        unit = f" ({self.currency})" if self.currency else ""
+        header = ["explore", *(f"Days for ±{within:.0%}" for within in _PRECISIONS)]
+        header += [f"Cost a day{unit}", f"Cost for ±{_ADVISED:.0%}"]
+        rows = []
+        for each in (self, *self.wider):
+            days = [f"{each.days(within):,}" for within in _PRECISIONS]
+            costs = [amount(each.cost, decimals(self.cost)), amount(each.cost * each.days(), 0)]
+            rows.append([f"{each.explore:g}", *days, *costs])
+        total = f"{amount(self.cost * self.days(), 0)} {self.currency}".rstrip()
+        verdict = (
+            f"Testing prices {100 * self.explore:g}% lower and higher on {self.requests:,.0f} customers a "
+            f"day, it takes {count(self.days(), 'day')} to know the price sensitivity within {_ADVISED:.0%}, "
+            f"and costs about {total} of profit in all."
         )
-        return "\n".join(lines)
+        caveat = (
+            "Each precision holds 19 times in 20, if the sensitivity is as assumed. Half of it would need "
+            "four times the days."
+        )
+        return "\n".join([wrapped(verdict), grid(header, rows), wrapped(caveat)])
 
 
 def plan_test(policy: Policy, explore: float) -> PriceTest:
     """From the offers that the policy makes on simulated days."""
     scenario = policy.scenario
-    days = min(math.ceil(_REQUESTS / max(scenario.orders, 1)), _MOST_DAYS)
+    if scenario.orders < 1:
+        raise InputError("The scenario has under one request a day, so a test would measure nothing.")
+    days = min(math.ceil(_REQUESTS / scenario.orders), _MOST_DAYS)
     steps: list[Step] = []
     with serial_torch(), torch.inference_mode():
-        drawn = draw_days(scenario, 0, Stream.VALIDATION, range(days))
-        if len(drawn.time):
-            simulate(policy, scenario, drawn, steps.append)
-        information = np.zeros((scenario.options + 1,) * 2)
-        lost = 0.0
-        options, usual = _joined(steps)
-        for chance, factor in zip(CHANCES, factors(explore), strict=True):
-            prices = varied(policy, options, usual, factor)
-            information += chance * _information(
-                shares(scenario, prices).numpy(), prices.nan_to_num().numpy()
-            )
-            lost += chance * (_earned(policy, options, usual) - _earned(policy, options, prices))
+        simulate(policy, scenario, draw_days(scenario, 0, Stream.VALIDATION, range(days)), steps.append)
+        offers = _joined(steps)
+        plan, *wider = (
+            _plan(policy, *offers, each) for each in (explore, *(e for e in _WIDER if e > explore))
+        )
+    return replace(plan, wider=tuple(wider))
+
+
+def _plan(policy: Policy, options: Options, usual: Tensor, explore: float) -> PriceTest:
+    scenario = policy.scenario
+    information = np.zeros((scenario.options + 1,) * 2)
+    lost = 0.0
+    for chance, factor in zip(CHANCES, factors(explore), strict=True):
+        prices = varied(policy, options, usual, factor)
+        information += chance * _information(shares(scenario, prices).numpy(), prices.nan_to_num().numpy())
+        lost += chance * (_earned(policy, options, usual) - _earned(policy, options, prices))
     a_day = scenario.orders / len(usual)
     error = 1 / (scenario.price_sensitivity * math.sqrt(a_day * _on_sensitivity(information, explore)))
     return PriceTest(explore, scenario.orders, error, a_day * lost, scenario.currency)
 
 
 def _joined(steps: list[Step]) -> tuple[Options, Tensor]:
-    if not steps:
-        raise InputError("The scenario has no requests, so a test would measure nothing. Raise its orders.")
     parts = [step.proposal.options._asdict() | vars(step.proposal.options) for step in steps]
     options = Options(**{name: torch.cat([part[name] for part in parts]) for name in parts[0]})
     return options, torch.cat([step.prices for step in steps])

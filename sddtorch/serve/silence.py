@@ -7,20 +7,25 @@ import numpy as np
 from sddtorch.jit import kernel
 from sddtorch.routing.belief import Belief, pace_at
 from sddtorch.routing.fleet import Fleet
-from sddtorch.scenario import Travel
+from sddtorch.scenario import Scenario, Travel
 from sddtorch.scenario.legs import depot, length, spot_of
+from sddtorch.serve.state import Trip
+from sddtorch.serve.units import to_minutes
 
 _GRACE = 15.0  # minutes, for parking, a slow door and a report that is late
 _SDS = 5.0  # One leg in three million is slower, so a simulated vehicle is as good as never overdue.
 _LEAST_FACTOR = 2.0  # Real traffic has bad days, even where the scenario's has none.
 
 
-def is_overdue(factor: float, driven: float, expected: float) -> bool:
-    """Whether it is implausible that a leg of `expected` minutes has not ended after `driven` ones."""
-    return driven > factor * expected + _GRACE
+def is_overdue(scenario: Scenario, trip: Trip, now: float, leaves: float, minutes: float) -> bool:
+    """Whether a leg that began at `leaves`, and should take `minutes`, is taking implausibly long."""
+    due = leaves + _slowest_factor(scenario.travel) * minutes
+    if trip.orders and trip.orders[0].earliest is not None:  # A driver may not report until the door opens.
+        due = max(due, to_minutes(scenario, trip.orders[0].earliest))
+    return trip.overdue or now > due + _GRACE
 
 
-def slowest_factor(travel: Travel) -> float:
+def _slowest_factor(travel: Travel) -> float:
     """How many times its expected minutes a leg can plausibly take."""
     spread = travel.pace_sd / travel.pace
     factor = 1 + _SDS * spread

@@ -136,29 +136,30 @@ class Situation:
         if self.fleet.vehicles["count"].max() > MAX_STOPS:
             self.reset(before)
 
-    def rescue(self) -> None:
-        """Plan the unassigned orders, and those planned for other vehicles than these, where they fit."""
-        stranded = self._stranded()
+    def rescue(self, unassigned: bool = True) -> None:
+        """Fit in the orders that were planned for other vehicles than these, and the `unassigned`."""
+        stranded = self._stranded() + (self._state.unassigned if unassigned else [])
         if not (stranded and self.vehicles):
             return
         stranded.sort(key=lambda order: to_minutes(self.scenario, order.deadline))
+        planner = myopic(self.planner, None)
         relied_on = {each.id for each in self.vehicles}
-        moved = {order.id for order in stranded if self._fit_in(order)}
+        moved = {order.id for order in stranded if self._fit_in(planner, order)}
         vehicles = [each if each.id in relied_on else without(each, moved) for each in self.state.vehicles]
-        unassigned = [order for order in self._state.unassigned if order.id not in moved]
-        self._state = replace(self._state, vehicles=vehicles, unassigned=unassigned)
+        left = [order for order in self._state.unassigned if order.id not in moved]
+        self._state = replace(self._state, vehicles=vehicles, unassigned=left)
 
     def _stranded(self) -> list[Order]:
         others = (each for each in self._state.vehicles if each.broken or each.id in self.overdue)
-        return self._state.unassigned + [order for each in others for tour in each.planned for order in tour]
+        return [order for each in others for tour in each.planned for order in tour]
 
-    def _fit_in(self, order: Order) -> bool:
+    def _fit_in(self, planner: Planner, order: Order) -> bool:
         requests, option = self.requests_for(order)
         if order.picked is None:
             requests.picked[0] = -np.inf
         requests.earliest[:] = requests.earliest[option]  # One window is one search.
         requests.deadline[:] = requests.deadline[0, option]
-        planner = myopic(self.planner, max(order.price, self.planner.search.prices[option]), None)
+        planner.search.prices[:] = max(order.price, self.planner.search.prices[option])
         proposal = planner.propose(self.fleet, requests)
         if proposal.chosen[0, option] < 0 or self.is_full(proposal, option):
             return False
@@ -170,7 +171,6 @@ class Situation:
         rows = self.fleet.vehicles[0]
         belief = self.dispatch.belief
         legs = zip(rows["leaves"].tolist(), silence.leg_minutes(belief, self.fleet).tolist(), strict=True)
-        factor = silence.slowest_factor(self.scenario.travel)
         overdue = []
         for v, (vehicle, (leaves, minutes)) in enumerate(zip(self.vehicles, legs, strict=True)):
             if not (trip := vehicle.trip):
@@ -179,12 +179,12 @@ class Situation:
                 one_way = self.dispatch.area.farthest * float(belief.pace.max())
                 rows["leaves"][v] = max(leaves, self.now + min(self.now - leaves, one_way))
                 minutes = 2 * one_way
-            if trip.overdue or silence.is_overdue(factor, self.now - leaves, minutes):
+            if silence.is_overdue(self.scenario, trip, self.now, leaves, minutes):
                 overdue.append(vehicle.id)
         return overdue
 
     def _needs(self) -> Needs:
-        orders = self.orders + self._stranded() + self._coming
+        orders = self.orders + self._stranded() + self._state.unassigned + self._coming
         picked = [order.picked for order in orders if order.picked is not None]
         return Needs(
             vehicles=len(self.vehicles),

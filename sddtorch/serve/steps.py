@@ -118,9 +118,7 @@ def _turned_away(dispatch: Dispatch, vehicle: Vehicle, order: Order, time: Time)
     start, end = to_km(scenario, [origin, order.place])
     x, y = (start + (end - start) * (now - leaves) / max(minutes, now - leaves)).tolist()
     position = Position(time, place_like(scenario, order.place, x, y))
-    is_overdue = trip.overdue or silence.is_overdue(
-        silence.slowest_factor(scenario.travel), now - leaves, minutes
-    )
+    is_overdue = silence.is_overdue(scenario, vehicle.trip, now, leaves, minutes)
     return replace(trip, position=position, overdue=is_overdue)
 
 

@@ -178,9 +178,10 @@ def test_a_body_that_is_too_large_or_never_ends_is_cut_short(checkout, serving, 
 
 
 @pytest.mark.parametrize("mode", list(GenerationMode))
-def test_schemathesis_finds_no_server_error(city_checkout, serving, mode):
+def test_schemathesis_finds_no_server_error(make_policy, city, serving, tmp_path, mode):
     checks = [not_a_server_error, status_code_conformance, response_schema_conformance]
-    with serving(city_checkout) as url:
+    policy = make_policy(city.replace(roads=ROADS, picking=5, capacity=9, margin=3, **SLOTS), "joint")
+    with serving(Checkout(policy, log=tmp_path / "offers.jsonl", explore=0.15)) as url:
         schema = schemathesis.openapi.from_url(f"{url}/openapi.json")
         operations = [schema[path]["POST"] for path in schema if path != "/health"]
 

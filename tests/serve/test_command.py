@@ -48,7 +48,7 @@ def test_loopback_needs_none():
         ({"host": 0}, "host must be"),
         ({"pricing": "fast"}, "pricing must be"),
         ({"scenario": "any"}, "not both"),
-        ({"explore": 15}, "explore must be"),
+        ({"checkpoint": SAMPLES / "checkpoint_v1/joint.pt", "explore": 15}, "explore must be .* to 0.5"),
         ({"plan": True}, "Add explore"),
         ({"policy": {"min_on_time": 80}}, "policy.min_on_time must be"),
         ({"checkpoint": SAMPLES / "run_v1/stopped"}, "unfinished run"),
@@ -94,5 +94,5 @@ def test_a_test_of_present_prices_is_planned_without_serving_or_logging(tmp_path
     monkeypatch.setattr(serve, "_listen", lambda *_: pytest.fail("It went on to bind."))
     settings = [f"scenario={SAMPLES / 'scenario_v1/scenario.yaml'}", f"log={tmp_path / 'offers.jsonl'}"]
     assert main(["serve", *settings, "explore=0.15", "plan=true"]) == 0
-    assert re.search(r"±10% \(advised\) +[\d,]+ +[\d,]+\n", capsys.readouterr().out)
+    assert re.search(r"\n *0\.15( +[\d,.]+){5}\n", capsys.readouterr().out)
     assert not list(tmp_path.iterdir())

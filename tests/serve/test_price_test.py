@@ -57,7 +57,11 @@ def test_the_plan_is_as_worked_out_on_paper():
     information = 100 * 0.9 * low * (1 - low) * 0.3**2
     assert plan.days() == math.ceil(1.96**2 / (0.1**2 * information)) == 195
     assert plan.cost == pytest.approx(100 * 0.9 * (0.5 * 3 - (low * 2.7 + (1 - low) * 3.3) / 2))
-    assert f"195{195 * plan.cost:18,.0f}" in str(plan)
+    assert (
+        f"195 days to know the price sensitivity within 10%, and costs about {195 * plan.cost:.0f} "
+        in " ".join(str(plan).split())
+    )
+    assert [(each.explore, each.days()) for each in plan.wider] == [(0.3, 52), (0.5, 22)]
 
 
 def test_a_test_that_can_show_nothing_is_refused():

@@ -84,6 +84,11 @@ def test_skewed_traffic_allows_a_longer_silence(make_policy):
     assert [checkout.quote(state, time, NEAR).overdue for time in (70, 80)] == [[], ["van"]]
 
 
+def test_a_vehicle_that_may_be_waiting_for_a_window_is_not_overdue(steady):
+    state = State([Vehicle("van", Trip(0, [Order("a", NEAR, 200, 2, earliest=100)]))])
+    assert [steady.quote(state, time, NEAR).overdue for time in (114, 116)] == [[], ["van"]]
+
+
 def test_a_position_moves_the_forecast_and_ends_the_silence(steady):
     state = State([Vehicle("van", Trip(0, [FAR]))])
     plan = steady.located(state, 180, "van", Point(9, 0))
