@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic_core import to_json
 
 from sddtorch.checks import InputError
 from sddtorch.files import PathLike
@@ -24,7 +25,6 @@ VERSION = 1
 NONE = -1  # in `Decisions.chosen`
 _START = b'{"offer_log":'  # of every line, and found nowhere else in one
 _APPEND = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _VISIT_MINUTES = 30.0  # A customer who asks again within this time is still making the same decision.
 _SKEW_SECONDS = 60.0  # by which the clocks of two servers may differ
 _LOOK_BACK = 2_000  # quotes that are searched for an order's terms
@@ -80,7 +80,7 @@ class OfferLog:
     def _write(self, event: str, time: float, customer: str | None, **fields: object) -> None:
         at = datetime.now(UTC).isoformat(timespec="milliseconds")
         line = {"offer_log": VERSION, "event": event, "at": at, "time": time, "customer": customer, **fields}
-        self._append(_to_json(line).encode() + b"\n")
+        self._append(to_json(line) + b"\n")
 
     def _append(self, data: bytes) -> None:
         file = os.open(self.path, _APPEND, 0o666)

@@ -63,14 +63,12 @@ class ServiceArea:
     def find(self, place: Place) -> Found:
         roads = self._scenario.roads
         km = to_km(self._scenario, [place])
-        site = np.zeros(1, np.int64)
         if math.hypot(*km[0].tolist()) > self.radius:
             return Found(km, sites_of(roads, km), ("outside_area", str(self.why_outside(place))))
-        if roads is not None:
-            site, off = roads.snap(km)
-            if off[0] > roads.reach:
-                return Found(km, site, ("off_map", EXPLANATIONS["off_map"]))
-        return Found(km, site, None)
+        if roads is None:
+            return Found(km, sites_of(roads, km), None)
+        site, off = roads.snap(km)
+        return Found(km, site, ("off_map", EXPLANATIONS["off_map"]) if off[0] > roads.reach else None)
 
     def sites(self, km: np.ndarray) -> np.ndarray:
         """Those of [places, 2]. An open order comes with every call, and is snapped to the roads once."""

@@ -64,6 +64,9 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
     prices = shown[0].tolist()
     on_time = options.on_time[0].tolist()
     cost = options.opportunity_cost[0].tolist()
+    deadlines = proposal.requests.deadline[0].tolist()
+    opens = proposal.requests.earliest.tolist()
+    arrivals = proposal.candidates["arrival"]
     offers = []
     unavailable = []
     for option, (within, slot) in enumerate(menu):
@@ -73,11 +76,9 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
             unavailable.append(Unavailable(within, *_refusal(reason), slot))
             prices[option] = math.nan
             continue
-        deadline = situation.time(proposal.requests.deadline[0, option])
-        earliest = situation.time(proposal.requests.earliest[option]) if slot else None
-        arrival = _arrival(
-            situation, proposal.candidates[proposal.chosen[0, option]], proposal.requests.earliest[option]
-        )
+        deadline = situation.time(deadlines[option])
+        earliest = situation.time(opens[option]) if slot else None
+        arrival = _arrival(situation, arrivals[proposal.chosen[0, option]], opens[option])
         offers.append(
             Offer(within, deadline, prices[option], on_time[option], arrival, cost[option], slot, earliest)
         )
@@ -178,9 +179,9 @@ def _take_up(scenario: Scenario, prices: list[float]) -> float:
     return odds / (1 + odds)
 
 
-def _arrival(situation: Situation, stop: np.void, earliest: float) -> float | str:
+def _arrival(situation: Situation, arrival: float, earliest: float) -> float | str:
     """A customer is not told of a vehicle that waits for the window to open."""
-    return situation.time(max(stop["arrival"], earliest), digits=0)
+    return situation.time(max(arrival, earliest), digits=0)
 
 
 def _insert(situation: Situation, order: Order, least_factor: float) -> Reason | None:
@@ -234,5 +235,7 @@ def _confirm(situation: Situation, order: Order) -> Booking:
     stop = fleet.stops[0, vehicle, position]
     on_time = float(situation.planner.promised(np.array([stop["on_time"]]))[0])
     return replace(
-        booking, on_time_probability=on_time, expected_arrival=_arrival(situation, stop, stop["earliest"])
+        booking,
+        on_time_probability=on_time,
+        expected_arrival=_arrival(situation, stop["arrival"], stop["earliest"]),
     )

@@ -19,6 +19,8 @@ _LEAST_FACTOR = 2.0  # Real traffic has bad days, even where the scenario's has 
 
 def is_overdue(scenario: Scenario, trip: Trip, now: float, leaves: float, minutes: float) -> bool:
     """Whether a leg that began at `leaves`, and should take `minutes`, is taking implausibly long."""
+    if now <= leaves + _GRACE:
+        return trip.overdue
     due = leaves + _slowest_factor(scenario.travel) * minutes
     if trip.orders and trip.orders[0].earliest is not None:  # A driver may not report until the door opens.
         due = max(due, to_minutes(scenario, trip.orders[0].earliest))
