@@ -13,7 +13,7 @@ import numpy as np
 from sddtorch.engine.record import METRICS
 from sddtorch.policies import Policy, build_policy, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar
-from sddtorch.scenario.size import has_few_requests
+from sddtorch.scenario.size import has_few_requests, is_small
 from sddtorch.settings import PolicySettings, Training
 from sddtorch.training.correction import correct, warnings_of
 from sddtorch.training.horizon import affordable
@@ -31,6 +31,7 @@ _CURVE_WINDOW = 250  # days in the running average of the training curve
 _CURVE_EVERY = 50
 _RECALIBRATIONS = 2  # Promises change prices, which change who books, so one fit is not enough.
 _ROUGH = 3  # The baseline is only a line on a chart, so a large operation tunes it on this many times less.
+_COSTLY = 5  # Routing a large operation by value takes this many times longer, so promises get fewer days.
 
 
 class Run:
@@ -187,7 +188,8 @@ class Run:
 
     def _recalibrate(self, policy: Policy) -> Policy:
         tallies = []
-        days = affordable(self._training.calibration_days, policy.scenario)
+        thrift = 1 if is_small(policy.scenario) or policy.settings.routing == "myopic" else _COSTLY
+        days = affordable(self._training.calibration_days // thrift, policy.scenario)
         with self._bar("promises", _RECALIBRATIONS) as bar:
             for index in range(_RECALIBRATIONS):
                 numbers = range(index * days // _RECALIBRATIONS, (index + 1) * days // _RECALIBRATIONS)
