@@ -1,4 +1,5 @@
-"""Time the engine against the plain baseline, at larger sizes, and at start-up. Prints Markdown tables."""
+"""Time the engine against the plain baseline and the first release, at larger sizes, and at start-up. Prints
+Markdown tables."""
 
 # This process imports nothing heavy: a child's peak memory starts from its parent's.
 import argparse
@@ -14,9 +15,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-ROOT = Path(__file__).parent.parent
+from benchmarks.release import HEADER, RELEASE, ROOT, rows
+
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-PARTS = ("speed", "size", "start")
+PARTS = ("speed", "size", "start", "release")
 
 
 def run(*arguments: object, **environment: str) -> tuple[str, float]:
@@ -56,7 +58,7 @@ def speed(checkpoint: Path, days: int) -> None:
     )
     table(
         f"Requests a second over {8 * days:,} days (median of 3), and the speed-up over the baseline:",
-        ("Pricing", "One core", "Two threads", "Two processes"),
+        ("Pricing", "One core", "Two cores"),
         (
             (f"`{solver}`", *(f"{rate:,.0f} ({rate / plain:.0f}×)" for rate in rates))
             for solver, rates in measure("two_cores", checkpoint, 8 * days).items()
@@ -97,6 +99,10 @@ def start(checkpoint: Path, days: int) -> None:
     )
 
 
+def release(checkpoint: Path, days: int) -> None:
+    table(f"`evaluate` on all cores, against commit {RELEASE}:", HEADER, rows(checkpoint.parent))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--days", type=int, default=1000, help="days in the comparison (default: 1000)")
@@ -112,7 +118,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         checkpoint = Path(folder) / "checkpoint.pt"
         measure("train", checkpoint)
-        for part in (speed, size, start):
+        for part in (speed, size, start, release):
             if arguments.only in (None, part.__name__):
                 part(checkpoint, arguments.days)
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks.room import simulate_making_room
 from sddtorch import Policy, PolicySettings, PriceRules, Scenario, Travel, train
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.policies import with_settings
-from sddtorch.world.days import Stream
+from sddtorch.world.days import Stream, draw_days
 
 Instance = tuple[str, int, int, int]  # customers, orders, vehicles, penalty
 INSTANCES: list[Instance] = [("uniform", 80, 1, 2), ("uniform", 120, 2, 2)]
@@ -51,13 +52,17 @@ WELL_FILLED = 1000
 
 class Bench:
     def __init__(self, out: Path, days: int, training: str) -> None:
-        self.out, self.days, self.training = out, days, training
+        self.out = out
+        self.days = days
+        self.training = training
 
     def policy(self, instance: Instance, **settings: Any) -> Policy:
         folder = self.out / "-".join(map(str, [*instance, *(x for pair in settings.items() for x in pair)]))
         scenario = Scenario(instance[0], "gaussian", *instance[1:])
         settings = {"pricing": "exact"} | settings
-        return train(scenario, PolicySettings(**settings), self.training, out=folder, progress=False)
+        return train(
+            scenario, PolicySettings(**settings), self.training, out=folder, progress=False, threads=1
+        )
 
     def totals(self, policy: Policy, world: Scenario | None = None) -> np.ndarray:
         batches = run_days(policy, world or policy.scenario, 0, Stream.TEST, range(self.days), Record.totals)
@@ -91,6 +96,16 @@ class Bench:
             return self.totals(with_settings(policies[instance], rules=RULES[name]))
 
         _against_first(ruled, RULES, list(RULES))
+
+    def room(self) -> None:
+        policies = {each: self.policy(each, name="joint") for each in INSTANCES}
+
+        def played(instance: Instance, makes_room: bool) -> np.ndarray:
+            policy = policies[instance]
+            days = draw_days(policy.scenario, 0, Stream.TEST, range(self.days))
+            return simulate_making_room(policy, days) if makes_room else self.totals(policy)
+
+        _against_first(played, ["joint", "making room"], [False, True])
 
     def promises(self) -> None:
         def gaps(instance: Instance, settings: dict[str, Any]) -> list[str]:
@@ -151,7 +166,7 @@ def _table(header: Iterable[str], labels: Iterable[str], rows: Iterable[Iterable
 
 
 def main() -> None:
-    parts = ["ablation", "shifts", "rules", "promises"]
+    parts = ["ablation", "shifts", "rules", "room", "promises"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--out", type=Path, default=Path("outputs/joint"))

@@ -2,13 +2,11 @@
 
 import json
 import math
-import multiprocessing
 import resource
 import statistics
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -84,30 +82,20 @@ def _load_code(policy: sddtorch.Policy) -> None:
         engine(with_settings(policy, pricing=solver), range(2))
 
 
-def _warm_up(policy: sddtorch.Policy, everyone: Any) -> None:
-    _load_code(policy)
-    everyone.wait()
-
-
 def two_cores(checkpoint: str, days: int) -> dict[str, list[float]]:
-    """Requests a second on one thread, two threads and two processes that have already started."""
-    policy, context, rates = sddtorch.load(checkpoint), multiprocessing.get_context("spawn"), {}
-    halves = (range(days // 2), range(days // 2, days))
-    with ProcessPoolExecutor(2, context, _warm_up, (policy, context.Barrier(2))) as pool:
-        list(pool.map(len, halves))
-        _load_code(policy)
-        for solver in SOLVERS:
-            run = partial(engine, with_settings(policy, pricing=solver))
-            ways = (
-                partial(run, range(days)),
-                partial(run, range(days), 2),
-                lambda run=run: np.concatenate(list(pool.map(run, halves))),
-            )
-            turns = [
-                [totals[:, REQUESTS].sum() / seconds for totals, seconds in map(timed, ways)]
-                for _ in range(3)
-            ]
-            rates[solver] = np.median(turns, axis=0).tolist()
+    """Requests a second on one core and on two, once the second process has loaded."""
+    policy = sddtorch.load(checkpoint)
+    rates = {}
+    for solver in SOLVERS:
+        ways = [
+            partial(engine, with_settings(policy, pricing=solver), range(days), cores) for cores in (1, 2)
+        ]
+        for _ in range(0 if rates else 5):
+            ways[1]()
+        turns = [
+            [totals[:, REQUESTS].sum() / seconds for totals, seconds in map(timed, ways)] for _ in range(3)
+        ]
+        rates[solver] = np.median(turns, axis=0).tolist()
     return rates
 
 

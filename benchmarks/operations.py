@@ -47,9 +47,10 @@ class Bench:
         policy = sddtorch.train(
             scenario, PolicySettings(name, **settings), self.training, out=folder, progress=False
         )
-        found = policy.settings
+        seconds = time.perf_counter() - started
+        patience = policy.settings.patience
         print(
-            f"({label}: {time.perf_counter() - started:.0f} s, correction {learned(policy).correction}, patience {found.patience})",
+            f"({label}: {seconds:.0f} s, correction {learned(policy).correction}, patience {patience})",
             flush=True,
         )
         return policy
@@ -67,8 +68,9 @@ class Bench:
         held = self.train("Holding", HOLDING, "joint")
         never = self.train("Never holding", HOLDING, "joint", hold=False)
         rows = {"No holding": self.totals(never), "The rule": self.totals(held)}
-        rows["The value decides"] = released_by_value(with_settings(held, patience=240), self.days)
-        rows["The rule, cut short by the value"] = released_by_value(held, self.days)
+        rows["The value decides"] = released_by_value(
+            with_settings(held, patience=HOLDING.shift_end), self.days
+        )
         table(rows, "The rule")
 
     def grocer(self) -> None:
@@ -97,7 +99,7 @@ class Bench:
             if count:
                 error = np.sqrt(kept / count * (1 - kept / count) / count)
                 print(
-                    f"| from {low:.0%} | {count:,.0f} | {said / count:.1%} | {kept / count:.1%} ± {error:.1%} |"
+                    f"| from {low:.0%} | {count:,.0f} | {said / count:.1%} | {kept / count:.1%} ± {error:.1%}"
                 )
 
 
@@ -112,10 +114,11 @@ def mean(values: np.ndarray) -> str:
 def table(rows: dict[str, np.ndarray], base: str) -> None:
     print(f"| | Profit | Against {base} | Orders | Late | km an order |")
     for label, totals in rows.items():
+        profit = mean(totals[:, PROFIT])
         gain = mean(totals[:, PROFIT] - rows[base][:, PROFIT])
         orders, late, km = totals[:, [ACCEPTED, MISSED, KM]].mean(0)
         print(
-            f"| {label} | {mean(totals[:, PROFIT])} | {gain} | {orders:.1f} | {late:.2f} | {km / orders:.2f} |",
+            f"| {label} | {profit} | {gain} | {orders:.1f} | {late:.2f} | {km / orders:.2f} |",
             flush=True,
         )
 

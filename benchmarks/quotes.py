@@ -8,12 +8,10 @@ With `--load 50000`, several clients then send that many requests. Clients and s
 import argparse
 import contextlib
 import http.client
-import io
 import json
 import math
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections import defaultdict
@@ -26,10 +24,10 @@ from urllib.parse import urlsplit
 import numpy as np
 
 import sddtorch
-from benchmarks.servers import ROOT, Server, environment, server
+from benchmarks.release import RELEASE, unpack
+from benchmarks.servers import Server, environment, server
 from sddtorch.scenario import Roads
 
-RELEASE = "0cc4840"
 VEHICLES = 10
 ON_BOARD = 4
 PLANNED = 6
@@ -82,15 +80,6 @@ def made_up_roads(rng: np.random.Generator) -> Roads:
     km = np.linalg.norm(anchors[:, None] - anchors, axis=-1) * rng.uniform(0.9, 1.1, (ANCHORS, ANCHORS))
     offsets = rng.uniform(0, 1, (SITES, 4)) * [10, 10, 0.1, 0.1]
     return Roads(sites, KDTree(anchors).query(sites)[1], offsets, 135 * km, 100 * km, pace=2.25, reach=1)
-
-
-def unpack(commit: str, folder: Path) -> Path:
-    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
-    if archive.returncode:
-        raise SystemExit(f"Cannot unpack {commit}: {archive.stderr.decode().strip()}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 @contextlib.contextmanager

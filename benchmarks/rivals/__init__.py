@@ -1,0 +1,1 @@
+"""Outside rivals of `joint`, tuned on search days and tested on its own test days."""
