@@ -11,6 +11,7 @@ nav:
   - Home: index.md
   - Using it:
       - configuration.md
+      - operations.md
       - tensorboard.md
       - evaluation.md
       - your-data.md

@@ -8,7 +8,7 @@ replay_rounds: 4 # how many of the latest rounds are learned from again
 learning_rate: 0.003 # Adam's at the start
 batch_size: 512 # states in a gradient step
 td_lambda: null # the λ of the TD(λ) targets, for each request; null for a horizon that suits the operation
-validations: 4 # how often a run is scored on held-out days
+validations: 4 # how often a run is scored on validation days
 validation_days: 500 # and on how many
 search_days: 500 # the common days of policy search
 search_trials: 24 # the most settings that it tries

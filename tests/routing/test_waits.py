@@ -53,4 +53,4 @@ def errors(family, seed):
 @pytest.mark.parametrize(("family", "worst"), [("gaussian", 0.02), ("lognormal", 0.04), ("mixture", 0.15)])
 def test_on_time_probabilities_after_waits(family, worst):
     found = np.array([errors(family, seed) for seed in range(60)])
-    assert found.max() < worst
+    assert found.max() < worst and np.median(found) < 0.005
