@@ -16,10 +16,10 @@ shift_end: 780.0 # 21:00
 currency: EUR
 deadlines: [90.0, 180.0]
 utilities: [1.6, 0.7]
-usual_prices: [7.9, 4.9]
+usual_prices: [5.9, 4.5]
 slots: [[240.0, 360.0], [480.0, 600.0], [600.0, 720.0]] # from 12:00, 16:00 and 18:00
 slot_utilities: [-0.3, -0.2, 0.2]
-slot_prices: [2.9, 2.9, 3.9]
+slot_prices: [3.9, 3.9, 4.5]
 price_sensitivity: 0.35
 penalty: 15.0 # a voucher, and the goodwill lost
 
