@@ -59,7 +59,8 @@ class PricingVectorEnv(VectorEnv):
     ) -> None:
         _no_rendering(render_mode)
         self.scenario, policy = _setting(scenario, policy)
-        scenario, rules = self.scenario, policy.settings.rules
+        scenario = self.scenario
+        rules = policy.settings.rules
         most = min(_MAX_REQUESTS // max(math.ceil(scenario.orders), 50), _MAX_VEHICLES // scenario.vehicles)
         self.num_envs = whole("num_envs", num_envs, 1, most)
         self._episodes = Episodes(scenario, policy, self.num_envs, one_of("features", features, FEATURE_SETS))
@@ -110,8 +111,10 @@ class PricingEnv(gymnasium.Env):
         render_mode: str | None = None,
     ) -> None:
         self._batch = batch = PricingVectorEnv(1, scenario, policy, features, render_mode)
-        self.scenario, self.observation_names = batch.scenario, batch.observation_names
-        self.action_space, self.observation_space = batch.single_action_space, batch.single_observation_space
+        self.scenario = batch.scenario
+        self.observation_names = batch.observation_names
+        self.action_space = batch.single_action_space
+        self.observation_space = batch.single_observation_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -147,7 +147,8 @@ def with_settings(policy: Policy, **changes: object) -> Policy:
 def facing(policy: Policy, world: Scenario) -> Policy:
     """A policy at work in `world`. It knows the fleet, shift, menu and money there, but keeps its own idea
     of the roads, the traffic and the customers."""
-    own, other = policy.scenario, copy.copy(policy)
+    own = policy.scenario
+    other = copy.copy(policy)
     if own is world:
         return policy
     kept = ["area", "travel", "roads", "price_sensitivity"]

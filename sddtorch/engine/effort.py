@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.policies import Policy
+from sddtorch.routing.candidates import Search
 from sddtorch.routing.fleet import MOVE_PASSES
-from sddtorch.routing.insertion import Search
 from sddtorch.routing.shortlist import MoveSearch
 from sddtorch.scenario.size import has_few_requests
 from sddtorch.value.additive import AdditiveValue

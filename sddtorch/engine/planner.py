@@ -14,11 +14,12 @@ from sddtorch.engine.effort import insertion_search, move_effort, patience_of
 from sddtorch.policies import Policy, learned
 from sddtorch.pricing.options import Options
 from sddtorch.routing.belief import Belief
+from sddtorch.routing.booking import commit
 from sddtorch.routing.departure import departures
 from sddtorch.routing.features import describe_candidates, describe_fleet
 from sddtorch.routing.fleet import Fleet, Requests
 from sddtorch.routing.forecast import forecast_fleet
-from sddtorch.routing.insertion import commit, find_candidates
+from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
 from sddtorch.scenario.legs import crow_flies
@@ -35,9 +36,9 @@ class Proposal(NamedTuple):
 
     requests: Requests
     options: Options
-    candidates: np.ndarray  # of `insertion.CANDIDATE`
+    candidates: np.ndarray  # of `candidates.CANDIDATE`
     chosen: np.ndarray  # [rows, options] an index into `candidates`, or -1
-    reach: np.ndarray  # [rows, options] see `insertion.Found`
+    reach: np.ndarray  # [rows, options] see `candidates.Found`
     features: Tensor | None  # [rows, vehicles, features] of the plan as it is, if there is a value function
     changed: np.ndarray | None  # [candidates, features] of the vehicle with the order, likewise
     merit: np.ndarray  # [candidates] what `chosen` went by

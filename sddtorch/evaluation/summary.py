@@ -96,8 +96,11 @@ class Summary(NamedTuple):
 
 def summarise(record: Record, bins: Bins) -> tuple[Summary, Groups]:
     """The batch's summary, and [days, 2] sums for each day's near and far requests."""
-    each, options, accepted = _each_request(record), record.prices.shape[1], record.accepted
-    time, distance = _bin(record.days.time, bins.time), _bin(each.km, bins.distance)
+    each = _each_request(record)
+    options = record.prices.shape[1]
+    accepted = record.accepted
+    time = _bin(record.days.time, bins.time)
+    distance = _bin(each.km, bins.distance)
     booked = _add_up(each, (time, record.choice), (TIME_BINS, options), accepted)
     by_option = booked.total()._replace(
         requests=np.full(options, float(len(time))),
@@ -111,7 +114,8 @@ def summarise(record: Record, bins: Bins) -> tuple[Summary, Groups]:
         _add_up(each, (distance,), (DISTANCE_BINS,)),
         _add_up(each, (_bin(each.promised, PROMISE_EDGES),), (len(PROMISE_EDGES) - 1,), accepted),
     )
-    near, far = distance < SIDE_BINS, distance >= DISTANCE_BINS - SIDE_BINS
+    near = distance < SIDE_BINS
+    far = distance >= DISTANCE_BINS - SIDE_BINS
     return summary, _add_up(each, (record.days.day, far.astype(int)), (len(record.days.pace), 2), near | far)
 
 
@@ -136,5 +140,6 @@ def _add_up(
     each: Groups, keys: tuple[np.ndarray, ...], shape: tuple[int, ...], where: np.ndarray | None = None
 ) -> Groups:
     rows = slice(None) if where is None else np.flatnonzero(where)
-    group, size = np.ravel_multi_index([key[rows] for key in keys], shape), int(np.prod(shape))
+    group = np.ravel_multi_index([key[rows] for key in keys], shape)
+    size = int(np.prod(shape))
     return Groups(*(np.bincount(group, column[rows], size).astype(float).reshape(shape) for column in each))

@@ -23,7 +23,8 @@ def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Ten
     tolerance = max(1e-6 * math.exp(-max(keenest - 3, 0)), 1e-14)
     margin = improve(torch.full((len(problem.cost), 1), 0.7 / problem.sensitivity, dtype=torch.float64))
     for _ in range(_MAX_ROUNDS):
-        before, margin = margin.numpy(), improve(margin)
+        before = margin.numpy()
+        margin = improve(margin)
         after = margin.numpy()  # NumPy's small operations take a third of the time
         if not (after - before > tolerance * abs(after)).any():
             break
@@ -32,7 +33,8 @@ def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Ten
 
 def solve_exact(problem: Problem) -> Tensor:
     """`problem.best_prices` and `problem.margin` in turn, with all that does not change worked out once."""
-    slope, gain = problem.on_time.reciprocal(), -problem.cost
+    slope = problem.on_time.reciprocal()
+    gain = -problem.cost
     start = (problem.cost * slope).add_(1 / problem.sensitivity)
 
     def best_prices(margin: Tensor) -> Tensor:

@@ -24,13 +24,15 @@ _NEGLIGIBLE = 1e-8  # An option with less of a problem's curvature does not regi
 def solve_lbfgs(problem: Problem) -> Tensor:
     b = problem.sensitivity
     prices = (problem.cost / problem.on_time + _MARKUP / b).clamp(problem.floor, problem.cap)
-    unsolved, current = torch.arange(len(prices)), prices
+    unsolved = torch.arange(len(prices))
+    current = prices
     for _ in range(_MAX_RESTARTS):
         margin, weight, _ = _survey(problem, current)
         current = torch.where(weight < _NEGLIGIBLE, problem.best_prices(margin), current)
         prices.T.index_copy_(1, unsolved, current.T)
         margin, weight, total = _survey(problem, current)
-        importance, stationary = b / total, problem.best_prices(margin)
+        importance = b / total
+        stationary = problem.best_prices(margin)
         gain = problem.margin(stationary) - margin - _ROUNDING * margin.abs()
         keep = (~(gain * importance <= _TOLERANCE)).nonzero()[:, 0]
         if not len(keep):
@@ -40,9 +42,12 @@ def solve_lbfgs(problem: Problem) -> Tensor:
         # L-BFGS shortens its first step to a 1-norm of 1. In these units, that is a whole Newton step.
         stride = max(1.0, float((weight.sqrt() * step.abs()).sum()))
         if len(keep) < 0.8 * len(current):
-            problem, unsolved = problem.rows(keep), unsolved[keep]
-            current, scale = take_rows(current, keep), take_rows(scale, keep)
-            margin, importance = margin[keep], importance[keep]
+            problem = problem.rows(keep)
+            unsolved = unsolved[keep]
+            current = take_rows(current, keep)
+            scale = take_rows(scale, keep)
+            margin = margin[keep]
+            importance = importance[keep]
         current = _climb(problem, current, margin, scale * stride, importance / stride**2)
     prices[unsolved] = solve_exact(problem)
     return prices
@@ -72,7 +77,8 @@ def _climb(problem: Problem, start: Tensor, level: Tensor, scale: Tensor, import
     def loss() -> Tensor:
         wanted = torch.addcmul(start, steps.T, scale)
         prices = wanted.clamp(problem.floor, problem.cap)
-        shares, earnings = problem.shares(prices), problem.earnings(prices)
+        shares = problem.shares(prices)
+        earnings = problem.earnings(prices)
         margin = (shares * earnings).sum(-1, keepdim=True)
         slope = shares * torch.add(problem.on_time, earnings - margin, alpha=-problem.sensitivity)
         steps.grad = (slope * pull * (prices == wanted)).T.contiguous()

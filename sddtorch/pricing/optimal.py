@@ -51,7 +51,8 @@ def optimal_prices(
     """
     _check(on_time, cost, utilities, offered, floor, rules)
     usable = on_time > _LEAST_ON_TIME if offered is None else offered & (on_time > _LEAST_ON_TIME)
-    on_time, cost = torch.where(usable, on_time.double(), 1.0), torch.where(usable, cost.double(), 0.0)
+    on_time = torch.where(usable, on_time.double(), 1.0)
+    cost = torch.where(usable, cost.double(), 0.0)
     sensitivity = number("sensitivity", sensitivity, 0, above=True)
     problem = pose(
         on_time, cost, torch.as_tensor(utilities, dtype=torch.float64), sensitivity, usable, floor, rules

@@ -54,12 +54,15 @@ def _on_ladder(problem: Problem, rungs: Tensor, ordered: bool, margin: Tensor) -
         best, rung = terms.max(0)
         return rungs[rung], best > 0
     # From the slowest option up: `total[r]` is the best sum so far with no price above rung r.
-    total, choices = torch.zeros_like(terms[..., 0]), []
+    total = torch.zeros_like(terms[..., 0])
+    choices = []
     for term in reversed(terms.unbind(-1)):
         with_option, rung = (total + term).cummax(0)
         choices.append((rung, with_option > total))
         total = torch.maximum(total, with_option)
-    limit, picked, offered = torch.full((1, len(margin)), len(rungs) - 1), [], []
+    limit = torch.full((1, len(margin)), len(rungs) - 1)
+    picked = []
+    offered = []
     for rung, worthwhile in reversed(choices):
         offered.append(worthwhile.gather(0, limit))
         limit = torch.where(offered[-1], rung.gather(0, limit), limit)
@@ -74,18 +77,17 @@ def _in_order(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
     subsets = torch.tensor(list(itertools.product([False, True], repeat=options)))
     offered = subsets[:, None] & problem.offered  # [subsets, problems, options]
     odds = torch.where(offered, problem.utility.exp(), 0.0)
-    weights, costs = (odds * problem.on_time).unbind(-1), (odds * (problem.cost + margin)).unbind(-1)
+    weights = (odds * problem.on_time).unbind(-1)
+    costs = (odds * (problem.cost + margin)).unbind(-1)
     floors = torch.where(offered, problem.floor, 0.0).unbind(-1)
     columns = [torch.full_like(weights[0], math.inf)] * options
     for first in range(options):
         weight = cost = floor = torch.zeros_like(weights[0])
         blocks = []
         for last in range(first, options):
-            weight, cost, floor = (
-                weight + weights[last],
-                cost + costs[last],
-                torch.maximum(floor, floors[last]),
-            )
+            weight = weight + weights[last]
+            cost = cost + costs[last]
+            floor = torch.maximum(floor, floors[last])
             blocks.append(torch.maximum(cost / weight.clamp_min(1e-300) + 1 / problem.sensitivity, floor))
         for option, highest in zip(
             range(options - 1, -1, -1), itertools.accumulate(reversed(blocks), torch.maximum), strict=False
@@ -93,7 +95,8 @@ def _in_order(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
             columns[option] = torch.minimum(columns[option], highest)
     prices = torch.minimum(torch.stack(columns, -1), problem.cap)
     terms = torch.where(offered, problem.attraction(prices) * (problem.earnings(prices) - margin), 0.0)
-    best, rows = terms.sum(-1).argmax(0), torch.arange(len(margin))
+    best = terms.sum(-1).argmax(0)
+    rows = torch.arange(len(margin))
     return prices[best, rows], offered[best, rows]
 
 

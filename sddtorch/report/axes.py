@@ -30,6 +30,7 @@ def from_zero(axes: Axes) -> None:
     """Keep 0 in view, so that a small change does not look large."""
     low, high = axes.dataLim.intervaly
     if not math.isfinite(high - low) or low == high == 0:
-        low, high = 0, 1
+        low = 0
+        high = 1
     axes.set_ylim(1.08 * min(low, 0), 1.08 * max(high, 0))
     axes.yaxis.set_major_formatter("{x:z,.10g}")

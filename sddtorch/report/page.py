@@ -55,7 +55,8 @@ class Page:
     """A report that grows from top to bottom."""
 
     def __init__(self, title: str, lead: str = "") -> None:
-        self.title, self.lead = title, lead
+        self.title = title
+        self.lead = lead
         self._blocks: list[dict[str, Any]] = []
 
     def section(self, heading: str) -> None:

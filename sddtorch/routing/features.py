@@ -4,11 +4,11 @@ import numpy as np
 
 from sddtorch.jit import compiled, inlined, kernel, merged
 from sddtorch.routing.belief import Belief, is_general
+from sddtorch.routing.booking import insert_order
 from sddtorch.routing.departure import departure
 from sddtorch.routing.edits import copy_route
 from sddtorch.routing.fleet import Fleet, Record, Requests, at_depot, load_of, tour_end
 from sddtorch.routing.forecast import busy_minutes, forecast_from, ready
-from sddtorch.routing.insertion import insert_order
 from sddtorch.scenario.legs import straight
 
 PAPER_FEATURES = ("free_time", "flexibility", "all_on_time", "worst_case_free_time", "km_per_customer")

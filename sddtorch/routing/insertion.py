@@ -1,4 +1,4 @@
-"""Where a new order could go (the paper's eq. 7), and putting it there.
+"""Where a new order could go (the paper's eq. 7).
 
 Every place is ranked as if all had been tried in full, but most are dropped early by a bound on their score.
 """
@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.earnings import compiled_revenue, compiled_revenue_lost, compiled_running_cost
-from sddtorch.jit import compiled, inlined, kernel, merged
+from sddtorch.jit import inlined, kernel, merged
 from sddtorch.routing.belief import Belief, is_general
+from sddtorch.routing.booking import take_in_hand
+from sddtorch.routing.candidates import CANDIDATE, NO_PLACE, Found, Search, shortlist_tour
 from sddtorch.routing.clock import (
     Clock,
     arrive,
@@ -20,9 +22,7 @@ from sddtorch.routing.clock import (
     picked_by,
     serve,
 )
-from sddtorch.routing.edits import insert_stops, locate
 from sddtorch.routing.fleet import (
-    HAND,
     Fleet,
     Record,
     Requests,
@@ -35,49 +35,7 @@ from sddtorch.routing.fleet import (
 from sddtorch.routing.forecast import ready
 from sddtorch.scenario.legs import depot, is_symmetric, kilometres, length, spot_of
 
-CANDIDATE = np.dtype(
-    [
-        ("row", "i8"),
-        ("option", "i8"),
-        ("vehicle", "i8"),
-        ("position", "i8"),
-        ("opens", "?"),  # the order is first on its tour
-        ("closes", "?"),  # the order is last on its tour
-        ("on_time", "f8"),
-        ("arrival", "f8"),
-        ("harm", "f8"),  # expected revenue that booked orders lose
-        ("running_cost", "f8"),
-        ("gain", "f8"),
-        ("score", "f8"),
-    ],
-    align=True,
-)
-
-NO_PLACE = -1.0  # in `Found.reach`
 _ROUNDING = 1e-6  # minutes, by which a bound stays on the safe side
-
-
-class Search(NamedTuple):
-    """How places are ranked. The paper's rule is one tour, and a shortlist of one."""
-
-    prices: np.ndarray  # [options] what the new order is taken to pay
-    tours: int  # planned tours a vehicle may have
-    shortlist: int  # places kept for each option, at most one a tour
-    minute_cost: float  # taken off the gain, for each minute added to the vehicle's work
-    min_on_time: float  # a place with less is not ranked
-    max_harm: float  # nor is one with more
-    min_gain: float  # a shortlisted place must gain more than this
-    tie: float  # scores this close differ by rounding alone, and the first place found keeps its lead
-    drift: float  # the most that a delay can take off the rest of a route, as a share of it
-
-
-class Found(NamedTuple):
-    candidates: np.ndarray  # of CANDIDATE, by row and option
-    reach: np.ndarray  # [rows, options] the best on-time probability, or NO_PLACE if none fits in a shift
-    # Working space:
-    ranks: np.ndarray  # [options, shortlist + 1]: the last column is the current tour's best
-    bars: np.ndarray  # [options] the score that a place must beat
-    chances: np.ndarray  # [options] the on-time probabilities at the place being tried
 
 
 class _Job(NamedTuple):
@@ -157,7 +115,7 @@ def _try_fleet(
     end: int,
 ) -> None:
     day = requests.day[row]
-    new = _take_in_hand(belief, fleet, requests, row, first)
+    new = take_in_hand(belief, fleet, requests, row, first)
     last_empty = -1
     for v, vehicle in enumerate(fleet.vehicles[day]):
         if is_empty(vehicle):
@@ -211,7 +169,7 @@ def _try_vehicle(
                 clock = serve(belief, clock, stop)
                 leg_in = leg_out if is_symmetric(belief.ruler) else length(belief.ruler, stop, new)
         if has_room:
-            _shortlist_tour(found, job.first_option, job.end_option, search.tie)
+            shortlist_tour(found, job.first_option, job.end_option, search.tie)
         home = _as_planned(belief, run_sds, home, tour) if picked > usual_picked else clock
         start = end
         alone = not alone
@@ -345,69 +303,3 @@ def _finish(
                     break
         clock = serve(belief, clock, stop)
     return drive_home(belief, run_sds, clock), harm if harm <= search.max_harm else np.inf
-
-
-@compiled
-def _shortlist_tour(found: Found, first_option: int, end_option: int, tie: float) -> None:
-    """For each option, let the best place of the tour just tried push out the shortlist's worst."""
-    for option in range(first_option, end_option):
-        ranks = found.ranks[option]
-        best = ranks[-1]
-        if best.score > -np.inf:
-            worst = _worst(ranks)
-            if best.score > ranks[worst].score + tie:
-                ranks[worst] = best
-            best.score = -np.inf
-            found.bars[option] = ranks[_worst(ranks)].score
-
-
-@inlined
-def _worst(ranks: np.ndarray) -> int:
-    worst = 0
-    for rank in range(1, len(ranks) - 1):
-        if ranks[rank].score < ranks[worst].score:
-            worst = rank
-    return worst
-
-
-@inlined
-def _take_in_hand(belief: Belief, fleet: Fleet, requests: Requests, row: int, option: int) -> Record:
-    stop = fleet.trial_stops[HAND, 0]
-    stop.x = requests.place[row, 0]
-    stop.y = requests.place[row, 1]
-    stop.site = requests.site[row]
-    stop.order = requests.order[row]
-    stop.earliest = requests.earliest[option]
-    stop.deadline = requests.deadline[row, option]
-    stop.picked = requests.picked[row]
-    stop.size = requests.size[row]
-    locate(belief.ruler, stop)
-    return stop
-
-
-@inlined
-def insert_order(
-    belief: Belief, vehicle: Record, route: np.ndarray, fleet: Fleet, requests: Requests, candidate: Record
-) -> Record:
-    """Returns the new stop, which has no price yet."""
-    _take_in_hand(belief, fleet, requests, candidate.row, candidate.option)
-    insert_stops(belief.ruler, vehicle, route, candidate, fleet.trial_stops[HAND, :1])
-    return route[candidate.position]
-
-
-@kernel
-def commit(
-    belief: Belief,
-    fleet: Fleet,
-    requests: Requests,
-    candidates: np.ndarray,
-    taken: np.ndarray,
-    prices: np.ndarray,
-) -> None:
-    """Book the candidates with the indices `taken`, at `prices`."""
-    for booking, index in enumerate(taken):
-        candidate = candidates[index]
-        day = requests.day[candidate.row]
-        v = candidate.vehicle
-        stop = insert_order(belief, fleet.vehicles[day, v], fleet.stops[day, v], fleet, requests, candidate)
-        stop.price = prices[booking]

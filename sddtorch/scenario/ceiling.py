@@ -33,10 +33,8 @@ def best_profits(scenario: Any, time: np.ndarray, place: np.ndarray, goods: Good
     odds = np.full(len(time), np.exp(scenario.utilities).sum())
     for (opens, _), utility in zip(scenario.slots, scenario.slot_utilities, strict=True):
         odds += np.exp(utility) * (time <= opens)
-    b, worth = (
-        scenario.price_sensitivity,
-        scenario.walk_away * goods.margin - _least_cost(scenario, place, goods),
-    )
+    b = scenario.price_sensitivity
+    worth = scenario.walk_away * goods.margin - _least_cost(scenario, place, goods)
     with np.errstate(divide="ignore"):
         unbounded = wrightomega(np.log(odds) - 1 + b * worth).real / b
     return np.where(unbounded + 1 / b >= worth, unbounded, worth * odds / (1 + odds))
@@ -49,7 +47,8 @@ def _least_cost(scenario: Any, place: np.ndarray, goods: Goods) -> np.ndarray:
     capacities = [shift.capacity for shift in scenario.shifts]
     if None in capacities or not scenario.has_running_costs:
         return cost
-    travel, home = scenario.travel, np.zeros_like(place)
+    travel = scenario.travel
+    home = np.zeros_like(place)
     there, back = (measure_legs(travel, scenario.roads, *ends) for ends in ((home, place), (place, home)))
     minutes = (there[0] + back[0]) * min(travel.rush, default=1.0) + scenario.loading
     trip = a_minute * minutes + scenario.cost_per_km * (there[1] + back[1])

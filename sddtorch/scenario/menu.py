@@ -43,7 +43,8 @@ def checked_slots(slots: Any, shifts: Sequence[Shift]) -> tuple[tuple[float, flo
 
 
 def check_menu(by_deadline: Listed, by_slot: Listed) -> None:
-    deadlines, slots = by_deadline[0], by_slot[0]
+    deadlines = by_deadline[0]
+    slots = by_slot[0]
     rising = all(a < b for a, b in itertools.pairwise(deadlines))
     if not (deadlines or slots) or len(deadlines) > MAX_DEADLINES or not rising:
         raise InputError(

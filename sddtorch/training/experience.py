@@ -28,7 +28,8 @@ class Experience(NamedTuple):
     def booked(self) -> Tensor:
         """[requests, vehicles, features] once the customer had chosen: the post-decision state."""
         rows = np.flatnonzero(self.record.accepted)
-        taken, features = (rows, self.record.choice[rows]), self.features.clone()
+        taken = (rows, self.record.choice[rows])
+        features = self.features.clone()
         features[rows, self.vehicle[taken]] = self.changed[taken]
         return features
 
@@ -45,15 +46,19 @@ class Experience(NamedTuple):
 def gather(policy: Policy, days: Days, dtype: type[np.floating]) -> Experience:
     """Run a policy that has a value function through some days."""
     assert policy.value is not None
-    scenario, width, (requests, menu) = policy.scenario, len(policy.value.features), days.taste.shape
+    scenario = policy.scenario
+    width = len(policy.value.features)
+    (requests, menu) = days.taste.shape
     features = np.empty((requests, scenario.vehicles, width), dtype)
-    changed, vehicle = np.zeros((requests, menu, width), dtype), np.zeros((requests, menu), np.int64)
+    changed = np.zeros((requests, menu, width), dtype)
+    vehicle = np.zeros((requests, menu), np.int64)
     available = np.zeros((menu, requests), bool).T
     harm, running_cost = np.zeros((2, menu, requests)).transpose(0, 2, 1)
     move_loss = np.zeros(requests)
 
     def watch(step: Step) -> None:
-        proposal, order = step.proposal, step.proposal.requests.order
+        proposal = step.proposal
+        order = step.proposal.requests.order
         assert proposal.features is not None and proposal.changed is not None
         features[order] = proposal.features.numpy()
         move_loss[order] = step.moves.loss

@@ -25,7 +25,8 @@ def tally_outcomes(policy: Policy, numbers: range) -> Tensor:
 
     def tally(record: Record) -> np.ndarray:
         believed = np.interp(record.of_choice(record.on_time)[record.accepted], knots[1], knots[0])
-        band, served = np.digitize(believed, _EDGES), record.served[record.accepted]
+        band = np.digitize(believed, _EDGES)
+        served = record.served[record.accepted]
         return np.stack([np.bincount(band, column, len(_EDGES) + 1) for column in (None, believed, served)])
 
     tallies = run_days(policy, policy.scenario, learned(policy).seed, Stream.SEARCH, numbers, tally)

@@ -25,7 +25,8 @@ def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Po
     Profit has a narrow ridge in α and γ, along which the average price stays the same. So the search is
     over that average, in multiples of the ceiling's price, and over the share of it that distance makes up.
     """
-    names, scenario = unset(policy), policy.scenario
+    names = unset(policy)
+    scenario = policy.scenario
     if not names:
         return policy
     distance = np.hypot(*draw_places(scenario.area, 4096, np.random.default_rng(0)).T).mean()

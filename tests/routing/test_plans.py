@@ -13,9 +13,10 @@ from sddtorch.engine.effort import move_effort
 from sddtorch.engine.planner import Planner
 from sddtorch.engine.world import World
 from sddtorch.policies import offer
+from sddtorch.routing.booking import commit
 from sddtorch.routing.features import FLEET_FEATURES, describe_candidates
 from sddtorch.routing.forecast import forecast_fleet
-from sddtorch.routing.insertion import commit, find_candidates
+from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.shortlist import RELOCATE, REVERSE, SPLIT
 from sddtorch.world.days import Stream, draw_days

@@ -20,7 +20,9 @@ class Logit(NamedTuple):
 
 def fit_logit(prices: np.ndarray, chosen: np.ndarray, use_prices: bool = True) -> Logit:
     """`prices` is [choices, options], NaN where not offered. Every option must be chosen at least once."""
-    offered, rows, options = np.isfinite(prices), np.arange(len(chosen)), prices.shape[1]
+    offered = np.isfinite(prices)
+    rows = np.arange(len(chosen))
+    options = prices.shape[1]
     scale = float(np.nanstd(prices)) or 1.0
     cost = -np.nan_to_num(prices) / scale
     free = [*range(options - 1), *([options] if use_prices else [])]

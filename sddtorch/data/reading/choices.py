@@ -150,7 +150,8 @@ def _read_wide(log: Log, columns: dict[str, Column]) -> tuple[list[str], np.ndar
     groups = {"price": columns, "offered": _offered_columns(log, columns), "chosen": marks}
     roles = {f"{role} of {o}": group[o] for role, group in groups.items() for o in options if o in group}
     log.load({"chosen": choice, **roles})
-    prices, unpriced = np.zeros((len(log.lines), len(options))), np.zeros(len(log.lines), bool)
+    prices = np.zeros((len(log.lines), len(options)))
+    unpriced = np.zeros(len(log.lines), bool)
     for at, option in enumerate(options):
         if (role := f"price of {option}") in roles:
             prices[:, at] = _prices(log, role)
@@ -233,7 +234,8 @@ def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
             raise log.lacks(what, role)
     log.load(columns)
     names = _keys(log, "option") if columns["option"] else np.full(len(log.lines), "same day", object)
-    case, (prices, picked) = _cases(log, names), _prices_and_flags(log, names)
+    case = _cases(log, names)
+    (prices, picked) = _prices_and_flags(log, names)
     log.skip(
         pd.DataFrame({"c": case, "n": names, "p": prices, "f": picked}).duplicated().to_numpy(),
         "repeated row",
@@ -259,8 +261,10 @@ def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
     log.check_some_left()
     options = [*sorted(set(names[log.valid]) - {OUTSIDE}), OUTSIDE]
     _check_count(log, options, "option")
-    row, column = pd.factorize(case[log.valid])[0], pd.Index(options).get_indexer(names[log.valid])
-    table, chosen = np.full((row.max() + 1, len(options)), np.nan), np.full(row.max() + 1, len(options) - 1)
+    row = pd.factorize(case[log.valid])[0]
+    column = pd.Index(options).get_indexer(names[log.valid])
+    table = np.full((row.max() + 1, len(options)), np.nan)
+    chosen = np.full(row.max() + 1, len(options) - 1)
     table[:, -1] = 0
     table[row, column] = prices[log.valid]
     chosen[row[picked[log.valid] == 1]] = column[picked[log.valid] == 1]

@@ -34,7 +34,8 @@ class Header(NamedTuple):
 
 def find_header(sources: list[Source], kind: str, options: Mapping[str, object]) -> Header:
     """The header that fills most of the roles of this kind of file."""
-    setting, sheets = f"{kind}_file.sheet", ", ".join(repr(source.sheet) for source in sources)
+    setting = f"{kind}_file.sheet"
+    sheets = ", ".join(repr(source.sheet) for source in sources)
     if options.get("sheet") is not None and sources and sources[0].sheet is not None:
         sources = [source for source in sources if key(source.sheet or "") == key(str(options["sheet"]))]
         if not sources:
@@ -81,21 +82,21 @@ def _best_row(source: Source, kind: str, named: Collection[str]) -> Header | Non
     if _promise(top[at][1], named) < 2:
         at = max(whole, key=lambda at: sum(map(bool, top[at][1])) >= 0.7 * width)
     line, cells = top[at]
-    names, below = _names(cells, top[at - 1][1] if at else []), top[at + 1 :]
+    names = _names(cells, top[at - 1][1] if at else [])
+    below = top[at + 1 :]
     if sum(bool(_VALUE.fullmatch(cell)) for cell in cells) >= max(2, len(cells) / 2) > _promise(cells, ()):
-        names, line, below, cells = (
-            [str(n + 1) for n in range(len(cells))],
-            line - 1,
-            top[at:],
-            [""] * len(cells),
-        )
+        names = [str(n + 1) for n in range(len(cells))]
+        line = line - 1
+        below = top[at:]
+        cells = [""] * len(cells)
     elif below and _is_units(below[0][1]):
         units = _padded(below[0][1], len(names))
         names = [
             f"{name} ({unit})" if key(unit).isalpha() else name
             for name, unit in zip(names, units, strict=False)
         ]
-        line, below = below[0][0], below[1:]
+        line = below[0][0]
+        below = below[1:]
     return _header(source, kind, named, cells, names, below, line)
 
 
@@ -124,7 +125,9 @@ def _promise(row: Sequence[str], named: Collection[str]) -> int:
 
 def _names(cells: list[str], above: list[str]) -> list[str]:
     """Distinct names. A repeated one takes its group's title from the row above, or else its position."""
-    names, group, counts = [], "", Counter(map(key, cells))
+    names = []
+    group = ""
+    counts = Counter(map(key, cells))
     for cell, title in zip(cells, _padded(above, len(cells)), strict=False):
         group = title or group
         names.append(" ".join((f"{group} {cell}" if counts[key(cell)] > 1 and cell else cell).split()))

@@ -72,7 +72,8 @@ def read_places(log: Log, prefix: str = "") -> tuple[Places, dict[str, np.ndarra
 def _read_plane(log: Log, roles: list[str], unit: str | None) -> tuple[Places, dict[str, np.ndarray]]:
     units = {**KILOMETRES, "degrees": np.nan}
     rows = np.column_stack([read_quantity(log, role, "coordinate_unit", units) for role in roles])
-    zero, known = (rows == 0).all(axis=1), np.isfinite(rows).all(axis=1)
+    zero = (rows == 0).all(axis=1)
+    known = np.isfinite(rows).all(axis=1)
     if (known & ~zero).any():  # 0, 0 is a real place if it lies among the others
         low, high = np.quantile(rows[known & ~zero], [0.05, 0.95], axis=0)
         zero &= not ((low <= 0) & (high >= 0)).all()

@@ -64,10 +64,15 @@ def _open(path: Path) -> Any:
 
 
 def _texts(path: Path, head: bytes, encoding: str | None, setting: str) -> list[Source]:
-    size, feeds, returns, foreign = 0, 0, 0, b""
+    size = 0
+    feeds = 0
+    returns = 0
+    foreign = b""
     with _open(path) as file:
         while chunk := file.read(1 << 22):
-            size, feeds, returns = size + len(chunk), feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+            size = size + len(chunk)
+            feeds = feeds + chunk.count(b"\n")
+            returns = returns + chunk.count(b"\r")
             check_size(size, max(feeds, returns))
             if len(foreign) < 50_000 and not chunk.isascii():
                 foreign += b"\n".join(line for line in chunk.splitlines() if not line.isascii())[:50_000]
@@ -107,7 +112,8 @@ def _encoding(head: bytes, foreign: bytes) -> str:
 
 def _text_rows(path: Path, encoding: str, separator: str) -> Rows:
     with io.TextIOWrapper(_open(path), encoding, errors="replace") as text:
-        reader, line = csv.reader(text, delimiter=separator, skipinitialspace=True), 1
+        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        line = 1
         try:
             for row in reader:
                 if reader.line_num > line and _swallowed_rows(row, separator):

@@ -106,7 +106,9 @@ def _stamp(cell: str) -> tuple[str, float, float]:
     if not (match := next(filter(None, (pattern.fullmatch(cell) for pattern in _STAMPS)), None)):
         return "", np.nan, np.nan
     date, hours, minutes, seconds, half, zone, offset, rest = match.groups("")
-    hour, minute, second = int(hours), int(minutes or 0), float(seconds.replace(",", ".") or 0)
+    hour = int(hours)
+    minute = int(minutes or 0)
+    second = float(seconds.replace(",", ".") or 0)
     if not half and (word := re.search("下午|午後|오후|(上午|午前|오전)", date)):
         half = "a" if word[1] else "p"
     if half and hour <= 12:
@@ -126,11 +128,15 @@ def _stamp(cell: str) -> tuple[str, float, float]:
 def _from_text(log: Log, role: str) -> Times:
     codes, cells = pd.factorize(log.text(role))
     known: dict[str, str] = {}
-    dates, minutes, offsets = np.empty(len(cells), object), np.empty(len(cells)), np.empty(len(cells))
+    dates = np.empty(len(cells), object)
+    minutes = np.empty(len(cells))
+    offsets = np.empty(len(cells))
     for at, cell in enumerate(log.progress(cells, "Parsing the times of")):
         date, minutes[at], offsets[at] = _stamp(cell)
         dates[at] = known.setdefault(date, date)
-    dates, minutes, offsets = dates[codes], minutes[codes], offsets[codes]
+    dates = dates[codes]
+    minutes = minutes[codes]
+    offsets = offsets[codes]
     timed = np.isfinite(minutes)
     if (dates[timed] != "").sum() > timed.sum() / 2:
         return Times(minutes + DAY * read_dates(log, role, dates), offsets, True)
@@ -138,7 +144,8 @@ def _from_text(log: Log, role: str) -> Times:
 
 
 def _from_numbers(log: Log, role: str) -> Times:
-    values, unknown = read_numbers(log, role), np.full(len(log.lines), np.nan)
+    values = read_numbers(log, role)
+    unknown = np.full(len(log.lines), np.nan)
     unit = stated_unit(log, role, "time_unit", MINUTES)
     finite = values[np.isfinite(values)]
     if not len(finite):
@@ -201,7 +208,8 @@ def _on_one_clock(log: Log, role: str, times: Times, timezone: str | None) -> Ti
                 f"If they are in UTC, set {log.setting('utc')}=true."
             )
         return times
-    instants, offsets = (times.minutes - times.offsets)[known], times.offsets[known]
+    instants = (times.minutes - times.offsets)[known]
+    offsets = times.offsets[known]
     if timezone:
         if not times.dated:
             raise InputError(f"timezone={timezone} needs dates, and it has times of day alone. Leave it out.")
@@ -209,7 +217,8 @@ def _on_one_clock(log: Log, role: str, times: Times, timezone: str | None) -> Ti
         ahead = (
             (utc.tz_convert(timezone).tz_localize(None) - utc.tz_localize(None)).total_seconds() / 60
         ).to_numpy()
-        times.minutes[known], times.offsets[known] = instants + ahead, ahead
+        times.minutes[known] = instants + ahead
+        times.offsets[known] = ahead
         return times
     changes = np.count_nonzero(np.diff(offsets[np.argsort(instants)]))
     some_bare = not offsets.any() and known.sum() < log.valid.sum() * 0.99

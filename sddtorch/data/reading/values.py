@@ -89,7 +89,8 @@ def _parse(log: Log, role: str, fraction: bool) -> tuple[np.ndarray, np.ndarray,
     for at, (sign, digits, mark) in parts.items():
         if not fraction and decimal is None and _EITHER.fullmatch(digits):
             decimal = _decimal_mark(log, role, [digits for _, digits, _ in parts.values()], codes == at)
-        values[at], marks[at] = sign * _number(digits, decimal), mark
+        values[at] = sign * _number(digits, decimal)
+        marks[at] = mark
     values[~np.isfinite(values)] = np.nan
     return values, marks, codes
 
