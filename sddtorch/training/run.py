@@ -57,7 +57,9 @@ class Run:
             if policy.settings.name == "opp" and names:  # Without a basis price, it would give service away.
                 start["alpha"] = self._search(self._plain("fix"), "start").settings.alpha or 0.0
             policy = self._fit(with_settings(policy, **start))
-            if type(policy.value) is not LinearValue:
+            scenario = policy.scenario
+            is_real = scenario.has_limits or scenario.counts_profit or scenario.evidence is not None
+            if is_real or type(policy.value) is not LinearValue:  # The paper's own method stays as it is.
                 policy = self._check(policy)
         return self.finish(policy)
 

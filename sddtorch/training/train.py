@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from sddtorch.checks import InputError, one_of, whole
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.files import PathLike, locked_folder
-from sddtorch.policies import Policy, assemble_policy, build_policy, learned, with_settings
+from sddtorch.policies import Policy, assemble_policy, build_policy, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings import TRAININGS, PolicySettings, Training
 from sddtorch.training import checkpoint
@@ -69,6 +69,7 @@ def validation_profit(policy: Policy, training: Training) -> float:
 def add_basis(opt: Policy, training: Training) -> Policy:
     """What `train` gives for `opt_basis`, from what it gave for `opt`: they learn the same linear value."""
     policy = build_policy(opt.scenario, opt.settings.replace(name="opt_basis"), learned(opt).seed)
+    policy = with_learned(policy, correction=learned(opt).correction, warnings=learned(opt).warnings)
     policy.value = opt.value
     run = Run(policy, training, Journal(policy, training, None, overwrite=False), progress=False)
     with serial_torch():

@@ -147,3 +147,16 @@ def test_a_correction_changes_opportunity_costs_and_is_stored_and_logged(make_po
     np.testing.assert_allclose(costs[1], 0.3 + 2 * costs[0])
     train(SMALL, "joint", TINY, out=tmp_path / "run", progress=False)
     assert {"check/shift", "check/scale", "check/kept_shift", "check/gain"} <= set(scalars(tmp_path / "run"))
+
+
+def test_a_linear_value_that_misleads_is_set_aside_in_a_real_operation():
+    """With vehicles to spare nothing is displaced, but busy days fill the plans and earn more later too."""
+    scenario = Scenario("gaussian", orders=40, vehicles=4, daily_cv=0.8, margin=1)
+    policy = train(
+        scenario,
+        exact("opt"),
+        TINY.replace(linear_days=200, linear_step=1, validation_days=100),
+        progress=False,
+    )
+    assert learned(policy).correction[1] == 0 and "policy=joint" in learned(policy).warnings[0]
+    assert learned(train(scenario.replace(margin=0), exact("opt"), TINY, progress=False)).correction == (0, 1)
