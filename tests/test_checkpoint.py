@@ -34,11 +34,28 @@ def test_a_policy_comes_back_whole(make_policy, tmp_path):
     np.testing.assert_array_equal(offers(loaded), offers(policy))
 
 
-@pytest.mark.parametrize("name", ["opt_basis", "joint"])
-def test_version_1_still_makes_the_same_offers(name):
-    policy = sddtorch.load(SAMPLES / "checkpoint_v1" / f"{name}.pt")
-    recorded = np.loadtxt(SAMPLES / "checkpoint_v1" / f"{name}_offers.txt")
-    np.testing.assert_allclose(offers(policy), recorded, rtol=1e-5)
+@pytest.mark.parametrize(("version", "name"), [(1, "opt_basis"), (1, "joint"), (2, "joint"), (2, "tariff")])
+def test_every_version_still_makes_the_same_offers(version, name):
+    policy = sddtorch.load(SAMPLES / f"checkpoint_v{version}" / f"{name}.pt")
+    recorded = np.loadtxt(SAMPLES / f"checkpoint_v{version}" / f"{name}_offers.txt")
+    np.testing.assert_allclose(offers(policy), recorded, rtol=1e-5, atol=1e-5 * (version > 1))
+
+
+def test_a_checkpoint_names_its_features(make_policy, tmp_path):
+    """A large operation's `joint` of version 1 has the network over the fleet, which is no longer the
+    default."""
+    large, file = Scenario(vehicles=6), tmp_path / "p.pt"
+    sddtorch.save(make_policy(large, "joint"), file)
+    assert torch.load(file, weights_only=True)["features"] == "operation"
+    restored(
+        file,
+        lambda stored: stored.update(torch.load(SAMPLES / "checkpoint_v1" / "joint.pt", weights_only=True)),
+    )
+    restored(file, lambda stored: (stored.pop("features"), stored["scenario"].update(vehicles=6)))
+    assert type(sddtorch.load(file).value) is sddtorch.MLPValue
+    restored(file, lambda stored: stored.update(features="paper"))
+    with pytest.raises(InputError, match="trained on the features called paper"):
+        sddtorch.load(file)
 
 
 def test_saving_does_not_overwrite_unasked(saved, make_policy):
