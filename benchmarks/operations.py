@@ -20,6 +20,9 @@ from sddtorch.engine.simulation import Step, simulate
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation.summary import PROMISE_EDGES
 from sddtorch.policies import learned, with_settings
+from sddtorch.settings import TRAININGS
+from sddtorch.training.journal import Journal
+from sddtorch.training.run import Run
 from sddtorch.value.additive import changes_by_vehicle
 from sddtorch.world.days import Stream, draw_days
 
@@ -82,7 +85,7 @@ class Bench:
         rows = {
             "`joint`": self.totals(joint),
             "without slots": self.totals(self.train("No slots", no_slots, "joint")),
-            "without holding": self.totals(self.train("No holding", store, "joint", hold=False)),
+            "without holding": self.totals(with_settings(joint, hold=False)),
             "blind to the margin": with_goods(blind, store, self.days),
             "tuned `dist`": self.totals(dists[0]),
             "tuned `dist`, holding": self.totals(dists[1]),
@@ -90,8 +93,10 @@ class Bench:
         table(rows, "`joint`")
 
     def promises(self) -> None:
-        """Calibrated promises against what happened, by band."""
-        policy = self.train("Grocer, calibrated", grocer(), "joint", belief="calibrated")
+        """Calibrated promises against what happened, by band. The value is that of the paper's belief."""
+        policy = with_settings(self.train("Grocer", grocer(), "joint"), belief="calibrated")
+        training = TRAININGS[self.training]
+        policy = Run(policy, training, Journal(policy, training, None, False), progress=False).finish(policy)
         orders, promised, served = sum(
             run_days(policy, policy.scenario, 0, Stream.TEST, range(self.days), by_band)
         )
