@@ -1,6 +1,6 @@
 """Trains and times a policy by the public API alone, so that it runs under any release. Prints JSON.
 
-decider.py FOLDER POLICY ORDERS VEHICLES DAYS
+decider.py FOLDER POLICY ORDERS VEHICLES DAYS TRAINING
 """
 
 import json
@@ -10,16 +10,16 @@ import time
 import sddtorch
 
 
-def main(folder: str, name: str, orders: str, vehicles: str, days: str) -> None:
+def main(folder: str, name: str, orders: str, vehicles: str, days: str, training: str) -> None:
     scenario = sddtorch.Scenario(orders=int(orders), vehicles=int(vehicles))
     settings = sddtorch.PolicySettings(name, pricing="exact")
     sddtorch.train(scenario.replace(orders=5), settings, "quick", progress=False)  # fills the compile cache
     started = time.perf_counter()
-    policy = sddtorch.train(scenario, settings, out=folder, progress=False)
+    policy = sddtorch.train(scenario, settings, training, out=folder, progress=False)
     print(json.dumps(time.perf_counter() - started), flush=True)
-    for line in sys.stdin:  # A turn for each line, of this share of the days.
+    count = int(days)
+    for _ in sys.stdin:  # a turn for each line
         started = time.perf_counter()
-        count = max(round(float(line) * int(days)), 2)
         found = sddtorch.evaluate(policy, days=count, baselines=False, progress=False).metrics()
         rate = found["requests"]["mean"] * count / (time.perf_counter() - started)
         print(json.dumps({"rate": rate, **found["revenue"]}), flush=True)

@@ -14,10 +14,14 @@ from typing import Any
 
 ROOT = Path(__file__).parent.parent
 RELEASE = "0cc4840"
-# Policy, orders, vehicles, days and turns. The release shares only batches of 250 days between its threads.
-CASES = (("opt", 80, 2, 16_000, 5), ("joint", 80, 2, 2_000, 3), ("joint", 1_000, 8, 500, 1))
+# Policy, orders, vehicles, days, turns and the release's training. The release shares only batches of 250
+# days between its threads, and would take five minutes to train in full at the large size.
+CASES = (
+    ("opt", 80, 2, 16_000, 5, "default"),
+    ("joint", 80, 2, 2_000, 3, "default"),
+    ("joint", 1_000, 8, 500, 1, "quick"),
+)
 HEADER = ("", "Requests a second", "Release", "Ratio", "Revenue", "Release", "Training, s", "Release")
-WARM_UP = 0.25  # of a turn: enough for workers to load
 
 
 def unpack(commit: str, folder: Path) -> Path:
@@ -29,21 +33,22 @@ def unpack(commit: str, folder: Path) -> Path:
     return folder
 
 
-def rows(folder: Path, keep: Path | None = None) -> Iterator[tuple[str, ...]]:
+def rows(folder: Path) -> Iterator[tuple[str, ...]]:
     """A row of `HEADER` for each case. Policies in `keep` are not trained again, so their times mean
     nothing."""
     sources = {"today": ROOT, "release": unpack(RELEASE, folder / "release")}
-    for name, orders, vehicles, days, turns in CASES:
+    for name, orders, vehicles, days, turns, training in CASES:
         with contextlib.ExitStack() as stack:
             sides = []
             trainings = []
             for label, source in sources.items():
-                out = (keep or folder) / f"{label}-{name}-{orders}"
-                sides.append(stack.enter_context(_start(source, out, name, orders, vehicles, days)))
+                out = folder / f"{label}-{name}-{orders}"
+                effort = training if label == "release" else "default"
+                sides.append(stack.enter_context(_start(source, out, name, orders, vehicles, days, effort)))
                 trainings.append(json.loads(sides[-1].stdout.readline()))
-            for side in sides[: 1 if turns == 1 else 2]:  # The release has no workers to wait for.
-                _turn(side, WARM_UP)
-            today, release = zip(*([_turn(side, 1) for side in sides] for _ in range(turns)), strict=True)
+            for _ in range(turns - 1):  # until today's workers have loaded; a large training has done that
+                _turn(sides[0])
+            today, release = zip(*([_turn(side) for side in sides] for _ in range(turns)), strict=True)
         ratio = statistics.median(a["rate"] / b["rate"] for a, b in zip(today, release, strict=True))
         yield (
             f"`{name}`, {orders:,} × {vehicles}",
@@ -62,6 +67,6 @@ def _start(source: Path, *arguments: object) -> subprocess.Popen:
     )
 
 
-def _turn(side: subprocess.Popen, share: float) -> dict[str, Any]:
-    print(share, file=side.stdin, flush=True)
+def _turn(side: subprocess.Popen) -> dict[str, Any]:
+    print(file=side.stdin, flush=True)
     return json.loads(side.stdout.readline())

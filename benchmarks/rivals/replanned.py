@@ -22,7 +22,7 @@ from sddtorch.world.days import Days, Stream
 
 TOURS = 3  # as joint has
 ITERATIONS = 30  # A plan has about ten stops, and starts from the last one.
-MARGINS = (0, 10, 20, 30)  # minutes before each deadline
+MARGINS = (0, 10, 20, 30, 45, 60)  # minutes before each deadline
 PRICE_LEVELS = (0.92, 1.08)  # beside those that suit insertion alone
 SEARCH_DAYS = 120
 TICKS = 60  # a minute, as PyVRP counts in whole numbers

@@ -25,6 +25,7 @@ from sddtorch.routing.selection import best_of_each, tabulate
 from sddtorch.scenario.legs import crow_flies
 from sddtorch.value.additive import AdditiveValue, changes_by_vehicle
 from sddtorch.value.base import Plans, changes_in_value
+from sddtorch.value.compiled_mlp import compiled_changes, layers_of
 
 _TYPICAL_MARGIN = 0.65  # of an offer, as a share of the most that it can earn when capacity is free
 _LEAST_MOVE_GAIN = 1e-4  # in units of 1 / price sensitivity; less is rounding
@@ -66,6 +67,9 @@ class Planner:
         self.search = insertion_search(policy, self._believed(policy.settings.min_on_time))
         self._effort = move_effort(policy, light)
         self._frozen = policy.value.freeze() if isinstance(policy.value, AdditiveValue) else None
+        # Prices get full precision. Of moves only the choice among them matters.
+        self._for_prices = None if light else layers_of(policy.value, np.float64)
+        self._for_moves = None if light else layers_of(policy.value, np.float32)
         self._by_vehicle = light and self._frozen is not None
         self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
         self._shift, self._scale = learned(policy).correction
@@ -212,6 +216,9 @@ class Planner:
         """[plans] V(after) - V(now), for the fields of `Plans`."""
         if self._frozen is not None:
             return changes_by_vehicle(self._frozen, features.numpy(), time.numpy(), row, vehicle, changed)
+        if layers := self._for_prices if plan is None else self._for_moves:
+            plan = np.arange(len(row)) if plan is None else plan
+            return compiled_changes(layers, features.numpy(), time.numpy(), row, vehicle, changed, plan)
         assert self.policy.value is not None
         owners = None if plan is None else from_numpy(plan)
         plans = Plans(from_numpy(row), from_numpy(vehicle), from_numpy(changed), owners)

@@ -98,3 +98,8 @@ def compare_values(
 ) -> tuple[Tensor, Tensor]:
     """[states] V(now), and [plans] V(after) - V(now)."""
     return value._compare(features, time, plans)
+
+
+def units_of(value: ValueFunction) -> tuple[float, float]:
+    """The minutes that make a `progress` of 1, and the money that makes a value of 1."""
+    return value._day, value._money

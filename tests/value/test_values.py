@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 import torch
 
 from sddtorch import InputError, LinearValue, MLPValue, Scenario
-from sddtorch.value.base import Plans
+from sddtorch.value.base import Plans, changes_in_value
+from sddtorch.value.compiled_mlp import compiled_changes, layers_of
 
 SCENARIO = Scenario(price_sensitivity=0.5)
 
@@ -61,3 +63,20 @@ def test_features_that_the_planner_does_not_make_are_refused(make_policy):
 
     with pytest.raises(InputError, match=r"Narrow\.features"):
         make_policy(SCENARIO, "opt", vfa=Narrow)
+
+
+@pytest.mark.parametrize(("precision", "error"), [(np.float64, 1e-12), (np.float32, 1e-4)])
+def test_the_compiled_network_is_the_module(make_policy, precision, error):
+    value = make_policy(Scenario(vehicles=3, price_sensitivity=0.5), "joint").value
+    rng = np.random.default_rng(0)
+    value.centre += torch.from_numpy(rng.normal(0, 5, len(value.centre)))
+    fleets, time = rng.normal(0, 30, (3, 3, len(value.features))), np.array([5.0, 100, 400])
+    changed = rng.normal(0, 30, (4, len(value.features))) * (np.arange(len(value.features)) < 22)
+    plans = np.array([0, 0, 2]), np.array([1, 0, 2, 1]), changed, np.array([0, 1, 1, 2])
+    with torch.no_grad():
+        tensors = map(torch.from_numpy, (fleets, time))
+        expected = changes_in_value(value, *tensors, Plans(*map(torch.from_numpy, plans)))
+    np.testing.assert_allclose(
+        compiled_changes(layers_of(value, precision), fleets, time, *plans), expected, atol=error
+    )
+    assert expected.abs().min() > 0.01
