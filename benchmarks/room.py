@@ -59,11 +59,12 @@ def _with_room(planner: Planner, fleet: Fleet, days: np.ndarray) -> tuple[Fleet,
     gain = changes_in_value(value, features, torch.from_numpy(fleet.now[days]), plans).numpy() - moves["harm"]
 
     day = days[moves["row"]]
+    relocates = moves["kind"] == RELOCATE
     tour = fleet.stops["opens"].cumsum(-1)  # numbers each planned stop's tour from 1
     in_next_tour = tour[day, moves["source"], moves["first"]] == 1
-    last = np.maximum(moves["position"] - 1 + (moves["source"] == moves["target"]), 0)
+    last = np.where(relocates, moves["position"] - 1 + (moves["source"] == moves["target"]), 0).clip(0)
     to_later_tour = tour[day, moves["target"], last] + moves["opens"] > 1
-    puts_off = (moves["kind"] == RELOCATE) & (moves["size"] == 1) & in_next_tour & to_later_tour
+    puts_off = relocates & (moves["size"] == 1) & in_next_tour & to_later_tour
     best = best_of_each(moves["row"].copy(), np.where(puts_off, gain, -np.inf), len(days))
     roomy = copy.deepcopy(fleet)
     make_moves(planner.belief.ruler, roomy, days, moves, best[best >= 0])

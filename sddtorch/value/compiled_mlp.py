@@ -15,6 +15,7 @@ from sddtorch.jit import inlined, kernel
 from sddtorch.value.base import ValueFunction, units_of
 from sddtorch.value.mlp import MLPValue
 
+_intrinsic: Any = intrinsic  # Its annotations do not know that callers leave out the first argument.
 _WIDTH = 48  # A layer of the default width fits in the processor's vector registers.
 _FIRST, _SECOND, _FLEET = range(3)
 _HIDDEN, _ENCODED, _MEAN, _AFTER, _HEAD_BIAS = range(5)  # rows of working space; the vehicles' follow
@@ -121,7 +122,7 @@ def _head(net: Layers, fleet: np.ndarray, work: np.ndarray) -> float:
     return even + odd
 
 
-@intrinsic
+@_intrinsic
 def _layer(typing: Any, x: Any, weights: Any, bias: Any, out: Any) -> Any:
     """`out[:] = hardswish(bias + x @ weights)` for contiguous arrays, with the sum as one LLVM vector.
 
