@@ -9,22 +9,10 @@ hooks: [scripts/docs_pages.py]
 
 nav:
   - Home: index.md
-  - Using it:
-      - configuration.md
-      - operations.md
-      - tensorboard.md
-      - evaluation.md
-      - your-data.md
-      - files.md
-      - roads.md
-      - serving.md
-      - price-test.md
-      - extending.md
-  - The paper and beyond:
-      - model.md
-      - study.md
-      - results.md
-      - joint.md
+  - Reproduce the paper: [model.md, study.md, results.md, joint.md, extending.md]
+  - Price your operation: [your-data.md, operations.md, roads.md, files.md]
+  - Quote live: [serving.md, price-test.md]
+  - Any run: [configuration.md, evaluation.md, tensorboard.md]
   - Reference:
       - glossary.md
       - api.md
