@@ -201,7 +201,7 @@ def test_costs_and_gains_are_differences_in_value(states):
                 proposal.options.opportunity_cost[:, option], before - worth(edited), atol=1e-5
             )
         edited = copy.deepcopy(state.fleet)
-        gains, harms = planner.replan(edited, days, 0 * days - 1)
+        gains, harms, _ = planner.replan(edited, days, 0 * days - 1)
         harm = [state.harm(day, {v: r.tours for v, r in enumerate(read_routes(edited, day))}) for day in days]
         np.testing.assert_allclose(gains, (worth(edited) - before).numpy() - harm, atol=1e-5)
         np.testing.assert_allclose(harms, harm, atol=1e-5)
