@@ -28,7 +28,7 @@ def running_cost(km: Any, busy_minutes: Any, per_km: float, per_busy_hour: float
 
 def option_cost(on_time: Any, penalty: float, displaced: Money, running: Money, goods: Money) -> Money:
     """What eq. 15 takes off price × on_time. `displaced` is what later and booked orders lose."""
-    return displaced - revenue(0.0, on_time, penalty) + (running - goods)
+    return displaced + penalty * (1 - on_time) + (running - goods)
 
 
 compiled_revenue = inlined(revenue)

@@ -119,15 +119,17 @@ class Record(NamedTuple):
             "missed": accepted & ~served,
             "declined": self.choice == DECLINED,
             "rejected": self.choice == REJECTED,
-            "goods": self.goods,
-            "costs": self.costs,
             "km": self.delivery["km"],
         }
+        if self.scenario.counts_profit:
+            columns |= {"goods": self.goods, "costs": self.costs}
         day = self.days.day
         sums: dict[str, np.ndarray] = {
             name: np.bincount(day, column, len(self.days.pace)) for name, column in columns.items()
         }
-        sums["costs"] = sums["costs"] + paid_cost(self.scenario)
+        nothing = np.zeros(len(self.days.pace))
+        sums["goods"] = sums.get("goods", nothing)
+        sums["costs"] = sums.get("costs", nothing) + paid_cost(self.scenario)
         sums["profit"] = sums["revenue"] + sums["goods"] - sums["costs"]
         return np.stack([sums[name] for name in METRICS], axis=1, dtype=float)
 

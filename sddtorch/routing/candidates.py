@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddtorch.jit import compiled, inlined
+from sddtorch.jit import inlined
 
 CANDIDATE = np.dtype(
     [
@@ -50,7 +50,7 @@ class Found(NamedTuple):
     chances: np.ndarray  # [options] the on-time probabilities at the place being tried
 
 
-@compiled
+@inlined
 def shortlist_tour(found: Found, first_option: int, end_option: int, tie: float) -> None:
     """For each option, let the best place of the tour just tried push out the shortlist's worst."""
     for option in range(first_option, end_option):

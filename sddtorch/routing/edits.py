@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sddtorch.jit import compiled, inlined, kernel
+from sddtorch.jit import inlined, kernel
 from sddtorch.routing.fleet import Fleet, Record, quadrant
 from sddtorch.scenario.legs import Ruler, depot, is_symmetric, length
 
@@ -40,7 +40,7 @@ def copy_route(vehicle: Record, route: np.ndarray, fleet: Fleet, trial: int) -> 
         fleet.trial_stops[trial, index] = route[index]
 
 
-@compiled
+@inlined
 def insert_stops(
     ruler: Ruler | None, vehicle: Record, route: np.ndarray, gap: Record, stops: np.ndarray
 ) -> None:
@@ -59,7 +59,7 @@ def insert_stops(
     link(ruler, vehicle, route, first + size)
 
 
-@compiled
+@inlined
 def remove_stops(ruler: Ruler | None, vehicle: Record, route: np.ndarray, first: int, size: int) -> None:
     """Take out `size` consecutive stops of one tour."""
     opened = route[first].opens

@@ -161,13 +161,20 @@ def _take_up(begins: float, ends: float, ahead: np.ndarray) -> None:
         ahead[band] += max(min(ends, _AHEAD[band + 1]) - max(begins, _AHEAD[band]), 0.0)
 
 
-@compiled
+@inlined
 def describe(
     belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray
 ) -> None:
     if len(out) == _PAPER_WIDTH:
         _paper_features(vehicle, route, now, out)
-        return
+    else:
+        _network_features(belief, run_sds, vehicle, route, now, out)
+
+
+@compiled
+def _network_features(
+    belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray
+) -> None:
     start = vehicle.fixed
     held = 0.0
     if not vehicle.away and vehicle.count:

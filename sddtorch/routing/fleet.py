@@ -151,15 +151,16 @@ class Requests(NamedTuple):
         """Requests for the whole of a scenario's menu."""
         deadlines = len(scenario.deadlines)
         earliest = np.full(scenario.options, -np.inf)
-        deadline = np.empty((len(day), scenario.options))
-        for option, minutes in enumerate(scenario.deadlines):
-            deadline[:, option] = time + minutes
+        deadline = np.empty((scenario.options, len(day)))
+        np.add.outer(scenario.deadlines, time, out=deadline[:deadlines])
         for option, (opens, closes) in enumerate(scenario.slots, deadlines):
             earliest[option] = opens
-            deadline[:, option] = np.where(time <= opens, closes, -np.inf)
+            deadline[option] = np.where(time <= opens, closes, -np.inf)
         gained = goods_gained(goods.margin, scenario.walk_away)
         picked = time + scenario.picking
-        return cls(day, order, place, site, earliest, deadline, picked, goods.size, gained, goods.basket)
+        return cls(
+            day, order, place, site, earliest, deadline.T.copy(), picked, goods.size, gained, goods.basket
+        )
 
 
 @inlined

@@ -101,7 +101,10 @@ def forecast_fleet(belief: Belief, fleet: Fleet, days: np.ndarray) -> None:
     """Forecast every vehicle of these days. Insertion, moves and features all start from this."""
     for day in days:
         for v in range(fleet.vehicles.shape[1]):
-            forecast(belief, fleet.run_sds, fleet.vehicles[day, v], fleet.stops[day, v], fleet.now[day])
+            vehicle = fleet.vehicles[day, v]
+            route = fleet.stops[day, v]
+            clock = ready(belief, fleet.run_sds, vehicle, route, fleet.now[day])
+            forecast_from(belief, fleet.run_sds, clock, vehicle, route)
 
 
 @inlined
