@@ -120,7 +120,9 @@ def test_only_entries_long_unused_are_removed(run, tmp_path):
     assert left == {"answer", "recent", "foreign"}
 
 
-def test_ctrl_c_in_a_call_from_llvm_is_not_lost(run, monkeypatch):
+def test_ctrl_c_in_a_call_from_llvm_is_not_lost(run, monkeypatch, request):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     engine = llvmlite.binding.ExecutionEngine
     find = engine._find_module_ptr
 
