@@ -20,7 +20,7 @@ from sddtorch.engine.simulation import Step, simulate
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation.summary import PROMISE_EDGES
 from sddtorch.policies import learned, with_settings
-from sddtorch.settings import TRAININGS
+from sddtorch.settings.training import TRAININGS
 from sddtorch.training.journal import Journal
 from sddtorch.training.run import Run
 from sddtorch.value.additive import changes_by_vehicle

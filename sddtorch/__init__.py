@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from sddtorch.pricing.options import Options
     from sddtorch.scenario import Area, Scenario, Shift, Travel
     from sddtorch.scenario.file import load_scenario
-    from sddtorch.settings import PolicySettings, PriceRules, Training
+    from sddtorch.settings.policy import PolicySettings, PriceRules
+    from sddtorch.settings.training import Training
     from sddtorch.training.checkpoint import load, save
     from sddtorch.training.train import train
     from sddtorch.value.base import ValueFunction
@@ -65,7 +66,8 @@ _HOMES = {
     "pricing.optimal": ("optimal_prices",),
     "scenario": ("Area", "Scenario", "Shift", "Travel"),
     "scenario.file": ("load_scenario",),
-    "settings": ("PolicySettings", "PriceRules", "Training"),
+    "settings.policy": ("PolicySettings", "PriceRules"),
+    "settings.training": ("Training",),
     "training.train": ("train",),
     "value.base": ("ValueFunction",),
     "value.linear": ("LinearValue",),

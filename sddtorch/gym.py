@@ -15,7 +15,8 @@ from sddtorch.engine.episodes import Episodes
 from sddtorch.policies import Policy, build_policy, facing
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
-from sddtorch.settings import MAX_DAYS, PolicySettings
+from sddtorch.settings.policy import PolicySettings
+from sddtorch.settings.training import MAX_DAYS
 from sddtorch.world.days import BLOCK, Days, Stream, draw_days
 
 require_extra("gym", "gymnasium")

@@ -18,12 +18,9 @@ from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.size import is_small
-from sddtorch.settings import PolicySettings
-from sddtorch.value.additive import AdditiveValue
+from sddtorch.settings.policy import PolicySettings
 from sddtorch.value.base import ValueFunction
-from sddtorch.value.linear import LinearValue
-from sddtorch.value.mlp import MLPValue
+from sddtorch.value.named import value_classes
 
 Built = TypeVar("Built")
 
@@ -247,12 +244,7 @@ def assemble_policy(
     Args:
         features: The name of its value's set of features, if that is settled. It says which network `mlp` is.
     """
-    additive = (
-        settings.routing == "value" and not is_small(scenario)
-        if features is None
-        else features == "operation"
-    )
-    values = {"linear": LinearValue, "mlp": AdditiveValue if additive else MLPValue}
+    values = value_classes(scenario, settings, features)
     policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
     policy._learned = Learned(seed)
     if policy.learns:

@@ -7,7 +7,7 @@ import torch
 from sddtorch import InputError, Options, Policy, PolicySettings, PriceRules, Scenario
 from sddtorch.engine.simulation import simulate
 from sddtorch.policies import build_policy, facing, offer
-from sddtorch.settings import POLICIES
+from sddtorch.settings.policy import POLICIES
 from sddtorch.world.days import Stream, draw_days
 
 SCENARIO = Scenario(orders=50)

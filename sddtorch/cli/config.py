@@ -10,7 +10,8 @@ from typing import Any
 
 from sddtorch.checks import InputError
 from sddtorch.cli.console import command_line, path_setting
-from sddtorch.settings import PolicySettings, PriceRules, Training
+from sddtorch.settings.policy import PolicySettings, PriceRules
+from sddtorch.settings.training import Training
 
 _TOP_LEVEL = ("belief", "vfa", "pricing")
 _ELSEWHERE = (*_TOP_LEVEL, "rules", "arguments", "vfa_arguments")

@@ -11,7 +11,8 @@ from sddtorch.cli.policies import describe, warn_of_unused
 from sddtorch.cli.world import scenario_from
 from sddtorch.policies import Policy, build_policy, with_learned, with_settings
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PolicySettings, Training
+from sddtorch.settings.policy import PolicySettings
+from sddtorch.settings.training import Training
 from sddtorch.training.checkpoint import load
 from sddtorch.training.limits import check_size
 from sddtorch.training.search import unset

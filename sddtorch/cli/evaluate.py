@@ -27,7 +27,7 @@ from sddtorch.cli.console import command_line
 from sddtorch.cli.world import check_world, scenario_from
 from sddtorch.evaluation.limits import FILES, TRACE_FILES, checked_counts
 from sddtorch.files import locked_folder, new_folder_name
-from sddtorch.settings import POLICIES, PolicySettings
+from sddtorch.settings.policy import POLICIES, PolicySettings
 
 _WITHOUT_VALUE = ("fix", "dist")
 _OF_EVALUATE = ("compare", "baselines", "split", "days", "threads", "trace", "trust", "checkpoint")

@@ -24,7 +24,7 @@ from sddtorch.checks import InputError, flag, number, one_of, require_extra, who
 from sddtorch.cli.config import given_in, path_from, warn
 from sddtorch.cli.console import command_line, path_setting
 from sddtorch.scenario.file import load_scenario
-from sddtorch.settings import PriceRules
+from sddtorch.settings.policy import PriceRules
 
 if TYPE_CHECKING:
     from sddtorch.serve import Checkout

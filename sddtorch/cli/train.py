@@ -18,7 +18,9 @@ from sddtorch.cli.world import resolved_world, scenario_from
 from sddtorch.cli.yaml_text import to_yaml
 from sddtorch.files import locked_folder, new_folder_name, write_text
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PolicySettings, Training, checked_threads
+from sddtorch.settings.cores import checked_threads
+from sddtorch.settings.policy import PolicySettings
+from sddtorch.settings.training import Training
 from sddtorch.training.limits import check_size
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 
 import torch
 
-from sddtorch.settings import checked_threads
+from sddtorch.settings.cores import checked_threads
 
 Result = TypeVar("Result")
 

@@ -14,7 +14,7 @@ from sddtorch.pricing.options import Options
 from sddtorch.report.text import amount, count, decimals, grid, percent
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.evidence import Books
-from sddtorch.settings import PolicySettings
+from sddtorch.settings.policy import PolicySettings
 from sddtorch.world.days import Stream, logged_days
 
 if TYPE_CHECKING:

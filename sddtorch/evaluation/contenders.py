@@ -10,7 +10,8 @@ from sddtorch.evaluation.books import PresentPrices
 from sddtorch.evaluation.routed import on_routing_of, routes_alike
 from sddtorch.policies import Policy, facing, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PolicySettings, PriceRules, Training
+from sddtorch.settings.policy import PolicySettings, PriceRules
+from sddtorch.settings.training import Training
 from sddtorch.training.search import unset
 from sddtorch.training.train import train, validation_profit
 

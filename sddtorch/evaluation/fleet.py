@@ -19,7 +19,8 @@ from sddtorch.files import PathLike, csv_text, locked_folder, write_text
 from sddtorch.policies import Policy, build_policy
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PolicySettings, Training
+from sddtorch.settings.policy import PolicySettings
+from sddtorch.settings.training import Training
 from sddtorch.training.checkpoint import FILE_NAME
 from sddtorch.training.events import event_files
 from sddtorch.training.limits import check_size

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from sddtorch.checks import InputError, numbers, one_of, whole
 from sddtorch.scenario import MAX_VEHICLES, Scenario
 from sddtorch.scenario.evidence import ASSUMABLE, SHARES
-from sddtorch.settings import MAX_DAYS, TRAININGS, Training, checked_threads
+from sddtorch.settings.cores import checked_threads
+from sddtorch.settings.training import MAX_DAYS, TRAININGS, Training
 
 FILES = ("report.html", "days.csv", "metrics.json")
 TRACE_FILES = ("requests.csv", "tours.csv")

@@ -12,7 +12,7 @@ from sddtorch.policies import Dist, Fix, Policy, assemble_policy, learned, with_
 from sddtorch.progress import progress_bar
 from sddtorch.scenario.area import draw_places
 from sddtorch.scenario.legs import crow_flies
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training.climb import climb
 from sddtorch.training.refine import refine
 from sddtorch.training.scoring import Scorer

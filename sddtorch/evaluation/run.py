@@ -11,7 +11,7 @@ from sddtorch.evaluation.result import Evaluation
 from sddtorch.evaluation.trace import Trace
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 
 
 def evaluate(

@@ -10,7 +10,7 @@ from sddtorch.evaluation.findings import Findings
 from sddtorch.policies import Policy, learned
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training.horizon import affordable
 from sddtorch.world.days import Stream
 

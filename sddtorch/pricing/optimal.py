@@ -12,7 +12,7 @@ from sddtorch.pricing.exact import solve_exact
 from sddtorch.pricing.lbfgs import solve_lbfgs
 from sddtorch.pricing.problem import Problem
 from sddtorch.pricing.rules import solve_ruled
-from sddtorch.settings import MAX_ORDERED_DEADLINES, PriceRules
+from sddtorch.settings.policy import MAX_ORDERED_DEADLINES, PriceRules
 
 _SOLVERS = {"lbfgs": solve_lbfgs, "exact": solve_exact}
 _NO_RULES = PriceRules()

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from sddtorch.pricing.exact import optimal_margin
 from sddtorch.pricing.problem import Problem
-from sddtorch.settings import PriceRules
+from sddtorch.settings.policy import PriceRules
 
 
 def solve_ruled(problem: Problem, rules: PriceRules) -> tuple[Tensor, Tensor]:

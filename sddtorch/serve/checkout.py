@@ -32,7 +32,7 @@ from sddtorch.serve.recording import Recorder
 from sddtorch.serve.safeguards import safeguarded
 from sddtorch.serve.state import Order, Place, State, Time
 from sddtorch.serve.validation import AnyCall, parse
-from sddtorch.settings import PriceRules
+from sddtorch.settings.policy import PriceRules
 
 
 class Checkout:

@@ -5,7 +5,7 @@ import torch
 from sddtorch.checks import InputError
 from sddtorch.policies import Policy, learned, shares, with_settings
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PriceRules
+from sddtorch.settings.policy import PriceRules
 from sddtorch.training.search import unset
 
 MIN_ON_TIME = 0.5  # Below it an offer is more likely late than not.

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, Self
 
 from sddtorch.checks import InputError, number, one_of, whole
 from sddtorch.scenario import AREAS, MAX_ORDERS, MAX_VEHICLES, Scenario
-from sddtorch.settings import BELIEFS, POLICIES, PolicySettings, Training
+from sddtorch.settings.policy import BELIEFS, POLICIES, PolicySettings
+from sddtorch.settings.training import Training
 from sddtorch.training.limits import check_size
 
 MAX_CELLS = 100_000

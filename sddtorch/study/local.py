@@ -13,7 +13,7 @@ from joblib import Parallel, delayed, parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from tqdm.auto import tqdm
 
-from sddtorch.settings import TRAININGS
+from sddtorch.settings.training import TRAININGS
 from sddtorch.study.grid import Cell, Method
 from sddtorch.study.store import Store
 

@@ -11,7 +11,7 @@ from sddtorch.evaluation.summary import ratio
 from sddtorch.files import atomic
 from sddtorch.report.page import Page
 from sddtorch.scenario import Scenario
-from sddtorch.settings import TRAININGS
+from sddtorch.settings.training import TRAININGS
 from sddtorch.study import figures, findings, paper
 from sddtorch.study.claims import claims
 from sddtorch.study.findings import shown

@@ -19,7 +19,7 @@ from sddtorch.files import PathLike, atomic, locked_folder
 from sddtorch.policies import Policy, assemble_policy, feature_set, learned, with_learned
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
-from sddtorch.settings import PolicySettings, PriceRules
+from sddtorch.settings.policy import PolicySettings, PriceRules
 
 FORMAT = "sddtorch.checkpoint"
 VERSION = 2

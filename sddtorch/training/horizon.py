@@ -7,7 +7,7 @@ import numpy as np
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.area import draw_places
 from sddtorch.scenario.legs import measure_legs
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 
 _FULL_SIZE_ORDERS = 160
 # A booking's effects play out over its vehicle's next tour or two. At 1,000 requests a day, horizons from a

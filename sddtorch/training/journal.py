@@ -10,7 +10,7 @@ import torch
 
 from sddtorch.checks import InputError
 from sddtorch.policies import Policy, learned
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training import checkpoint
 from sddtorch.training.events import Events, event_files, is_own
 from sddtorch.training.stored import restore_training

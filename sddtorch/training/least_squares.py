@@ -8,7 +8,7 @@ import torch
 
 from sddtorch.engine.batches import play_days, split_for
 from sddtorch.policies import Policy, learned
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training.experience import gather
 from sddtorch.training.horizon import affordable
 from sddtorch.value.linear import LinearValue

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from sddtorch.policies import Policy
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training import horizon
 from sddtorch.training.contributions import Lives, live
 from sddtorch.training.experience import Experience, gather

@@ -2,7 +2,7 @@
 
 from sddtorch.checks import InputError
 from sddtorch.scenario import Scenario
-from sddtorch.settings import MAX_ORDERED_DEADLINES, PolicySettings
+from sddtorch.settings.policy import MAX_ORDERED_DEADLINES, PolicySettings
 
 MAX_NETWORK_SIZE = 250_000  # requests a day × vehicles
 

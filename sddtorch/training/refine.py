@@ -3,7 +3,7 @@
 import copy
 
 from sddtorch.policies import Learned, Policy, with_learned
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training.least_squares import LeastSquares
 from sddtorch.training.temporal_difference import TemporalDifference
 from sddtorch.value.linear import LinearValue

@@ -14,7 +14,8 @@ from sddtorch.engine.record import METRICS
 from sddtorch.policies import Policy, build_policy, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar
 from sddtorch.scenario.size import has_few_requests, is_small
-from sddtorch.settings import PolicySettings, Training
+from sddtorch.settings.policy import PolicySettings
+from sddtorch.settings.training import Training
 from sddtorch.training.correction import correct, warnings_of
 from sddtorch.training.horizon import affordable
 from sddtorch.training.journal import Journal

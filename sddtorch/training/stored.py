@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 
 _VERSION_1_LAMBDAS = (0.8, 0.9)  # Version 1 spelt out the λ of each preset, which is now left to None.
 

@@ -18,7 +18,7 @@ from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import crow_flies
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training.climb import climb
 from sddtorch.training.horizon import affordable
 from sddtorch.training.scoring import Scorer

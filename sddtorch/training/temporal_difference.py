@@ -11,7 +11,7 @@ from torch import Tensor
 from sddtorch.checks import InputError
 from sddtorch.engine.batches import play_days, split_round
 from sddtorch.policies import Policy, learned
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.training.lessons import lessons_for
 from sddtorch.world.days import Stream
 

@@ -7,7 +7,8 @@ from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.files import PathLike, locked_folder
 from sddtorch.policies import Policy, assemble_policy, build_policy, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
-from sddtorch.settings import TRAININGS, PolicySettings, Training
+from sddtorch.settings.policy import PolicySettings
+from sddtorch.settings.training import TRAININGS, Training
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 from sddtorch.training.limits import check_size

@@ -9,7 +9,8 @@ from sddtorch.cli.launch import configure
 from sddtorch.cli.usage import group_options
 from sddtorch.cli.world import scenario_from
 from sddtorch.scenario import AREAS
-from sddtorch.settings import POLICIES, TRAININGS
+from sddtorch.settings.policy import POLICIES
+from sddtorch.settings.training import TRAININGS
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "scenario_v1" / "scenario.yaml"
 

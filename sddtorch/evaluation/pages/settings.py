@@ -8,7 +8,7 @@ from sddtorch.policies import Policy
 from sddtorch.report import labels, text
 from sddtorch.report.page import Page
 from sddtorch.scenario import Scenario
-from sddtorch.settings import PriceRules
+from sddtorch.settings.policy import PriceRules
 
 _NOT_THE_WORLD = ("held_out", "evidence", "price_cap", "min_on_time")
 

@@ -22,7 +22,7 @@ from sddtorch.evaluation.uncertainty.worlds import Worlds
 from sddtorch.policies import Policy
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
-from sddtorch.settings import Training
+from sddtorch.settings.training import Training
 from sddtorch.world.days import logged_days
 
 WORLDS = 256  # a power of 2, and several times the terms of the surface

@@ -1,0 +1,1 @@
+"""How a policy decides, how it is trained, and how many cores it uses."""
