@@ -1,33 +1,81 @@
-"""The error for a user's mistake, and the checks that raise it."""
+"""The error for a user's mistake, and the checks that raise it.
+
+A dataclass states the limits of a field in its type, such as `Annotated[int, Interval(ge=1, le=8)]`, and
+calls `check_fields`. The other functions check one argument. pydantic does the checking for both.
+"""
 
 import difflib
+import functools
 import importlib.util
-import math
 from collections.abc import Collection, Iterable, Mapping
-from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+from annotated_types import Interval
+
+Amount = Annotated[float, Interval(ge=0, le=1e12)]
+Share = Annotated[float, Interval(ge=0, le=1)]
 
 
 class InputError(ValueError):
     """A setting or file that cannot be used. The message names it, the cause and the remedy."""
 
 
+def check_fields(instance: object, prefix: str = "") -> None:
+    """Check and convert each field of a dataclass that is a `bool` or an `Annotated` number, or else None."""
+    for name, kind in _limited_fields(type(instance)).items():  # type: ignore[arg-type]
+        object.__setattr__(instance, name, _checked(prefix + name, getattr(instance, name), kind))
+
+
+@functools.cache
+def _limited_fields(owner: type) -> dict[str, Any]:
+    def is_limited(kind: Any) -> bool:
+        required = get_args(kind)[0] if get_args(kind)[1:] == (type(None),) else kind
+        return required is bool or get_origin(required) is Annotated
+
+    hints = get_type_hints(owner, include_extras=True)
+    return {name: kind for name, kind in hints.items() if is_limited(kind)}
+
+
+def _checked(name: str, value: Any, kind: Any) -> Any:
+    try:
+        is_numpy = type(value).__module__ == "numpy"
+        return _adapter(kind).validate_python(value.tolist() if is_numpy else value, strict=True)
+    except ValueError:
+        raise InputError(
+            f"{name} must be {_in_words(_adapter(kind).json_schema())}, not {value!r}."
+        ) from None
+
+
+@functools.lru_cache(maxsize=512)
+def _adapter(kind: Any) -> Any:
+    from pydantic import ConfigDict, TypeAdapter  # `--help` does not wait for this import.
+
+    return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False))
+
+
+def _in_words(schema: dict[str, Any]) -> str:
+    schema = schema.get("anyOf", [schema])[0]
+    low, high = schema.get("minimum"), schema.get("maximum")
+    if schema["type"] == "boolean":
+        return "true or false"
+    if schema["type"] == "integer":
+        return f"a whole number from {low} {'up' if high is None else f'to {high:,}'}"
+    if low is None:
+        return (
+            f"a number above {schema['exclusiveMinimum']:g}{'' if high is None else f' and at most {high:g}'}"
+        )
+    return f"a number from {low:g} {'up' if high is None else f'to {high:g}'}"
+
+
 def number(name: str, value: Any, low: float = 0, high: float = 1e12, *, above: bool = False) -> float:
     """Return `value` as a float in [low, high], or in (low, high] with `above`."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or not low <= value <= high or not math.isfinite(value) or (above and value == low):
-        start = f"above {low:g} and at most" if above else f"from {low:g} to"
-        raise InputError(f"{name} must be a number {start} {high:g}, not {value!r}.")
-    return float(value)
+    limits = Interval(gt=low, le=high) if above else Interval(ge=low, le=high)
+    return _checked(name, value, Annotated[float, limits])
 
 
 def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Return `value` as an int in [low, high]."""
-    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not is_whole or value < low or (high is not None and value > high):
-        end = "up" if high is None else f"to {high:,}"
-        raise InputError(f"{name} must be a whole number from {low} {end}, not {value!r}.")
-    return int(value)
+    return _checked(name, value, Annotated[int, Interval(ge=low, le=high)])
 
 
 def numbers(
@@ -40,9 +88,7 @@ def numbers(
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
-    return value
+    return _checked(name, value, bool)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

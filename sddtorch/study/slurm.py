@@ -5,9 +5,11 @@ import subprocess
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from sddtorch.checks import InputError, number, require_extra, whole
+from annotated_types import Interval
+
+from sddtorch.checks import InputError, check_fields, require_extra
 from sddtorch.study.grid import Cell
 from sddtorch.study.local import Ended, run_locally
 from sddtorch.study.store import Store
@@ -19,20 +21,16 @@ _POLL_SECONDS = 5
 class Slurm:
     """What to ask of the cluster. conf/study.yaml describes each field."""
 
-    tasks: int
-    cpus: int
-    minutes: int
-    memory_gb: float | None = None
+    tasks: Annotated[int, Interval(ge=1, le=1000)]
+    cpus: Annotated[int, Interval(ge=1, le=1024)]
+    minutes: Annotated[int, Interval(ge=5)]
+    memory_gb: Annotated[float, Interval(ge=0.001, le=1e6)] | None = None
     partition: str | None = None
     account: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        whole("slurm.tasks", self.tasks, 1, 1000)
-        whole("slurm.cpus", self.cpus, 1, 1024)
-        whole("slurm.minutes", self.minutes, 5)
-        if self.memory_gb is not None:
-            number("slurm.memory_gb", self.memory_gb, 0.001, 1e6)
+        check_fields(self, "slurm.")
         if not isinstance(self.options, Mapping):
             raise InputError(f"slurm.options must be a mapping such as {{qos:short}}, not {self.options!r}.")
         require_extra("slurm", "submitit")
@@ -43,7 +41,7 @@ class Slurm:
             )
 
     def run(self, cells: list[Cell], store: Store, ended: Ended) -> None:
-        """Deal the cells out to the tasks, and wait for them. Ctrl-C cancels the array."""
+        """Divide the cells among the tasks, and wait for them. Ctrl-C cancels the array."""
         store = Store(store.folder.resolve(), store.method)
         array = self._submit(cells, store)
         left = list(cells)
