@@ -19,7 +19,8 @@ from sddtorch.policies import learned, offer, with_learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.training.climb import climb
 from sddtorch.training.refine import refine
-from sddtorch.training.tariff import Seen, best_table, rising_with_distance
+from sddtorch.training.tariff import Seen, best_table, choose_bands, rising_with_distance
+from sddtorch.world.days import Stream, draw_days
 
 SMALL = Scenario(orders=15, shift_start=540, usual_prices=(2, 1.5, 1))
 TINY = Training(
@@ -87,6 +88,13 @@ def test_a_table_on_a_ladder_is_near_the_best_of_all_tables(make_policy, seed, o
     tables = [p for p in itertools.product(LADDER, repeat=3) if not ordered or p[0] >= p[1] >= p[2]]
     assert tuple(found[0].tolist()) in tables
     assert margin(found[0].numpy()) >= 0.99 * max(margin(np.array(each)) for each in tables)
+
+
+def test_time_bands_start_on_whole_hours_of_the_clock():
+    # Even demand from 08:25 to 16:25 has its quartiles at 10:25, 12:25 and 14:25.
+    scenario = Scenario(orders=200, shift_start=505, last_order=480, shift_end=540)
+    bands = choose_bands(scenario, draw_days(scenario, 0, Stream.TRAIN, range(100)))
+    assert bands.times == (95, 215, 335)  # 10:00, 12:00 and 14:00
 
 
 def test_no_zone_is_cheaper_than_a_nearer_one():
