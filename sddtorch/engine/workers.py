@@ -1,33 +1,33 @@
-"""Jobs shared between this process and others. Threads would mostly wait for one another in Python.
+"""Jobs shared between this process and worker processes. Threads would mostly wait for Python's lock.
 
-This process always works too, and others start only once there has been enough work to repay the seconds that
-they take to load. A job gives the same result wherever it runs, so none of this shows in any figure.
+This process always works too. Workers start only after enough work to repay the seconds that they take to
+load. A job gives the same result wherever it runs, so no result depends on the workers.
 """
 
 import os
 import signal
 import threading
-import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import torch
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+from sddtorch.processes import follow_parent
 from sddtorch.settings.cores import checked_threads
 
 Result = TypeVar("Result")
 
-_WORTH_STARTING = 6.0  # seconds of work that could be shared; a worker takes about three to load
-_IDLE_SECONDS = 300  # after which a worker gives back its memory
-_AHEAD = 2  # results for each process that may wait to be collected
 _CORES: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 @contextmanager
 def serial_torch() -> Iterator[None]:
-    """A step's tensors are too small to gain from torch's own threads, whose spinning slows everything."""
+    """Turn off torch's own threads. A step's tensors are too small to gain from them."""
     usual = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -49,150 +49,135 @@ def using_cores(threads: int | None) -> Iterator[None]:
 def share(
     jobs: Sequence[Callable[[], Result]], seconds: float, processes: int | None = None
 ) -> Iterator[Result]:
-    """The results of `jobs`, in order, from up to this many processes; by default those of `using_cores`, or
-    one.
+    """The results of `jobs`, in order. A job that fails in a worker is run again here, with a warning.
 
     Args:
         seconds: A rough guess at the time that all of them take.
+        processes: The most processes to use. The default is that of `using_cores`, or else one.
     """
-    processes = processes or _CORES.get() or 1
-    board = _Board(jobs, _AHEAD * processes)
-    workers = _POOL.workers(min(processes, len(jobs)) - 1, seconds)
-    for worker in workers:
-        threading.Thread(target=worker.feed, args=(board,), daemon=True).start()
+    workers = _POOL.workers_for(min(processes or _CORES.get() or 1, len(jobs)) - 1, seconds)
+    if not workers:
+        yield from map(_run_here, jobs)
+        return
+    # A thread for each worker takes jobs from a queue, once the workers have loaded. A job is still in that
+    # queue if its future can be cancelled, and this process then runs it.
+    threads = ThreadPoolExecutor(workers, initializer=_POOL.load)
+    sent: dict[int, Future[Result]] = {}
+    done: dict[int, Result] = {}
     try:
         for index in range(len(jobs)):
-            with serial_torch():
-                result = board.collect(index)
-            yield result
-    finally:
-        if board.close():
-            _POOL.dismiss(workers)
-
-
-class _Board(Generic[Result]):
-    """Who does which job."""
-
-    def __init__(self, jobs: Sequence[Callable[[], Result]], ahead: int) -> None:
-        self.jobs = jobs
-        self._ahead = ahead
-        self._changed = threading.Condition()
-        self._open = list(reversed(range(len(jobs))))
-        self._away: set[int] = set()
-        self._done: dict[int, Result] = {}
-        self._collecting = 0
-
-    def collect(self, index: int) -> Result:
-        """Do open jobs here, until this one is done."""
-        while True:
-            with self._changed:
-                self._collecting = index
-                self._changed.notify_all()
-                while index not in self._done and not self._has_open():
-                    self._changed.wait(0.2)  # Ctrl-C does not end an endless wait on Windows.
-                if index in self._done:
-                    return self._done.pop(index)
-                mine = self._open.pop()
-            self._done[mine] = self.jobs[mine]()
-
-    def lend(self) -> int | None:
-        """The next job for a worker, or None if there is no more."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._has_open() or not self._open)
-            if not self._open:
-                return None
-            self._away.add(self._open[-1])
-            return self._open.pop()
-
-    def hand_in(self, index: int, *result: Result) -> None:
-        """With no result, the job is open again."""
-        with self._changed:
-            self._away.discard(index)
-            if result:
-                self._done[index] = result[0]
+            # Two jobs ahead for each process keep all of them busy, and bound the memory of waiting results.
+            for ahead in range(index + 1, min(index + 2 * (workers + 1), len(jobs))):
+                if ahead not in sent and ahead not in done:
+                    sent[ahead] = threads.submit(_POOL.run, jobs[ahead])
+            while index in sent and not sent[index].done():
+                free = next((each for each, future in sent.items() if future.cancel()), None)
+                if free is None:
+                    wait([sent[index]], 0.2)  # On Windows, Ctrl-C cannot end a wait that has no timeout.
+                else:
+                    del sent[free]
+                    done[free] = _run_here(jobs[free])
+            if index in sent:
+                yield _collect(sent.pop(index), jobs[index])
             else:
-                self._open = sorted([*self._open, index], reverse=True)
-            self._changed.notify_all()
-
-    def close(self) -> bool:
-        """Returns whether a worker is still at a job."""
-        with self._changed:
-            self._open.clear()
-            self._changed.notify_all()
-            return bool(self._away)
-
-    def _has_open(self) -> bool:
-        return bool(self._open) and self._open[-1] < self._collecting + self._ahead
+                yield done.pop(index) if index in done else _run_here(jobs[index])
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        if not all(future.done() for future in sent.values()):
+            _POOL.stop()
 
 
-class _Worker:
-    def __init__(self) -> None:
-        self._executor: Any = None
-        self._loading = threading.Lock()
-        self._has_failed = False
-
-    def feed(self, board: _Board[Any]) -> None:
-        """Pass jobs to the process. One that fails there, for whatever reason, is left to the caller's
-        own."""
-        index = None
-        try:
-            self._load()
-            while not self._has_failed and (index := board.lend()) is not None:
-                board.hand_in(index, self._executor.submit(board.jobs[index]).result())
-        except Exception:
-            self._has_failed = True
-            if index is not None:
-                board.hand_in(index)
-
-    def stop(self) -> None:
-        self._has_failed = True
-        if self._executor is not None:
-            self._executor.shutdown(wait=False, kill_workers=True)
-
-    def _load(self) -> None:
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        with self._loading:
-            if self._executor is None:
-                self._executor = ProcessPoolExecutor(
-                    1, timeout=_IDLE_SECONDS, initializer=_begin, initargs=(os.getpid(),)
-                )
-            if hasattr(
-                signal, "pthread_sigmask"
-            ):  # The new process inherits this, and so is deaf as it loads.
-                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            self._executor.submit(int).result()
+def _run_here(job: Callable[[], Result]) -> Result:
+    with serial_torch():
+        return job()
 
 
-def _begin(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then stops its workers.
-    torch.set_num_threads(1)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-
-
-def _follow(parent: int) -> None:
-    """End with a parent that was killed."""
-    while os.getppid() == parent or os.name == "nt":
-        time.sleep(1)
-    os._exit(1)
+def _collect(future: Future[Result], job: Callable[[], Result]) -> Result:
+    error = future.exception()
+    if error is None:
+        return future.result()
+    result = _run_here(
+        job
+    )  # A fault of the job itself is raised here, and is not counted against the worker.
+    _POOL.report(error)
+    return result
 
 
 class _Pool:
+    """The worker processes. They are kept between calls of `share`, and replaced when one of them dies."""
+
+    start_seconds = 6.0  # of work that could be shared; a worker takes about three to load
+    idle_seconds = 300  # after which a worker ends, to free its memory
+    max_failures = 3  # in a row; after them no more jobs go to workers
+
     def __init__(self) -> None:
-        self._workers: list[_Worker] = []
+        self._lock = threading.Lock()
+        self._executor: Any = None
+        self._size = 0
         self._seconds = 0.0
+        self._failures = 0
 
-    def workers(self, count: int, seconds: float) -> list[_Worker]:
-        if count > 0:
-            self._seconds += seconds
-        if self._seconds >= _WORTH_STARTING:
-            self._workers += [_Worker() for _ in range(count - len(self._workers))]
-        return self._workers[: max(count, 0)]
+    def workers_for(self, wanted: int, seconds: float) -> int:
+        """How many workers to use for work of this length."""
+        self._seconds += seconds * (wanted > 0)
+        if wanted < 1 or self._seconds < self.start_seconds or self._failures >= self.max_failures:
+            return 0
+        if wanted > self._size:
+            self.stop(kill=False)
+            self._size = wanted
+        return wanted
 
-    def dismiss(self, workers: list[_Worker]) -> None:
-        self._workers = [each for each in self._workers if each not in workers]
-        for worker in workers:
-            worker.stop()
+    def load(self) -> None:
+        if hasattr(
+            signal, "pthread_sigmask"
+        ):  # A new process inherits the mask, and ignores Ctrl-C as it loads.
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        with suppress(Exception):  # The first job fails in the same way, and is reported.
+            self._submit(int).result()
+
+    def run(self, job: Callable[[], Result]) -> Result:
+        if self._failures >= self.max_failures:
+            raise BrokenProcessPool("The workers were given up.")
+        result: Result = self._submit(job).result()
+        self._failures = 0
+        return result
+
+    def report(self, error: BaseException) -> None:
+        self._failures += 1
+        if self._failures <= self.max_failures:
+            _warn(error, is_last=self._failures == self.max_failures)
+
+    def stop(self, kill: bool = True) -> None:
+        with self._lock:
+            if self._executor is not None:
+                self._executor.shutdown(wait=False, kill_workers=kill)
+            self._executor = None
+
+    def _submit(self, job: Callable[[], Any]) -> Any:
+        with self._lock:
+            if self._executor is not None:
+                try:
+                    return self._executor.submit(job)
+                except BrokenProcessPool as error:
+                    _warn(error, is_last=False)
+            self._executor = ProcessPoolExecutor(
+                self._size, timeout=self.idle_seconds, initializer=_start_worker, initargs=(os.getpid(),)
+            )
+            return self._executor.submit(job)
+
+
+def _warn(error: BaseException, is_last: bool) -> None:
+    if isinstance(error, BrokenProcessPool):
+        cause = "was killed or crashed. If memory is short, lower threads"
+    else:
+        cause = f"failed with {type(error).__name__}: {str(error).rstrip('.')}"
+    outcome = "No result is lost, but the run goes on with one core" if is_last else "No result is lost"
+    warnings.warn(f"A worker process {cause}. {outcome}.", stacklevel=1)
+
+
+def _start_worker(parent: int) -> None:
+    follow_parent(parent)
+    torch.set_num_threads(1)
 
 
 _POOL = _Pool()

@@ -1,16 +1,14 @@
 """How many cores a run uses."""
 
-import os
-
 from sddtorch.checks import whole
 
 MAX_THREADS = 256
-_DEFAULT_THREADS = 8  # Each process takes about 400 MB.
 
 
 def checked_threads(threads: int | None) -> int:
-    """How many cores to use; by default all that this process may, within a bound."""
+    """How many cores to use. The default is all that the CPU affinity and a container's quota allow."""
     if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _DEFAULT_THREADS)
+        from joblib import cpu_count
+
+        return min(cpu_count(), 8)  # Each process takes about 400 MB.
     return whole("threads", threads, 1, MAX_THREADS)

@@ -1,9 +1,6 @@
 """Cells on this machine, one process a core."""
 
 import os
-import signal
-import threading
-import time
 import traceback
 import warnings
 from collections.abc import Callable
@@ -11,8 +8,8 @@ from contextlib import closing, suppress
 
 from joblib import Parallel, delayed, parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
-from tqdm.auto import tqdm
 
+from sddtorch.processes import follow_parent
 from sddtorch.settings.training import TRAININGS
 from sddtorch.study.grid import Cell, Method
 from sddtorch.study.store import Store
@@ -40,7 +37,7 @@ def run_locally(cells: list[Cell], store: Store, jobs: int, ended: Ended = lambd
         return
     _compile(cells, store.method)
     while cells := _until_a_worker_dies(cells, store, jobs, ended):
-        # One death takes the whole pool down. Of the cells under way, blame only those that die alone.
+        # A worker that dies stops the whole pool. Run each cell that was under way alone, to find the cause.
         suspects = cells[:jobs]
         cells = cells[jobs:]
         for cell in suspects:
@@ -54,7 +51,7 @@ def _until_a_worker_dies(cells: list[Cell], store: Store, jobs: int, ended: Ende
     left = dict.fromkeys(cells)
     workers = max(2, min(jobs, len(cells)))  # joblib would run a single job in this process.
     with (
-        parallel_config("loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)),
+        parallel_config("loky", inner_max_num_threads=1, initializer=follow_parent, initargs=(os.getpid(),)),
         suppress(TerminatedWorkerError),
         warnings.catch_warnings(),
     ):
@@ -65,19 +62,6 @@ def _until_a_worker_dies(cells: list[Cell], store: Store, jobs: int, ended: Ende
                 del left[cell]
                 ended(cell)
     return list(left)
-
-
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, however it ends."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    tqdm.set_lock(threading.RLock())  # Its own lock is a semaphore, which a stopped worker would leak.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def _compile(cells: list[Cell], method: Method) -> None:

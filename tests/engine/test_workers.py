@@ -1,7 +1,8 @@
 import functools
 import os
-import threading
+import sys
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from sddtorch import Scenario, Training, evaluate, train
 from sddtorch.engine import workers
 from sddtorch.engine.batches import run_days
 from sddtorch.policies import Fix, learned
+from sddtorch.settings.cores import checked_threads
 from sddtorch.world.days import Stream
 
 LONG = 100  # seconds, as a guess: worth a worker
@@ -21,12 +23,10 @@ def loaded_worker():
     """A pool of its own, whose worker has loaded and so takes jobs at once."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(workers, "_POOL", pool := workers._Pool())
-        (worker,) = pool.workers(1, LONG)
-        thread = threading.Thread(target=worker._load)
-        thread.start()
-        thread.join()
+        pool.workers_for(1, LONG)
+        pool.run(int)
         yield
-        pool.dismiss(pool.workers(1, 0))
+        pool.stop()
 
 
 def naps(count, then):
@@ -68,36 +68,61 @@ def test_a_users_class_stays_in_this_process(make_policy):
     assert len(np.concatenate(list(batches))) == sum(priced)
 
 
-def test_a_job_whose_worker_dies_is_done_here():
+def test_a_worker_that_dies_is_reported_and_replaced():
+    here, first = os.getpid(), workers._POOL.run(os.getpid)
+    jobs = naps(4, lambda number: os._exit(1) if os.getpid() == first else number)
+    with pytest.warns(UserWarning, match="killed or crashed"):
+        assert list(workers.share(jobs, LONG, 2)) == list(range(4))
+    second = workers._POOL.run(os.getpid)
+    assert set(workers.share(naps(8, lambda number: os.getpid()), LONG, 2)) == {here, second} != {here, first}
+
+
+def test_workers_that_keep_failing_are_reported_and_given_up(monkeypatch):
     here = os.getpid()
-    jobs = naps(8, lambda number: number if os.getpid() == here else os._exit(1))
-    assert list(workers.share(jobs, LONG, 2)) == list(range(8))
+    monkeypatch.setattr(workers._POOL, "_failures", 0)
+    with pytest.warns(UserWarning) as said:
+        results = list(workers.share(naps(12, lambda number: number // (os.getpid() == here)), LONG, 2))
+    assert results == list(range(12))
+    assert "ZeroDivisionError" in str(said[0].message) and "with one core" in str(said[-1].message)
+    assert workers._POOL.workers_for(1, LONG) == 0
 
 
-def test_an_interruption_stops_a_busy_worker(monkeypatch):
-    stopped = []
-    lent = threading.Event()
+@pytest.mark.filterwarnings("error")
+def test_a_jobs_own_error_is_raised_and_blames_no_worker():
+    with pytest.raises(ZeroDivisionError):
+        list(workers.share(naps(2, lambda number: 1 / (1 - number)), LONG, 2))
 
-    class Busy:
-        def feed(self, board):
-            board.lend()
-            lent.set()
 
-        def stop(self):
-            stopped.append(self)
+@pytest.mark.skipif(os.name == "nt", reason="signal 0 is no query there")
+def test_an_interruption_stops_a_busy_worker(tmp_path):
+    worker, started = workers._POOL.run(os.getpid), tmp_path / "started"
 
     def interrupted():
-        lent.wait(60)
+        while not started.exists():
+            time.sleep(0.01)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(workers, "_POOL", workers._Pool())
-    monkeypatch.setattr(workers, "_Worker", Busy)
     with pytest.raises(KeyboardInterrupt):
-        list(workers.share([interrupted] * 2, LONG, 2))
-    assert len(stopped) == 1 and not workers._POOL._workers
+        list(workers.share([interrupted, lambda: (started.touch(), time.sleep(120))], LONG, 2))
+    with pytest.raises(ProcessLookupError):
+        for _ in range(600):
+            os.kill(worker, 0)
+            time.sleep(0.05)
 
 
 def test_quick_work_starts_no_process(monkeypatch):
     monkeypatch.setattr(workers, "_POOL", workers._Pool())
     assert set(workers.share([os.getpid] * 4, 0.1, 2)) == {os.getpid()}
-    assert not workers._POOL._workers
+    assert workers._POOL._executor is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="cgroups")
+@pytest.mark.parametrize(("quota", "cores"), [("150000 100000", 2), ("300000 100000", 3), ("max 100000", 8)])
+def test_the_default_follows_a_containers_quota(quota, cores, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "cpu_count", lambda: 64)
+        patch.setattr(os, "sched_getaffinity", lambda pid: set(range(64)))
+        patch.setattr(os.path, "exists", lambda path: path == "/sys/fs/cgroup/cpu.max")
+        patch.setattr("builtins.open", mock.mock_open(read_data=quota))
+        found = checked_threads(None)
+    assert found == cores
