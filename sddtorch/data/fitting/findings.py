@@ -24,6 +24,7 @@ class Findings:
     facts: list[Fact] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # the notes that evaluations repeat
+    doubts: list[str] = field(default_factory=list)  # the warnings that the result may be wrong
     fitted: list[Fitted] = field(default_factory=list)
     assumed: list[Assumed] = field(default_factory=list)
 
@@ -33,6 +34,11 @@ class Findings:
     def warn(self, text: str) -> None:
         self.notes.append(text)
         self.warnings.append(text)
+
+    def doubt(self, text: str) -> None:
+        """A warning that leads the printout, and is repeated beside every gain."""
+        self.warn(text)
+        self.doubts.append(text)
 
     def fit(self, values: Mapping[str, float], covariance: ArrayLike) -> None:
         """Record numbers that were estimated together. One number needs only its variance."""
