@@ -35,6 +35,8 @@ service: null # minutes at each customer
 cost_per_km: null
 cost_per_busy_hour: null # from the start of loading to the return
 cost_per_paid_hour: null # on duty, busy or not
+km_a_day: null # what your fleet drives today; a gain from routing counts only against this or the next
+busy_hours_a_day: null # your vehicles' hours from loading to return, in sum
 
 currency: null # a label for money, such as EUR
 deadlines: null # the menu in minutes, such as [60,120,240]
@@ -44,6 +46,9 @@ slot_prices: null # today's price: one number, or one for each slot
 free_above: null # the basket value from which today's prices are waived
 take_up: null # the share of requests that buy at today's prices: in all, or for each option
 price_sensitivity: null # utility lost for each unit of price; goes before the choices' own
+customers: null # the kind of customer: logit, nested, one_need, segments or loss_averse; null lets the choices decide
+more_kinds: null # classes of your own to fit beside those, as [MODULE.CLASS]
+nests: null # the options that are close substitutes, numbered from 0, such as [[0,1],[2,3]]; null for all in one nest
 penalty: null # what a late delivery costs, beyond its lost price
 price_cap: null # the most that a policy may charge
 min_on_time: null # the least on-time probability at which an option is offered; null for 0.8

@@ -38,6 +38,8 @@ class Settings(ReadingSettings):
     cost_per_km: float | None = None
     cost_per_busy_hour: float | None = None
     cost_per_paid_hour: float | None = None
+    km_a_day: float | None = None
+    busy_hours_a_day: float | None = None
     currency: str | None = None
     deadlines: tuple[float, ...] | None = None
     usual_prices: tuple[float, ...] | None = None
@@ -46,6 +48,9 @@ class Settings(ReadingSettings):
     free_above: float | None = None
     take_up: tuple[float, ...] | None = None
     price_sensitivity: float | None = None
+    customers: str | type | None = None
+    more_kinds: Any = None
+    nests: Any = None
     penalty: float | None = None
     price_cap: float | None = None
     min_on_time: float | None = None
@@ -66,7 +71,10 @@ class Settings(ReadingSettings):
             margin_rate=lambda name, value: number(name, value, 0, 1, above=True),
             sizes=lambda name, value: numbers(name, _listed(value)),
             vehicles=lambda name, value: whole(name, value, 1, MAX_VEHICLES),
-            capacity=lambda name, value: number(name, value, above=True),
+            **dict.fromkeys(
+                ("capacity", "km_a_day", "busy_hours_a_day"),
+                lambda name, value: number(name, value, above=True),
+            ),
             currency=lambda name, value: str(value),
             deadlines=lambda name, value: numbers(name, _listed(value), 0, 2 * DAY, above=True),
             take_up=lambda name, value: numbers(name, _listed(value), 0, 1, above=True),
