@@ -15,7 +15,6 @@ from sddtorch.data.roads.table import DETOUR, roads_from_matrix, roads_from_tabl
 from sddtorch.files import PathLike
 from sddtorch.scenario import Roads
 
-EXAMPLES = 3
 LEAST_COVERED = 0.1  # With a smaller share of the customers on them, the roads are those of another area.
 _MAP_NAME = re.compile(r".*\.(pbf|osm|osm\.(gz|bz2|xml))", re.IGNORECASE)
 
@@ -34,7 +33,12 @@ class FoundRoads(NamedTuple):
 
 
 def find_roads(
-    source: PathLike, vehicle: str, depot: Sequence[float], places: np.ndarray, unit: float | None = None
+    source: PathLike,
+    vehicle: str,
+    depot: Sequence[float],
+    places: np.ndarray,
+    unit: float | None = None,
+    slack: np.ndarray | float = 0.0,
 ) -> FoundRoads:
     """Read the roads of a delivery area.
 
@@ -44,6 +48,7 @@ def find_roads(
         depot: (latitude, longitude); or (x, y) in km, with `unit`.
         places: [n, 2] the customers, in km east and north of the depot.
         unit: The km in a unit of the user's coordinates, if those are x and y.
+        slack: The km by which each place may be off, as one that is known only by its postcode is.
     """
     one_of("vehicle", vehicle, VEHICLES)
     region = Region(depot, places, unit)
@@ -54,9 +59,9 @@ def find_roads(
         name = path.name
         roads, notes = _read_file(path, vehicle, region)
     km = roads.snap(places)[1]
-    off_map = km > roads.reach
+    off_map = km > roads.reach + slack
     if off_map.any():
-        notes.insert(0, _off_map(name, region, km, roads.reach))
+        notes.insert(0, _off_map(name, km, off_map, roads.reach))
     summary = {
         "source": name,
         "sites": len(roads.sites),
@@ -67,6 +72,15 @@ def find_roads(
     }
     description = f"{name}: {len(roads.sites):,} sites, at {60 / roads.pace:.0f} km/h on average"
     return FoundRoads(roads, off_map, description, notes, summary)
+
+
+def is_map(source: PathLike) -> bool:
+    path = Path(source).expanduser()
+    try:
+        with path.open("rb") as file:
+            return bool(_MAP_NAME.fullmatch(path.name)) or b"OSMHeader" in file.read(32)
+    except (OSError, ValueError):
+        return False
 
 
 def _ask_server(url: str, vehicle: str, region: Region) -> tuple[str, Roads, list[str]]:
@@ -80,14 +94,13 @@ def _ask_server(url: str, vehicle: str, region: Region) -> tuple[str, Roads, lis
 
 def _read_file(path: Path, vehicle: str, region: Region) -> tuple[Roads, list[str]]:
     try:
-        with path.open("rb") as file:
-            head = file.read(32)
+        path.open("rb").close()
     except OSError as error:
         raise InputError(
             f"Cannot read roads={path}: {error.strerror}. Give a map (.osm.pbf), a table of legs, a VRPLIB "
             "instance, or an address that begins with http://."
         ) from None
-    if _MAP_NAME.fullmatch(path.name) or b"OSMHeader" in head:
+    if is_map(path):
         require_extra("roads", "osmium")
         from sddtorch.data.roads.mapped import roads_from_map
 
@@ -116,18 +129,13 @@ def _require_degrees(name: PathLike, region: Region) -> None:
         )
 
 
-def _off_map(name: str, region: Region, km: np.ndarray, reach: float) -> str:
-    off = np.flatnonzero(km > reach)
-    off = off[np.argsort(-km[off])]
-    distinct = off[np.sort(np.unique(region.customers[off], axis=0, return_index=True)[1])]
-    examples = ", ".join(
-        f"{region.spell(region.customers[at])} at {km[at]:.1f} km" for at in distinct[:EXAMPLES]
-    )
+def _off_map(name: str, km: np.ndarray, off: np.ndarray, reach: float) -> str:
+    """The places themselves are people's homes, so they are not shown."""
     text = (
-        f"{len(off):,} of {len(km):,} orders are off the map: over {reach:.2g} km from anywhere in {name} "
-        f"that the depot can serve. The farthest: {examples}."
+        f"{off.sum():,} of {len(km):,} orders are off the map: over {reach:.2g} km from anywhere in {name} "
+        f"that the depot can serve, and up to {km[off].max():.1f} km."
     )
-    if len(off) > (1 - LEAST_COVERED) * len(km):
+    if off.mean() > 1 - LEAST_COVERED:
         raise InputError(f"{text} Give roads that cover the customers, or keep those near with radius.")
     return (
         f"{text} They are left out, and such places get no offer. To keep them, give roads that cover them."

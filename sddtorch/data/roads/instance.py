@@ -1,4 +1,4 @@
-"""A VRPLIB instance: a day's places on no map, the times between them, and what is delivered there."""
+"""A VRPLIB or Solomon instance: a day's places on no map, the times between them, and their loads."""
 
 import re
 from pathlib import Path
@@ -14,6 +14,7 @@ from sddtorch.scenario import Travel
 
 LONGEST_USUAL_LEG = 180  # A median leg above this is in seconds: three hours would be no same-day delivery.
 _DIMENSION = re.compile(rb"^\s*DIMENSION\s*:\s*(\d+)", re.MULTILINE)
+_SOLOMON = re.compile(rb"^\s*CUST NO\.\s+XCOORD", re.MULTILINE)
 
 
 class Instance(NamedTuple):
@@ -38,23 +39,35 @@ def is_instance(source: PathLike) -> bool:
 def _dimension(path: Path) -> int | None:
     try:
         with path.open("rb") as file:
-            found = _DIMENSION.search(file.read(4096))
+            head = file.read(4096)
+            if _SOLOMON.search(head):
+                return sum(
+                    len(line.split()) == 7 and b"CUST" not in line
+                    for line in (head + file.read()).splitlines()
+                )
     except (OSError, ValueError):
         return None
-    return int(found[1]) if found else None
+    return int(found[1]) if (found := _DIMENSION.search(head)) else None
 
 
 def read_instance(source: PathLike) -> Instance:
     require_extra("roads", "vrplib")
-    from vrplib.parse import parse_vrplib
+    from vrplib.parse import parse_solomon, parse_vrplib
 
     path = Path(source).expanduser()
     places = _dimension(path) or 0
     check_size(path, places)
+    text = path.read_text("utf-8-sig", "replace")
+    parse = parse_solomon if _SOLOMON.search(text[:4096].encode()) else parse_vrplib
     try:
-        return _checked(parse_vrplib(path.read_text("utf-8-sig", "replace")), places)
+        return _checked(parse(text), places)
     except (ValueError, TypeError, RuntimeError, IndexError) as error:
         cause = "its rows differ in length" if "inhomogeneous" in str(error) else str(error).rstrip(".")
+        if parse is parse_solomon:
+            raise InputError(
+                f"roads={path} is in Solomon's format, but cannot be read. Each customer needs seven "
+                "whole numbers."
+            ) from None
         raise InputError(
             f"roads={path} is cut off, or is no whole VRPLIB instance: {cause}. It needs a "
             "NODE_COORD_SECTION, and weights that are EUC_2D, or EXPLICIT as a FULL_MATRIX or LOWER_ROW."

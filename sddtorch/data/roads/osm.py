@@ -5,6 +5,8 @@ import math
 import tempfile
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,21 +36,48 @@ class Ways(NamedTuple):
     id: np.ndarray  # [ways] OpenStreetMap's
     speeds: np.ndarray  # [ways, 2] km/h along and against; 0 if closed
     doors: np.ndarray  # [ways] whether deliveries can be made from it
+    restricted: np.ndarray  # [ways] whether it is closed to through traffic
     signals: np.ndarray  # ids of nodes
     barriers: np.ndarray
     signs: np.ndarray  # of `SIGN`
 
 
 def read_ways(path: Path, profile: Profile, region: Region) -> Ways:
+    reader = _Reader(path, profile, region)
+    with _located_map(path, _bbox(region)) as locations:
+        reader.read(locations)
+    return reader.ways()
+
+
+def read_addresses(path: Path) -> list[tuple[str, str, str, float, float]]:
+    """The postcode, street, house number, latitude and longitude of each address on the map."""
+    found = []
+    tagged = osmium.filter.KeyFilter("addr:postcode", "addr:housenumber")
+    with _located_map(path, "WEST,SOUTH,EAST,NORTH") as locations:
+        for item in _each(path, osmium.osm.NODE | osmium.osm.WAY, locations, tagged):
+            points = [item] if item.is_node() else item.nodes
+            if place := next((point.location for point in points if point.location.valid()), None):
+                code, street, number = (
+                    item.tags.get(f"addr:{key}", "") for key in ("postcode", "street", "housenumber")
+                )
+                found.append((code, street, number, place.lat, place.lon))
+    return found
+
+
+@contextmanager
+def _located_map(path: Path, bbox: str) -> Iterator[Any]:
+    """For a block that reads a map: the handler that gives the nodes of its ways their locations."""
     if (size := path.stat().st_size) > MAX_BYTES:
         raise InputError(
             f"roads={path} has {size / 1e9:.1f} GB, and the limit is {MAX_BYTES / 1e9:g}. Cut out the area "
-            f"first, as with: osmium extract --bbox {_bbox(region)} MAP -o area.osm.pbf"
+            f"first, as with: osmium extract --bbox {bbox} MAP -o area.osm.pbf"
         )
-    reader = _Reader(path, profile, region)
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            reader.read(f"sparse_file_array,{folder}/nodes" if size > IN_MEMORY else "flex_mem")
+            storage = f"sparse_file_array,{folder}/nodes" if size > IN_MEMORY else "flex_mem"
+            locations = osmium.NodeLocationsForWays(osmium.index.create_map(storage))
+            locations.ignore_errors()
+            yield locations
     except (RuntimeError, osmium.InvalidLocationError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -56,7 +85,16 @@ def read_ways(path: Path, profile: Profile, region: Region) -> Ways:
             f"roads={path} is cut off, or is no OpenStreetMap file ({error}). Download the map again, as "
             ".osm.pbf."
         ) from None
-    return reader.ways()
+
+
+def _each(path: Path, entity: Any, *filters: Any) -> Iterator[Any]:
+    with path.open("rb") as file:
+        is_pbf = b"OSMHeader" in file.read(32)
+    name = str(path.resolve())  # osmium would fetch a name that begins like an address
+    processor = osmium.FileProcessor(osmium.io.File(name, "pbf") if is_pbf else name, entity)
+    for each in filters:
+        processor.with_filter(each)
+    yield from progress_bar("reading the map", None, over=processor, unit="item", if_slow=True)
 
 
 def _bbox(region: Region) -> str:
@@ -85,47 +123,47 @@ class _Reader:
         self.far = _Box(region, max(DETOURS, region.radius))
         self.nodes = array("q")
         self.coordinates = array("d")
-        self.runs: list[tuple[int, int, float, float, bool]] = []  # points, id, two speeds, doors
+        self.runs: list[tuple[int, int, float, float, bool, bool]] = []  # points, then as in `Ways`
         self.signals = array("q")
         self.barriers = array("q")
         self.signs: list[tuple[int, ...]] = []
         self.low = [math.inf, math.inf]  # the corners of the roads that were passed over
         self.high = [-math.inf, -math.inf]
 
-    def read(self, storage: str) -> None:
+    def read(self, locations: Any) -> None:
         """Nodes, then ways, in two passes, as a file may hold them in either order."""
-        locations = osmium.NodeLocationsForWays(osmium.index.create_map(storage))
-        locations.ignore_errors()
-        for node in self._each(osmium.osm.NODE, locations, osmium.filter.KeyFilter("highway", "barrier")):
+        for node in _each(
+            self.path, osmium.osm.NODE, locations, osmium.filter.KeyFilter("highway", "barrier")
+        ):
             if node.location.valid() and self.far.meets(node.location, node.location):
                 if node.tags.get("highway") == "traffic_signals":
                     self.signals.append(node.id)
                 elif "barrier" in node.tags and self.profile.is_barrier(node.tags):
                     self.barriers.append(node.id)
         tags = [("type", "restriction"), *(("highway", kind) for kind in self.profile.highways)]
-        for item in self._each(
-            osmium.osm.WAY | osmium.osm.RELATION, osmium.filter.TagFilter(*tags), locations
+        for item in _each(
+            self.path, osmium.osm.WAY | osmium.osm.RELATION, osmium.filter.TagFilter(*tags), locations
         ):
             if item.is_relation():
                 self._add_sign(item)
             elif self._is_wanted(item):
                 self._add(item)
 
-    def _each(self, entity: Any, *filters: Any) -> Iterator[Any]:
-        with self.path.open("rb") as file:
-            is_pbf = b"OSMHeader" in file.read(32)
-        name = str(self.path.resolve())  # osmium would fetch a name that begins like an address
-        processor = osmium.FileProcessor(osmium.io.File(name, "pbf") if is_pbf else name, entity)
-        for each in filters:
-            processor.with_filter(each)
-        yield from progress_bar("reading the map", None, over=processor, unit="item", if_slow=True)
+    @cached_property
+    def _new_nodes(self) -> dict[int, Any]:
+        """Map editors give new nodes negative ids, which osmium's index of locations does not hold."""
+        nodes = (node for node in _each(self.path, osmium.osm.NODE) if node.id < 0 and node.location.valid())
+        return {node.id: osmium.osm.Location(node.lon, node.lat) for node in nodes}
+
+    def _location(self, node: Any) -> Any:
+        return self._new_nodes.get(node.ref, node.location) if node.ref < 0 else node.location
 
     def _is_wanted(self, way: Any) -> bool:
         if len(way.nodes) < 2:
             return False
-        ends = [way.nodes[0].location, way.nodes[-1].location]
+        ends = [self._location(way.nodes[0]), self._location(way.nodes[-1])]
         if not (ends[0].valid() and ends[1].valid()):  # cut off at the extract's edge
-            ends = [node.location for node in way.nodes if node.location.valid()]
+            ends = [place for place in map(self._location, way.nodes) if place.valid()]
         if not ends:
             return False
         box = self.far if way.tags.get("highway") in THROUGH_ROADS else self.near
@@ -141,12 +179,15 @@ class _Reader:
         speeds = self.profile.speeds(tags)
         if not any(speeds):
             return
-        for known, group in itertools.groupby(way.nodes, lambda node: node.location.valid()):
+        points = [(node.ref, self._location(node)) for node in way.nodes]
+        for known, group in itertools.groupby(points, lambda point: point[1].valid()):
             if known and len(run := list(group)) > 1:
-                self.runs.append((len(run), way.id, *speeds, has_doors(tags)))
-                for node in run:
-                    self.nodes.append(node.ref)
-                    self.coordinates.extend((node.lat, node.lon))
+                self.runs.append(
+                    (len(run), way.id, *speeds, has_doors(tags), self.profile.is_restricted(tags))
+                )
+                for node, place in run:
+                    self.nodes.append(node)
+                    self.coordinates.extend((place.lat, place.lon))
         if len(self.nodes) > MAX_POINTS:
             raise InputError(
                 f"roads={self.path} has over {MAX_POINTS:,} points of road around the customers, which is "
@@ -172,6 +213,7 @@ class _Reader:
             id=runs[:, 1].astype(np.int64),
             speeds=runs[:, 2:4],
             doors=runs[:, 4] > 0,
+            restricted=runs[:, 5] > 0,
             signals=np.array(self.signals),
             barriers=np.array(self.barriers),
             signs=np.array(self.signs, SIGN),

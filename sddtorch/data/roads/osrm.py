@@ -10,6 +10,7 @@ import urllib3
 from sddtorch.checks import InputError
 from sddtorch.data.roads.lookup import build_roads
 from sddtorch.data.roads.region import REACH, SWAPPED, Region, spell
+from sddtorch.data.roads.table import DETOUR
 from sddtorch.geo import to_plane
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Roads
@@ -96,10 +97,13 @@ class Server:
             raise self.nonsense("its table lacks durations, distances or sources") from None
         if legs.shape != (2, len(origins), len(destinations)) or snapped.shape != origins.shape:
             raise self.nonsense("its table is not of the size asked for")
-        # OSRM's own rounding can leave a leg between two places on one street a little under 0.
-        if (legs < -1).any() or (legs > 1e9).any() or not (np.abs(snapped) <= 180).all():
+        # OSRM's own rounding can leave a leg between two places on one street a little under 0 seconds.
+        if (legs[0] < -1).any() or (legs > 1e9).any() or not (np.abs(snapped) <= 180).all():
             raise self.nonsense("its table has negative or impossible numbers")
         legs[1] /= 1000
+        # Real servers send a few negative distances, with the right times (OSRM issues 5855 and 7269).
+        for row, column in np.argwhere(legs[1] < 0):
+            legs[1, row, column] = DETOUR * np.hypot(*to_plane(*destinations[column], origins[row]))
         return np.maximum(legs, 0), snapped
 
     def _get(self, query: str) -> dict[str, Any]:

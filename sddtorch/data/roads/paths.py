@@ -19,6 +19,8 @@ U_TURN = 60.0  # at any other junction: a last resort, which keeps streets at th
 # An edge weighs its whole milliseconds times this, plus its whole metres. Such sums are exact in a float,
 # so one search finds the fastest path and its length, up to 1,000 km and 99 days.
 _METRES = 2.0**20
+# Entering a restricted street adds these milliseconds, 37 hours, which are taken off the path that is found.
+_RESTRICTED = 2.0**27
 _CELLS = 4_000_000  # of one answer from Dijkstra: 32 MB
 
 
@@ -34,7 +36,9 @@ def fastest(network: Network, origins: np.ndarray, destinations: np.ndarray) -> 
     end, arriving = _matches(ends, stretches.head)
     entered = np.concatenate([after, leaving])
     seconds = stretches.seconds[entered] + np.pad(seconds, (0, len(leaving)))
-    weights = np.rint(1000 * seconds) * _METRES + np.rint(1000 * stretches.km[entered])
+    restricted = network.ways.restricted[stretches.way]
+    penalty = _RESTRICTED * np.pad(restricted[after] & ~restricted[before], (0, len(leaving)))
+    weights = (np.rint(1000 * seconds) + penalty) * _METRES + np.rint(1000 * stretches.km[entered])
     graph = _matrix(
         np.concatenate([before, sources[start], arriving]),
         np.concatenate([entered, sinks[end]]),
@@ -121,7 +125,7 @@ def _search(graph: csr_array, starts: np.ndarray, ends: np.ndarray) -> np.ndarra
             rows = slice(first, first + step)
             weights = dijkstra(graph, indices=starts[rows])[:, ends]
             milliseconds = np.floor(weights / _METRES)
-            found[0, rows] = milliseconds / 1000
+            found[0, rows] = np.where(np.isinf(weights), np.inf, milliseconds % _RESTRICTED / 1000)
             found[1, rows] = (weights - milliseconds * _METRES) / 1000
             bar.update(len(weights))
     return found

@@ -36,25 +36,42 @@ _BICYCLE = {kind: CYCLING for kind in (*_CAR, "cycleway") if kind not in _MOTOR_
 _BICYCLE |= {"track": 12, "path": 12, "footway": WALKING, "pedestrian": WALKING, "steps": 2}
 THROUGH_ROADS = frozenset(kind for kind in _CAR if kind.startswith(("motor", "trunk", "prim", "sec", "tert")))
 
-_FORBIDDEN = ("no", "private", "agricultural", "forestry", "emergency", "psv", "bus", "military")
+_FORBIDDEN = ("no", "agricultural", "forestry", "emergency", "psv", "bus", "military")
+_RESTRICTED = ("private", "destination", "delivery", "customers")  # open only on the way to a door
 _WELCOME = ("yes", "designated", "permissive", "destination", "delivery")
-_CAR_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")
-_BICYCLE_ACCESS = ("bicycle", "vehicle", "access")
-_STOPS_CARS = ("bollard", "block", "chain", "cycle_barrier", "jersey_barrier", "bus_trap", "planter")
-_LIMIT = re.compile(r"(\d{1,3}) ?(mph)?")
+_CAR_MODES = ("motorcar", "motor_vehicle", "vehicle")  # as tags name a vehicle, the most specific first
+_BICYCLE_MODES = ("bicycle", "vehicle")
+_STOPS_CARS = (
+    *("bollard", "block", "chain", "cycle_barrier", "jersey_barrier", "bus_trap", "planter", "guard_rail"),
+    *("fence", "wall", "retaining_wall", "hedge", "stile", "turnstile", "kissing_gate", "log", "debris"),
+)
+_LIMIT = re.compile(r"(\d{1,3})(?:\.\d+)? ?(mph|km/h|kmh|kph)?")
+# km/h for a limit such as DE:urban: a country's own, or else that of the zone. After OSRM's car profile.
+_ZONES = {"urban": 50, "rural": 90, "trunk": 110, "motorway": 130, "none": 140, "living_street": 10}
+_ZONES |= {"nsl_single": 96, "nsl_dual": 112, "gb:motorway": 112, "de:living_street": 7, "be-bru:urban": 30}
+_ZONES |= dict.fromkeys(("ru:urban", "by:urban"), 60) | dict.fromkeys(("ar:urban", "ph:urban"), 40)
+_ZONES |= {f"{country}:rural": 100 for country in ("at", "de", "pl")}
+_ZONES |= {f"{country}:rural": 80 for country in ("ch", "dk", "fr", "nl", "no")}
 
 
 class Profile(NamedTuple):
-    mode: str  # as tags name the vehicle
+    modes: tuple[str, ...]
     highways: tuple[str, ...]
     speeds: Callable[[Tags], tuple[float, float]]  # km/h along a way and against it
-    is_barrier: Callable[[Tags], bool]
+    barriers: tuple[str, ...]
 
     def sign(self, tags: Tags) -> str:
         """The rule of a turn restriction, such as `no_left_turn`; empty if it is not for this vehicle."""
-        if self.mode in (tags.get("except") or "").replace(" ", "").split(";"):
+        if set(self.modes) & set((tags.get("except") or "").replace(" ", "").split(";")):
             return ""
-        return tags.get(f"restriction:{self.mode}") or tags.get("restriction") or ""
+        return _for_vehicle(tags, "restriction", self.modes)
+
+    def is_barrier(self, tags: Tags) -> bool:
+        access = _access(tags, self.modes)
+        return access in _FORBIDDEN or (tags.get("barrier") in self.barriers and access not in _WELCOME)
+
+    def is_restricted(self, tags: Tags) -> bool:
+        return _access(tags, self.modes) in _RESTRICTED
 
 
 def has_doors(tags: Tags) -> bool:
@@ -62,53 +79,64 @@ def has_doors(tags: Tags) -> bool:
     return tags.get("highway") not in ("motorway", "motorway_link") and tags.get("tunnel") != "yes"
 
 
-def _access(tags: Tags, keys: tuple[str, ...]) -> str | None:
+def _access(tags: Tags, modes: tuple[str, ...]) -> str | None:
     """The most specific rule that is mapped."""
-    return next((value for key in keys if (value := tags.get(key))), None)
+    return next((value for key in (*modes, "access") if (value := tags.get(key))), None)
 
 
-def _directed(tags: Tags, speed: float, wrong_way: float) -> tuple[float, float]:
+def _for_vehicle(tags: Tags, key: str, modes: tuple[str, ...]) -> str:
+    """The most specific of tags such as `oneway:motorcar` and `oneway`."""
+    return next(filter(None, (tags.get(f"{key}:{mode}") for mode in modes)), tags.get(key) or "")
+
+
+def _is_closed(tags: Tags, modes: tuple[str, ...]) -> bool:
+    """As in OSRM, a private street is open to those who live there, and a private driveway is not."""
+    access = _access(tags, modes)
+    return access in _FORBIDDEN or (access == "private" and tags.get("highway") == "service")
+
+
+def _open_directions(tags: Tags, modes: tuple[str, ...]) -> tuple[bool, bool]:
     implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") == "motorway"
-    oneway = tags.get("oneway", "yes" if implied else "no")
-    if oneway in ("yes", "true", "1"):
-        return speed, wrong_way
-    return (wrong_way, speed) if oneway == "-1" else (speed, speed)
+    oneway = _for_vehicle(tags, "oneway", modes) or ("yes" if implied else "no")
+    return oneway != "-1", oneway not in ("yes", "true", "1")
+
+
+def _car_speed(tags: Tags, direction: str) -> float:
+    text = (tags.get(f"maxspeed:{direction}") or tags.get("maxspeed") or "").lower()
+    if number := _LIMIT.fullmatch(text):
+        limit = int(number[1]) * (KM_PER_MILE if number[2] == "mph" else 1)
+    elif zone := re.fullmatch(r"[a-z]{2}:zone:?(\d+)", text):
+        limit = int(zone[1])
+    else:
+        limit = _ZONES.get(text) or _ZONES.get(text.rpartition(":")[2], 0)
+    speed = OF_LIMIT * limit or _CAR[tags.get("highway") or ""]
+    return min(speed, _ROUGH.get(tags.get("surface") or "", speed))
 
 
 def _car_speeds(tags: Tags) -> tuple[float, float]:
-    if _access(tags, _CAR_ACCESS) in _FORBIDDEN or tags.get("area") == "yes":
+    if _is_closed(tags, _CAR_MODES) or tags.get("area") == "yes":
         return CLOSED, CLOSED
     if tags.get("oneway") == "reversible" or tags.get("service") == "emergency_access":
         return CLOSED, CLOSED
-    speed: float = _CAR[tags.get("highway") or ""]
-    if (limit := _LIMIT.fullmatch(tags.get("maxspeed") or "")) and int(limit[1]):
-        speed = OF_LIMIT * int(limit[1]) * (KM_PER_MILE if limit[2] else 1)
-    return _directed(tags, min(speed, _ROUGH.get(tags.get("surface") or "", speed)), CLOSED)
-
-
-def _stops_cars(tags: Tags) -> bool:
-    access = _access(tags, _CAR_ACCESS)
-    return access in _FORBIDDEN or (tags.get("barrier") in _STOPS_CARS and access not in _WELCOME)
+    along, against = _open_directions(tags, _CAR_MODES)
+    return along * _car_speed(tags, "forward"), against * _car_speed(tags, "backward")
 
 
 def _bicycle_speeds(tags: Tags) -> tuple[float, float]:
-    if _access(tags, _BICYCLE_ACCESS) in _FORBIDDEN:
+    if _is_closed(tags, _BICYCLE_MODES):
         return CLOSED, CLOSED
     speed = _BICYCLE[tags.get("highway") or ""]
     if tags.get("bicycle") == "dismount":
         speed = min(speed, WALKING)
     elif tags.get("bicycle") in _WELCOME and tags.get("highway") != "steps":
         speed = CYCLING
-    contraflow = tags.get("oneway:bicycle") == "no" or (tags.get("cycleway") or "").startswith("opposite")
-    return _directed(tags, speed, speed if contraflow else min(speed, WALKING))
-
-
-def _stops_bicycles(tags: Tags) -> bool:
-    return _access(tags, _BICYCLE_ACCESS) in _FORBIDDEN
+    wrong_way = speed if (tags.get("cycleway") or "").startswith("opposite") else min(speed, WALKING)
+    along, against = _open_directions(tags, _BICYCLE_MODES)
+    return speed if along else wrong_way, speed if against else wrong_way
 
 
 PROFILES = {
-    "car": Profile("motorcar", tuple(_CAR), _car_speeds, _stops_cars),
-    "bicycle": Profile("bicycle", tuple(_BICYCLE), _bicycle_speeds, _stops_bicycles),
+    "car": Profile(_CAR_MODES, tuple(_CAR), _car_speeds, _STOPS_CARS),
+    "bicycle": Profile(_BICYCLE_MODES, tuple(_BICYCLE), _bicycle_speeds, ()),
 }
 VEHICLES = tuple(PROFILES)

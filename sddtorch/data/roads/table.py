@@ -79,6 +79,7 @@ def roads_from_matrix(
                     f"roads={path} has {fault} for {bad.sum():,} of the {bad.size - len(bad):,} legs between "
                     f"its {len(bad):,} places, such as from {spell(origin)} to {spell(destination)}. {remedy}"
                 )
+    _check_zeros(path, coordinates, legs[0], cdist(places, places) > FARTHEST_REACH / 2)
     spacing = np.quantile(KDTree(places).query(places, 2)[0][:, 1], 0.5)
     reach = float(np.clip(spacing, REACH, FARTHEST_REACH))
     depot = _find_depot(path, coordinates, region, reach)
@@ -90,6 +91,19 @@ def roads_from_matrix(
         return legs[:, order[origins, None], order[destinations]]
 
     return build_roads(sites, region.customers, router, reach, EXACT_PLACES)
+
+
+def _check_zeros(path: Path, coordinates: np.ndarray, seconds: np.ndarray, apart: np.ndarray) -> None:
+    """Routers write 0 for a place that they did not find. `apart` marks the legs that must take time."""
+    instant = (seconds == 0) & apart
+    counts = instant.sum(axis=0) + instant.sum(axis=1)
+    suspect = counts > np.maximum(apart.sum(axis=0) / 2, 1)
+    if suspect.any() and seconds.any():
+        at = np.argmax(counts * suspect)
+        raise InputError(
+            f"roads={path} has a place, {spell(coordinates[at])}, with 0 seconds on {counts[at]:,} legs to "
+            f"or from places over {FARTHEST_REACH / 2:g} km away. Correct its times, or remove its rows."
+        )
 
 
 def _find_depot(path: Path, coordinates: np.ndarray, region: Region, reach: float) -> int:

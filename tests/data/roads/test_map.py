@@ -58,6 +58,10 @@ def test_kilometres_are_those_of_the_fastest_path(find, legs):
         ("car", {"maxspeed": "25 mph"}, 32.19, 32.19),
         ("car", {"highway": "primary", "surface": "cobblestone"}, 30, 30),
         ("car", {"access": "no", "motor_vehicle": "delivery"}, 25, 25),
+        ("car", {"maxspeed": "DE:urban"}, 40, 40),
+        ("car", {"maxspeed": "RU:urban"}, 48, 48),
+        ("car", {"maxspeed": "50 km/h", "maxspeed:backward": "20"}, 40, 16),
+        ("car", {"oneway": "yes", "oneway:motor_vehicle": "no", "access": "private"}, 25, 25),
         ("bicycle", {"oneway": "-1"}, 5, 15),
         ("bicycle", {"oneway": "yes", "oneway:bicycle": "no"}, 15, 15),
         ("bicycle", {"highway": "footway"}, 5, 5),
@@ -78,9 +82,32 @@ def test_lights_cost_seconds_and_a_tunnel_has_no_doors(find, legs):
     assert legs(found, (0, 0.11), (1, 0.11)) == pytest.approx((1.22 * RESIDENTIAL + 2, 1.22), abs=0.6)
 
 
-def test_a_bollard_stops_cars_only(find, legs):
+def test_a_private_street_serves_its_residents_and_is_no_short_cut(find, legs):
+    found = find(block(access="private"))
+    assert not found.off_map.any()
+    assert legs(found, (0, 0.11), (0.5, 0)) == near(0.61 * RESIDENTIAL, 0.61)
+    assert legs(found, (0, 0.11), (1, 0.11)) == near(2.78 * RESIDENTIAL, 2.78)
+
+
+def test_a_street_may_be_one_way_for_motors_alone(find, legs):
+    town = block(**{"oneway:motor_vehicle": "yes"})
+    assert legs(find(town), (0.7, 0), (0.2, 0)) == near(3.5 * RESIDENTIAL, 3.5)
+    assert legs(find(town, vehicle="bicycle"), (0.7, 0), (0.2, 0)) == near(120, 0.5)
+
+
+@pytest.mark.parametrize("ids", [r"\d+", "2"])
+def test_the_new_nodes_of_a_map_editor_have_negative_ids(tmp_path, legs, ids):
+    path = block().write(tmp_path / "town.osm")
+    text, changed = re.subn(rf'(node id|nd ref)="({ids})"', r'\1="-\2"', path.read_text())
+    path.write_text(text)
+    found = find_roads(path, "car", CENTRE, np.array([[0.5, 0.0]]))
+    assert changed and legs(found, (0.2, 0), (0.7, 0)) == near(0.5 * RESIDENTIAL, 0.5)
+
+
+@pytest.mark.parametrize("barrier", ["bollard", "fence"])
+def test_a_barrier_stops_cars_only(find, legs, barrier):
     town = block()
-    town.node((0.5, 0), barrier="bollard")
+    town.node((0.5, 0), barrier=barrier)
     assert legs(find(town), (0.2, 0), (0.7, 0)) == near(3.5 * RESIDENTIAL, 3.5)
     assert legs(find(town, vehicle="bicycle"), (0.2, 0), (0.7, 0)) == near(120, 0.5)
 
@@ -90,6 +117,7 @@ def test_a_bollard_stops_cars_only(find, legs):
     [
         ("no_left_turn", "north", {}, False),
         ("only_straight_on", "east", {}, False),
+        ("", "north", {"restriction:motor_vehicle": "no_left_turn"}, False),
         ("only_left_turn", "north", {}, True),
         ("no_left_turn", "north", {"except": "psv;motorcar"}, True),
     ],
@@ -138,12 +166,13 @@ def test_roads_far_from_the_customers_are_left_out_but_for_detours(find, legs):
     assert found.roads.nodes[:, 0].max() == pytest.approx(1, abs=0.001)
 
 
-def test_customers_off_the_map_are_counted_and_named(find, legs):
+def test_customers_off_the_map_are_counted(find, legs):
     town = block()
     town.street((2, 0), (2, 0.3))
     found = find(town, [(0.5, 0.1), (0.5, -3), (2, 0.1), (1, 0.5)])
     assert found.off_map.tolist() == [False, True, True, False]
-    assert re.match(r"2 of 4 orders are off the map.*\[46\.97302,8\.00659\] at 3\.0 km", found.notes[0])
+    assert re.match(r"2 of 4 orders are off the map.*up to 3\.0 km", found.notes[0])
+    assert "46.97" not in found.notes[0]
     assert np.isnan(legs(found, (0, 0), (0.5, -3))[0])
 
 

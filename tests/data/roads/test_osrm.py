@@ -101,6 +101,13 @@ def test_no_other_address_is_called(serve, monkeypatch):
     assert not calls
 
 
+def test_a_negative_distance_is_replaced_by_the_straight_line_with_a_detour(serve):
+    url = serve(changed(distances=[[-15.3]]))[0]
+    ends = np.column_stack(to_map([0, 0.3], [0, 0.4], DEPOT))
+    found = osrm.Server(url, "car").between(ends[:1], ends[1:])[0]
+    assert found.ravel() == pytest.approx([85, 0.65], rel=1e-3)
+
+
 def changed(**parts):
     return lambda path: (200, table(path)[1] | parts)
 

@@ -179,3 +179,25 @@ def test_a_bad_instance(tmp_path, text, message):
     (tmp_path / "three.txt").write_text(text)
     with pytest.raises(InputError, match=message):
         find_roads(tmp_path / "three.txt", "car", (1, 1), PLACES, unit=0.01)
+
+
+def test_a_place_that_is_no_time_from_everywhere_is_named(tmp_path):
+    here, there = (each.ravel() for each in np.mgrid[:5, :5])
+    minutes = 3 * abs(there - here) * (here != 3) * (there != 3)
+    legs = pd.DataFrame({"from_x": here, "from_y": 0, "to_x": there, "to_y": 0, "minutes": minutes})
+    legs.to_csv(tmp_path / "legs.csv", index=False)
+    with pytest.raises(InputError, match=r"a place, \[3,0\], with 0 seconds on 8 legs"):
+        find_roads(tmp_path / "legs.csv", "car", (0, 0), PLACES, 1.0)
+
+
+def test_an_instance_in_solomons_format(tmp_path):
+    heading = "CUST NO.  XCOORD.  YCOORD.  DEMAND  READY TIME  DUE DATE  SERVICE  TIME"
+    text = f"TWO\n\nVEHICLE\nNUMBER CAPACITY\n3 50\n\nCUSTOMER\n{heading}\n\n"
+    text += "0 10 10 0 0 480 0\n1 13 14 7 0 480 4\n2 10 22 9 0 480 6\n"
+    (path := tmp_path / "two.txt").write_text(text)
+    instance = read_instance(path)
+    assert (instance.vehicles, instance.capacity, instance.service, instance.day) == (3, 50, 5, 480)
+    assert instance.seconds[0].tolist() == [0, 300, 720]
+    path.write_text(text[:-5])
+    with pytest.raises(InputError, match="Solomon's format"):
+        read_instance(path)
