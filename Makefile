@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install run test test-bounds docs bench
+.PHONY: install run test types pytest test-bounds docs bench
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[data,roads,gym,serve,slurm,dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[data,roads,gym,serve,slurm,dev]"
 	touch $@
 
 run: $(INSTALLED)
@@ -16,11 +16,16 @@ run: $(INSTALLED)
 	$(BIN)/python train.py env=uniform policy=opt_basis out=$$out && \
 	$(BIN)/python evaluate.py checkpoint=$$out/checkpoint.pt out=$$out/evaluation
 
-test: docs
+test: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) --no-print-directory -j 2 pytest types docs
+
+types: $(INSTALLED)
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+
+pytest: $(INSTALLED)
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-bounds: $(INSTALLED)
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -q tests/routing
