@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -77,6 +78,12 @@ def test_help_lists_the_commands_and_their_settings(cli):
     assert all(f"\n  {command} " in cli("--help").out for command in COMMANDS)
     text = cli("evaluate", "--help").out
     assert all(part in text for part in ("env=uniform | cluster | gaussian", "  vehicles: 1", "days: 1000"))
+
+
+def test_help_opens_with_the_main_settings(cli):
+    main, rest = cli("calibrate", "--help").out.split("Main settings:\n")[1].split("\n\n", 1)
+    names = re.findall(r"^  (\w+)\S* +\S", main, re.MULTILINE)
+    assert (len(names), names[0]) == (12, "orders") and "orders_file:" in rest
 
 
 def test_help_and_mistakes_import_nothing_heavy(tmp_path):
