@@ -1,6 +1,8 @@
 """From a composed config to the library's own settings. Nothing here imports torch."""
 
+import importlib
 import pkgutil
+import sys
 import warnings
 from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
@@ -42,6 +44,12 @@ class Config(dict[str, Any]):
         self.is_trial = False
 
 
+def command_module(command: str) -> Any:
+    if str(Path.cwd()) not in sys.path:  # for users' own classes
+        sys.path.append(str(Path.cwd()))
+    return importlib.import_module(f"sddtorch.cli.{command}")
+
+
 def is_given(config: dict[str, Any], key: str) -> bool:
     """Whether the user set `key` or something under it. In a plain dict, every setting counts as set."""
     if not isinstance(config, Config):
@@ -64,7 +72,7 @@ def path_from(config: dict[str, Any], key: str) -> Path | None:
 def as_path(key: str, value: Any) -> Path:
     if not isinstance(value, str) or not value:
         raise InputError(f"{key} must be one path, not {value!r}.")
-    with suppress(RuntimeError):  # ~name of no user is a name like any other
+    with suppress(RuntimeError):  # ~name is a plain name if there is no such user
         return Path(value).expanduser()
     return Path(value).absolute()
 

@@ -22,8 +22,8 @@ _RETRY_SECONDS = 0.05  # long enough to have left the finaliser that lost an int
 
 
 def exit_code(work: Callable[[], object]) -> int:
-    """Do the work. Only a fault in code, which is no user's mistake, ends in a traceback."""
-    _print_any_sign()
+    """Do the work. A user's mistake gets one line, and only a bug ends in a traceback."""
+    _escape_unknown_characters()
     with one_line_warnings(), _signals() as received:
         try:
             work()
@@ -32,13 +32,13 @@ def exit_code(work: Callable[[], object]) -> int:
             if received or isinstance(error, KeyboardInterrupt):
                 say(" ".join(["\nStopped.", *getattr(error, "__notes__", [])[:1]]))
                 return 128 + (received[0] if received else signal.SIGINT)
-            if isinstance(error, BrokenPipeError):  # The reader has had enough, as `head` does.
+            if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has closed the pipe.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 return 1
             if isinstance(error, MemoryError):
                 say("Error: Out of memory. Ask for fewer days, orders or vehicles.")
             elif isinstance(error, OSError) and error.errno in _DISK_FULL:
-                say(f"Error: Cannot write {error.filename or 'the output'}: {error.strerror}. Make room.")
+                say(f"Error: Cannot write {error.filename or 'the output'}: {error.strerror}. Free space.")
             elif isinstance(error, InputError):
                 say(f"Error: {error}")
             else:
@@ -47,8 +47,8 @@ def exit_code(work: Callable[[], object]) -> int:
     return 0
 
 
-def _print_any_sign() -> None:
-    """Write a sign that the output's encoding lacks as its escape, as Python does on stderr."""
+def _escape_unknown_characters() -> None:
+    """Write a character that the output's encoding lacks as its escape, as Python does on stderr."""
     stream = sys.stdout
     if isinstance(stream, io.TextIOWrapper) and (stream.encoding, stream.errors) != (
         "utf-8",
@@ -73,7 +73,7 @@ def one_line_warnings() -> Iterator[None]:
 
 @contextmanager
 def resumable(command: str) -> Iterator[None]:
-    """If the work inside is stopped, tell the user of this command, or of one given further in."""
+    """If the work inside is stopped, show this command. An inner `resumable` takes precedence."""
     try:
         yield
     except BaseException as error:
@@ -82,7 +82,7 @@ def resumable(command: str) -> Iterator[None]:
 
 
 def command_line(*arguments: str) -> str:
-    """A command that starts this very installation, even if its environment is not activated."""
+    """A command that starts this installation, even if its environment is not activated."""
     script = Path(sys.executable).with_name("sddtorch.exe" if sys.platform == "win32" else "sddtorch")
     if Path(shutil.which("sddtorch") or "") == script:
         program = ["sddtorch"]
@@ -108,7 +108,7 @@ def _signals() -> Iterator[list[int]]:
         received.append(number)
         raise KeyboardInterrupt
 
-    def again(lost: Any) -> None:
+    def raise_again(lost: Any) -> None:
         """Python drops an exception that is raised in a finaliser or in a call from C."""
         if received and isinstance(lost.exc_value, KeyboardInterrupt):
             threading.Timer(_RETRY_SECONDS, signal.raise_signal, [received[0]]).start()
@@ -116,7 +116,7 @@ def _signals() -> Iterator[list[int]]:
             usual_hook(lost)
 
     usual_hook = sys.unraisablehook
-    sys.unraisablehook = again
+    sys.unraisablehook = raise_again
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     usual = {number: signal.signal(number, stop) for number in numbers}
     try:

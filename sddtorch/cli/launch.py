@@ -6,15 +6,22 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.hydra import Hydra
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from sddtorch.cli.composition import UNSET, Composition, composed, unresolved
-from sddtorch.cli.config import Config, as_path
+from sddtorch.checks import InputError
+from sddtorch.cli.composition import NAME, UNSET, Loader, as_values, explained
+from sddtorch.cli.config import Config, as_path, command_module
+from sddtorch.cli.overrides import folder_setting, leaves
+from sddtorch.cli.own_file import OwnFile
 from sddtorch.cli.sweep import sweep
+from sddtorch.cli.usage import CONF
 from sddtorch.cli.yaml_text import to_yaml
 from sddtorch.files import locked_folder, new_folder_name
 
 
+@explained()
 def launch(
     command: str,
     settings: Sequence[str],
@@ -26,56 +33,71 @@ def launch(
     info: str | None = None,
     **files: Any,
 ) -> None:
-    """The arguments are Hydra's options. `files` are those of `composed`."""
-    with composed(command, settings, multirun, shown=bool(cfg or info), **files) as it:
-        if info:
-            it.hydra.show_info(info, it.name, it.overrides)
-        elif cfg == "job" and package is None:
-            print(to_yaml(it.job.config(it.config)), end="")
-        elif cfg:
-            it.hydra.show_cfg(it.name, it.overrides, cfg, package, resolve)
-        elif it.is_sweep:
-            sweep(it)
-        else:
-            _run_once(it)
+    """The arguments are Hydra's options. `files` are config_dir, config_path and config_name."""
+    loader = _loader(command, settings, multirun, **files)
+    lines = [*(f"{key}={value}" for key, value in leaves(loader.file.values)), *settings]
+    multirun = not (cfg or info) and (multirun or "hydra.mode=multirun" in map(str.lower, lines))
+    config = loader.compose(settings, RunMode.MULTIRUN if multirun else RunMode.RUN)
+    if info:
+        Hydra(command, loader).show_info(info, NAME, list(settings))
+    elif cfg == "job" and package is None:
+        print(to_yaml(loader.settings(config)), end="")
+    elif cfg:
+        Hydra(command, loader).show_cfg(NAME, list(settings), cfg, package, resolve)
+    elif multirun or config.hydra.mode == RunMode.MULTIRUN:
+        sweep(loader, config, settings)
+    else:
+        _run_once(loader, config, settings)
 
 
+@explained()
 def configure(command: str, settings: Sequence[str], **files: Any) -> Config:
     """The command's defaults with the user's settings."""
-    with composed(command, settings, False, shown=True, **files) as it:
-        return it.job.config(it.config)
+    loader = _loader(command, settings, False, **files)
+    return loader.settings(loader.compose(settings))
+
+
+def _loader(command: str, settings: Sequence[str], multirun: bool, **files: str | None) -> Loader:
+    given = {f"--{name.replace('_', '-')}": value for name, value in files.items() if value is not None}
+    first, last = (_folder(option, given.get(option)) for option in ("--config-path", "--config-dir"))
+    file = OwnFile.find(command, given.get("--config-name"), first, last)
+    arguments = (command, *["-m"] * multirun, *(word for pair in given.items() for word in pair), *settings)
+    return Loader(command, file, [*first, CONF, *last], arguments)
+
+
+def _folder(option: str, name: str | None) -> list[Path]:
+    folders = [] if name is None else [Path(name).expanduser().resolve()]
+    if folders and not folders[0].is_dir():
+        raise InputError(f"{option} {name} is not a folder.")
+    return folders
 
 
 class _Failure(BaseException):
     """Carries an exception past Hydra, which would add lines of its own to the message."""
 
-    def __init__(self, error: Exception) -> None:
-        self.error = error
 
+def _run_once(loader: Loader, config: DictConfig, settings: Sequence[str]) -> None:
+    """Hydra gets a folder for the run only if the user names one or refers to it."""
+    folder = None
+    if config.hydra.run.dir != UNSET:
+        folder = as_path("hydra.run.dir", config.hydra.run.dir)
+    elif config.hydra.output_subdir or re.search(
+        r"hydra:(run\.dir|runtime\.output_dir)", str(as_values(config))
+    ):
+        folder = new_folder_name(loader.command)
 
-def _run_once(it: Composition) -> None:
-    folder = _run_folder(it)
-
-    def run(job_config: DictConfig) -> None:
+    def run(composed: DictConfig) -> None:
         try:
-            config = it.job.config(job_config)
-            if folder and "out" in config and (config["out"] is None or "out" not in config.given):
-                config["out"] = str(folder)
-            it.job.module.run(config)
+            job = loader.settings(composed)
+            if folder and "out" in job and (job["out"] is None or "out" not in job.given):
+                job["out"] = str(folder)
+            command_module(loader.command).run(job)
         except Exception as error:
             raise _Failure(error) from None
 
     with locked_folder(folder) if folder else nullcontext():
         try:
-            it.hydra.run(it.name, run, it.with_folder("hydra.run.dir", folder or Path(UNSET)))
+            lines = [*settings, folder_setting("hydra.run.dir", folder or Path(UNSET))]
+            Hydra(loader.command, loader).run(NAME, run, lines)
         except _Failure as failure:
-            raise failure.error from failure.error.__cause__
-
-
-def _run_folder(it: Composition) -> Path | None:
-    """Hydra's own folder for the run, if the user names it or refers to it."""
-    hydra = it.config.hydra
-    if hydra.run.dir != UNSET:
-        return as_path("hydra.run.dir", hydra.run.dir)
-    is_referred_to = re.search(r"\$\{hydra:(run\.dir|runtime\.output_dir)", str(unresolved(it.config)))
-    return new_folder_name(it.job.command) if is_referred_to or hydra.output_subdir else None
+            raise failure.args[0] from failure.args[0].__cause__

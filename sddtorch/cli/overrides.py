@@ -4,6 +4,7 @@ import difflib
 import os.path
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -11,6 +12,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 from sddtorch.checks import InputError
+from sddtorch.cli.yaml_text import no_interpolation
 from sddtorch.files import shell_line
 
 _PATHS = ("out", "checkpoint", "scenario")
@@ -24,8 +26,8 @@ def is_hydras(setting: str) -> bool:
     return key_of(setting).startswith(("hydra.", "hydra/"))
 
 
-def parse(setting: str, multirun: bool) -> Override:
-    """Read NAME=VALUE. A path, and text that the grammar has no place for, is taken as it stands."""
+def parse(setting: str, multirun: bool = False) -> Override:
+    """Read NAME=VALUE. A path, or text that Hydra's grammar cannot read, is taken literally."""
     key, equals, value = setting.lstrip("+").partition("=")
     if setting.startswith("~"):
         raise InputError(f"{setting}: a setting cannot be removed. Give it another value.")
@@ -40,14 +42,14 @@ def parse(setting: str, multirun: bool) -> Override:
         )
     parsed = _try(key, value)
     if _is_text(key, value, parsed, multirun):
-        parsed = _try(key, quoted(value))
+        parsed = _try(key, _quoted(value))
     elif key in _PATHS and _are_paths(value):
-        items = ",".join(quoted(item.strip()) for item in value.strip("[]").split(","))
+        items = ",".join(_quoted(item.strip()) for item in value.strip("[]").split(","))
         parsed = _try(key, f"[{items}]" if value.startswith("[") else items)
     if parsed is None:
         raise InputError(
             f"Cannot read {setting}. Close every bracket and quote; write a list as [a,b], "
-            f"and text with unusual signs as \"{key}='TEXT'\"."
+            f"and text with unusual characters as \"{key}='TEXT'\"."
         )
     if parsed.is_sweep_override() and not multirun:
         raise InputError(
@@ -57,9 +59,8 @@ def parse(setting: str, multirun: bool) -> Override:
     return parsed
 
 
-def typed_values(settings: Iterable[str], multirun: bool) -> dict[str, Any]:
-    """The settings by their dotted names, without Hydra's own."""
-    parsed = (parse(each, multirun) for each in settings if not is_hydras(each))
+def typed_values(parsed: Iterable[Override]) -> dict[str, Any]:
+    """The settings by their dotted names."""
     return {key: value for each in parsed for key, value in leaves(each.value(), each.key_or_group)}
 
 
@@ -86,8 +87,12 @@ def _try(key: str, value: str) -> Override | None:
         return None
 
 
-def quoted(text: str) -> str:
+def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
+
+
+def folder_setting(key: str, folder: Path) -> str:
+    return f"{key}={_quoted(no_interpolation(str(folder)))}"
 
 
 def leaves(tree: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -105,6 +110,7 @@ def check_names(config: Mapping[str, Any], defaults: Mapping[str, Any], command:
     found = dict(leaves(config))
     open_ended = [f"{key}." for key, value in known.items() if value == {}]
     open_ended += [f"{key}." for key in ("policy", "vfa") if key in defaults and f"{key}._target_" in found]
+    open_ended += ["env.customers."] if found.get("env.customers.model") else []
     for key in found:
         if key in known or key.startswith(tuple(open_ended)):
             continue
@@ -114,15 +120,15 @@ def check_names(config: Mapping[str, Any], defaults: Mapping[str, Any], command:
 
 
 def _hint(key: str, known: Collection[str]) -> str:
-    """Name the setting that is spelt most like `key`, be it in another section."""
+    """Name the setting that is spelt most like `key`, in any section."""
     names = [*known, *(f"{name}._target_" for name in ("policy", "vfa") if "vfa" in known)]
     names += [name.partition(".")[0] for name in known]
 
-    def likeness(name: str) -> tuple[float, float]:
+    def similarity(name: str) -> tuple[float, float]:
         return _ratio(key.rpartition(".")[2], name.rpartition(".")[2]), _ratio(key, name)
 
-    best = max(names, key=likeness)
-    return f" Did you mean {best}?" if likeness(best)[0] >= 0.7 else ""
+    best = max(names, key=similarity)
+    return f" Did you mean {best}?" if similarity(best)[0] >= 0.7 else ""
 
 
 def _ratio(typed: str, name: str) -> float:

@@ -3,13 +3,13 @@
 import os.path
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
 from omegaconf import DictConfig, OmegaConf
 
 from sddtorch.checks import InputError
 from sddtorch.cli.config import UNDER_POLICY, warn
-from sddtorch.cli.yaml_text import no_interpolation
+from sddtorch.cli.yaml_text import clock_times, no_interpolation
 
 
 class OwnFile:
@@ -28,8 +28,15 @@ class OwnFile:
             raise InputError(f"defaults in {path} must be a list, such as [train, _self_].")
         self._find_scenario()
 
-    def defaults_list(self, implied: Collection[str], groups: Collection[str], after: list[Any]) -> list[Any]:
-        """Its list as it follows the command's, which has the files `implied` and chooses for `groups`."""
+    @classmethod
+    def find(cls, command: str, name: str | None, first: list[Path], last: list[Path]) -> Self:
+        """`first` and `last` are the folders of --config-path and --config-dir."""
+        file = f"{(name or command).removesuffix('.yaml')}.yaml"
+        paths = [folder / file for folder in (first if name is None else [*first, *last] or [Path()])]
+        return cls(next(filter(Path.exists, paths), None if file == f"{command}.yaml" else paths[0]))
+
+    def defaults_list(self, implied: Collection[str], groups: Collection[str], after: str) -> list[Any]:
+        """Its list, to follow the command's. That one has the files `implied`, and a choice for `groups`."""
         entries = []
         choices = []
         for entry in self.defaults:
@@ -40,21 +47,21 @@ class OwnFile:
                     continue
             if not isinstance(entry, str) or entry.lstrip("/") not in implied:
                 entries.append(entry)
-        return [*entries, *["_self_"] * ("_self_" not in entries), *after, *choices]
+        return [*entries, *["_self_"] * ("_self_" not in entries), after, *choices]
 
-    def give_way(self, typed: Mapping[str, Any]) -> None:
-        """Drop the settings that would defeat those that were typed, though they have other names."""
-        policy = self.values.get("policy")
+    def values_under(self, typed: Mapping[str, Any]) -> dict[str, Any]:
+        """Its settings, without those that would undo a typed setting of another name."""
+        values, policy = dict(self.values), self.values.get("policy")
         if isinstance(policy, dict) and "policy._target_" in typed:
-            policy.pop("name", None)
+            values["policy"] = {key: value for key, value in policy.items() if key != "name"}
         elif isinstance(policy, dict) and {"policy", "policy.name"} & typed.keys():
-            self.values["policy"] = {key: value for key, value in policy.items() if key in UNDER_POLICY}
+            values["policy"] = {key: value for key, value in policy.items() if key in UNDER_POLICY}
         if typed.get("scenario") is not None and self._holds_another_world(typed["scenario"]):
-            self.values.pop("env")
-            self.values.pop("travel", None)
+            return {key: value for key, value in values.items() if key not in ("env", "travel")}
+        return values
 
     def _holds_another_world(self, scenario: Any) -> bool:
-        """A saved config spells out its whole world, which would leave nothing of another scenario."""
+        """A saved config lists every setting of its world, which would override all of another scenario."""
         env = self.values.get("env")
         if not isinstance(env, dict) or not {"area", "orders", "deadlines", "shift_end"} <= env.keys():
             return False
@@ -83,7 +90,8 @@ def _scenario_file(path: str) -> str:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        content = OmegaConf.load(path)
+        with clock_times():
+            content = OmegaConf.load(path)
     except (OSError, UnicodeError) as error:
         raise InputError(f"Cannot read --config-name {path}: {error}.") from None
     if not isinstance(content, DictConfig):

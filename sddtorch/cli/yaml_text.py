@@ -1,4 +1,4 @@
-"""Config files as users mean them: 9:00 is a clock time, and saved text is read back as it was."""
+"""Reading and writing config files: 9:00 is a clock time, and saved text is read back unchanged."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -15,16 +15,11 @@ _INTEGER = "tag:yaml.org,2002:int"
 def clock_times() -> Iterator[None]:
     """YAML 1.1 reads 9:00 as 540. Hydra's loader has no setting for that, but derives from PyYAML's."""
     usual = yaml.SafeLoader.yaml_constructors[_INTEGER]
-    keep_clock_times()
+    yaml.SafeLoader.add_constructor(_INTEGER, _integer)
     try:
         yield
     finally:
         yaml.SafeLoader.add_constructor(_INTEGER, usual)
-
-
-def keep_clock_times() -> None:
-    """As `clock_times`, for the rest of the process."""
-    yaml.SafeLoader.add_constructor(_INTEGER, _integer)
 
 
 def _integer(loader: Any, node: Any) -> Any:

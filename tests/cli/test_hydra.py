@@ -1,5 +1,7 @@
 """Config files, and what Hydra's users are used to."""
 
+import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -7,9 +9,10 @@ from pathlib import Path
 
 import pytest
 import yaml
+from hydra.core.singleton import Singleton
 
 from sddtorch import Scenario, Training, load, load_scenario
-from sddtorch.cli import train
+from sddtorch.cli import launch, train
 from sddtorch.cli.config import policy_from, training_from
 from sddtorch.cli.launch import configure
 from sddtorch.cli.usage import CONF
@@ -163,6 +166,26 @@ def test_a_job_that_cannot_run_is_named_before_any_work(cli, jobs):
     code, _, err = cli("train", "-m", "env.vehicles=1,0", "out=a")
     assert (code, len(jobs)) == (2, 1)
     assert err.startswith("Warning: This will fail, and the other jobs will run. Job 1 env.vehicles=0")
+
+
+def test_a_sweep_over_choices_sets_each_above_a_saved_config(cli, jobs):
+    Path("own.yaml").write_text(saved("env.orders=6"))
+    assert cli("train", "-m", "-cn", "own", "env=glob(g*)", "out=a").code == 0
+    assert [(job["env"]["area"]["spread"], job["env"]["orders"]) for job in jobs] == [(2.5, 6), (2.2, 320)]
+
+
+def test_a_launcher_can_send_the_loader_to_another_process(cli):
+    Path("own.yaml").write_text("env: {shift_start: 9:00}")
+    Path("loader").write_bytes(pickle.dumps(launch._loader("train", [], True, config_name="own")))
+    Path("state").write_bytes(pickle.dumps(Singleton.get_state()["instances"]))
+    script = """
+import pickle
+from hydra.core.singleton import Singleton
+Singleton._instances = pickle.load(open("state", "rb"))
+print(pickle.load(open("loader", "rb")).compose(["seed=2"]).env.shift_start)
+"""
+    env = os.environ | {"PYTHONPATH": str(CONF.parent)}
+    assert subprocess.check_output([sys.executable, "-c", script], env=env, text=True) == "9:00\n"
 
 
 OPTUNA = ["-m", "hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=0", "out=search"]
