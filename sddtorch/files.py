@@ -34,7 +34,9 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Make room or choose another out.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Free some disk space, or choose another out."
+        ) from None
     finally:
         partial.unlink(missing_ok=True)
 
@@ -50,7 +52,7 @@ def locked_folder(
 ) -> Iterator[Path]:
     """Make `out` a folder that nothing else writes in. Enter it before the work, so that a refusal is quick.
 
-    The holder may enter it again. Folders made here go again if nothing was written in them.
+    The holder may enter it again. Folders made here are removed if nothing was written in them.
 
     Args:
         protect: Files that the folder must not hold already, unless `overwrite` is set.
@@ -131,6 +133,6 @@ def shell_line(*words: str) -> str:
 
 
 def _windows_quoted(word: str) -> str:
-    """Unlike `subprocess.list2cmdline`, this also keeps signs such as & and , from the shell."""
+    """Unlike `subprocess.list2cmdline`, this also keeps characters such as & and , from the shell."""
     doubled = re.sub(r'(\\+)(?="|$)', r"\1\1", word)
     return '"' + doubled.replace('"', '""') + '"'

@@ -7,8 +7,8 @@ from typing import Any
 from tqdm.auto import tqdm
 
 _REDRAW_SECONDS = 0.5
-_LINE_SECONDS = 30  # often enough to see that a job lives, and 120 lines an hour
-_QUICK_SECONDS = 2  # Work that ends sooner has kept nobody waiting.
+_LINE_SECONDS = 30  # often enough to see that a job is running
+_QUICK_SECONDS = 2  # Shorter work needs no bar.
 
 
 def progress_bar(

@@ -52,5 +52,5 @@ class _Kernel(CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         # numba's own lock comes first, as it does for a kernel that another calls: no two threads deadlock.
-        with global_compiler_lock, self._cache.turn(sig), between_passes():
+        with global_compiler_lock, self._cache.locked(sig), between_passes():
             return super().compile(sig)

@@ -30,8 +30,8 @@ class KernelCache(NullCache):
         self._kernel = kernel
 
     @contextmanager
-    def turn(self, sig: Any) -> Iterator[None]:
-        """Wait for another process that is compiling the same, so as to load what it saves."""
+    def locked(self, sig: Any) -> Iterator[None]:
+        """Wait for another process that is compiling the same, and then load what it saves."""
         with ExitStack() as stack:
             folder = self._folder(sig)
             if folder is not None and not any(folder.glob("*.nbc")):

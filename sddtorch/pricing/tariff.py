@@ -14,7 +14,7 @@ class Tariff:
     """Each list of edges holds the values from which the second, third and later bands apply.
 
     Attributes:
-        times, distances, baskets: Minutes of the shift, km as the crow flies, and basket values.
+        times, distances, baskets: Minutes of the shift, km in a straight line, and basket values.
         prices: A row for each cell, with the basket changing fastest, and a price for each option.
     """
 

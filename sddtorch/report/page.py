@@ -52,7 +52,7 @@ _NUMBER = re.compile(r"(?:over |under )?[-+−]?\d[\d.,]*(?:[-+−±%()\[\]\s\d.
 
 
 class Page:
-    """A report that grows from top to bottom."""
+    """A report. Blocks appear in the order in which they are added."""
 
     def __init__(self, title: str, lead: str = "") -> None:
         self.title = title

@@ -71,20 +71,20 @@ def _describe(record: Record) -> dict[str, Any]:
 
 def _tours(record: Record) -> list[dict[str, Any]]:
     tours = record.tours()
-    in_turn = np.argsort(record.delivery["arrival"], kind="stable")
+    by_arrival = np.argsort(record.delivery["arrival"], kind="stable")
     return [
         {
             "vehicle": int(tours.vehicle[tour]),
             "loading": _minutes(tours.loading[tour]),
             "returned": _minutes(tours.returned[tour]),
-            "stops": in_turn[tours.of_request[in_turn] == tour].tolist(),
+            "stops": by_arrival[tours.of_request[by_arrival] == tour].tolist(),
         }
         for tour in range(len(tours.vehicle))
     ]
 
 
 def _streets(roads: Roads, places: np.ndarray) -> dict[str, Any]:
-    """Most lists hold steps from one entry to the next, which pack to a third."""
+    """Most lists hold differences between neighbours, which compress to a third of the size."""
     order = np.argsort(roads.streets[:, 0], kind="stable")
     tails, heads = roads.streets[order].T
     return {

@@ -18,7 +18,7 @@ class Comparison(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """A comparison bears it out if its whole 95 % interval is over `threshold`."""
+    """A comparison supports it if its whole 95 % interval is over `threshold`."""
 
     title: str
     measure: str

@@ -21,8 +21,8 @@ def shown(value: float, form: str = ".2f") -> str:
 def overview(sample: Sample) -> Table:
     """Mean revenue and misses of each policy under each belief."""
     rows = []
-    for belief, believers in sample.split("belief").items():
-        for policy, part in believers.split("policy").items():
+    for belief, with_belief in sample.split("belief").items():
+        for policy, part in with_belief.split("policy").items():
             revenue = part.estimate("revenue")
             missed = part.estimate("missed")
             ours = [f"{revenue.mean:.2f} ± {revenue.se:.2f}", f"{missed.mean:.3f} ± {missed.se:.3f}"]

@@ -20,8 +20,8 @@ from sddtorch.training import checkpoint
 from sddtorch.training.train import add_basis, train
 from sddtorch.world.days import Stream
 
-_ENGINE = ("policies", "settings")
-_ENGINE_FOLDERS = ("engine", "pricing", "routing", "scenario", "training", "value", "world")
+_ENGINE = ("policies",)
+_ENGINE_FOLDERS = ("engine", "pricing", "routing", "scenario", "settings", "training", "value", "world")
 
 Sums = dict[str, np.ndarray]
 
@@ -115,5 +115,5 @@ def _code() -> str:
     """A digest of the engine's source, which an editable install can change under one version number."""
     root = Path(__file__).parents[1]
     paths = [root / f"{name}.py" for name in _ENGINE]
-    paths += [path for name in _ENGINE_FOLDERS for path in sorted((root / name).glob("*.py"))]
+    paths += [path for name in _ENGINE_FOLDERS for path in sorted((root / name).rglob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

@@ -90,11 +90,11 @@ class _Chapter:
     def _claims(self) -> None:
         self._section("The paper's claims")
         if not (found := claims(self._sample)):
-            return self._lacks("two policies or two beliefs to compare")
+            return self._missing("two policies or two beliefs to compare")
         self._page.paragraph(
             "Each comparison is paired on the same instances and days. A claim holds if the whole 95 % "
-            "interval is over its threshold, and does not if the whole is under it. Intervals cover the luck "
-            "of the test days, not that of training."
+            "interval is over its threshold, and does not if the whole is under it. Intervals cover the "
+            "randomness of the test days, not that of training."
         )
         for claim in found:
             self._page.note(claim.title)
@@ -118,7 +118,7 @@ class _Chapter:
                 options = [f"{shown(s, '.1f')}/{shown(p)}" for s, p in zip(shares, prices, strict=False)]
                 rows.append([label, source, *options, *(shown(s, ".1f") for s in shares[3:]), shown(revenue)])
         if not rows:
-            return self._lacks("opt_basis with the stochastic belief, 80 orders and 1 or 3 vehicles")
+            return self._missing("opt_basis with the stochastic belief, 80 orders and 1 or 3 vehicles")
         return self._page.table(
             ["customers, vehicles, penalty", "", *figures.OPTIONS, "next day", "rejected", "revenue"],
             rows,
@@ -131,8 +131,8 @@ class _Chapter:
         policies = self._sample.values("policy")
         for customers, area in self._sample.split("customers").items():
             rows = []
-            for belief, believers in area.split("belief").items():
-                parts = [believers.where(policy=policy) for policy in policies]
+            for belief, with_belief in area.split("belief").items():
+                parts = [with_belief.where(policy=policy) for policy in policies]
                 rows.append([belief, *(_triple(part, Sample.mean) for part in parts)])
                 if set(theirs := [_triple(part, Sample.reported) for part in parts]) != {"–"}:
                     rows.append(["paper", *theirs])
@@ -150,7 +150,7 @@ class _Chapter:
             if "training" in result.curves:
                 curves.setdefault((cell.policy == "joint", cell.customers), (cell, result))
         if not curves:
-            return self._lacks("opt_basis with the stochastic belief, 80 orders, 1 vehicle and penalty 2")
+            return self._missing("opt_basis with the stochastic belief, 80 orders, 1 vehicle and penalty 2")
         chosen = dict(curves[key] for key in sorted(curves, reverse=True)[:_MOST_PANELS])
         with self._figure(4, f"The cells {', '.join(cell.name for cell in chosen)}.") as figure:
             figures.training_curves(figure, Sample(chosen))
@@ -158,7 +158,7 @@ class _Chapter:
 
     def _improvements(self, number: int, what: str, new: Sample, old: Sample) -> None:
         if not new:
-            return self._lacks(what)
+            return self._missing(what)
         caption = f"{what}. The paper's points are worked out from its appendix."
         with self._figure(number, caption, (9, 1.4 + 0.26 * len(figures.segments(new)))) as figure:
             figures.improvements(figure, new, old)
@@ -175,7 +175,7 @@ class _Chapter:
                     orders=cell.orders, vehicles=cell.vehicles, penalty=cell.penalty
                 )
         if not instances:
-            return self._lacks("dist or opt_basis with the stochastic belief")
+            return self._missing("dist or opt_basis with the stochastic belief")
         caption = "With the stochastic belief. Each point is a tenth of the requests."
         with self._figure(7, caption, (9, 0.7 + 2.7 * len(instances))) as figure:
             figures.fairness(figure, instances)
@@ -185,7 +185,7 @@ class _Chapter:
         self._section("Figure 8: the penalty")
         what = "opt_basis with the stochastic belief, gaussian customers, 80 orders and 1 vehicle"
         if len(swept.values("penalty")) < 2:
-            return self._lacks(f"{what}, at two penalties or more")
+            return self._missing(f"{what}, at two penalties or more")
         with self._figure(8, f"{what}, trained for each penalty.", (9, 5.4)) as figure:
             figures.penalty_sweep(figure, swept)
         return None
@@ -193,7 +193,7 @@ class _Chapter:
     def _section(self, heading: str) -> None:
         self._page.section(f"{heading} ({self._travel} travel)" if self._travel else heading)
 
-    def _lacks(self, what: str) -> None:
+    def _missing(self, what: str) -> None:
         self._page.paragraph(f"Not in this grid. It needs {what}.")
 
     @contextmanager

@@ -39,10 +39,12 @@ class Sample:
         return {value: self.where(**{axis: value}) for value in self.values(axis)}
 
     def pair(self, axis: str, new: Any, old: Any) -> tuple["Sample", "Sample"]:
-        """The cells at two values of an axis, each only if its twin at the other value is there too."""
-        twins = {cell: cell._replace(**{axis: old}) for cell in self.where(**{axis: new}).results}
-        twins = {cell: twin for cell, twin in twins.items() if twin in self.results}
-        first, second = ({cell: self.results[cell] for cell in side} for side in (twins, twins.values()))
+        """The cells at two values of an axis, each only if its partner at the other value is there too."""
+        partners = {cell: cell._replace(**{axis: old}) for cell in self.where(**{axis: new}).results}
+        partners = {cell: partner for cell, partner in partners.items() if partner in self.results}
+        first, second = (
+            {cell: self.results[cell] for cell in side} for side in (partners, partners.values())
+        )
         return Sample(first), Sample(second)
 
     def daily(self, name: str) -> np.ndarray:

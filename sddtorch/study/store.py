@@ -47,7 +47,7 @@ class Store:
     method: Method
 
     def claim(self, overwrite: bool) -> None:
-        """Make the folder this method's, unless it holds other results."""
+        """Use the folder for this method, unless it holds other results."""
         manifest = self.folder / MANIFEST
         if not manifest.exists():
             if taken := [name for name in _FOLDERS if (self.folder / name).exists()]:
@@ -71,7 +71,7 @@ class Store:
         """The cell's result, or None if it is missing, damaged or from another method."""
         try:
             stored = _versioned(self.path(cell))
-            if self._their_method(stored) != self.method.plain() or Cell(**stored["cell"]) != cell:
+            if self._stored_method(stored) != self.method.plain() or Cell(**stored["cell"]) != cell:
                 return None
             tables = {
                 table: {name: np.array(values, dtype=float) for name, values in stored[table].items()}
@@ -119,20 +119,20 @@ class Store:
         for path in (self.folder / REPORT, *self.folder.glob(f"{FIGURES}/figure-*.png")):
             path.unlink(missing_ok=True)
 
-    def _their_method(self, stored: dict[str, Any]) -> dict[str, Any]:
+    def _stored_method(self, stored: dict[str, Any]) -> dict[str, Any]:
         """The method of a stored file, in the terms of `Method.plain` today."""
         method = dict(stored["method"])
         names = [name for name in method if name.startswith("training.")]
         training = {name.removeprefix("training."): method.pop(name) for name in names}
         training = restore_training(training, stored["version"], like=self.method.training)
-        if stored["version"] == 1:  # The paper's problem has kept its results since.
+        if stored["version"] == 1:  # Its results on the paper's problem are still valid.
             method["sddtorch"] = self.method.sddtorch
         return {f"training.{name}": value for name, value in training.items()} | method
 
     def _check(self, manifest: Path) -> None:
         remedy = "Choose another out, or set overwrite=true to discard its results."
         try:
-            theirs = self._their_method(_versioned(manifest))
+            theirs = self._stored_method(_versioned(manifest))
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError):

@@ -37,7 +37,7 @@ function showRequests() {
   });
 }
 
-function story(request) {
+function outcomeText(request) {
   const asked = `Asked at ${day.spellTime(day.time[request])}. ${day.spellOrder(request)}.`;
   const state = day.state(request, minute);
   if (state !== "served" && state !== "late") return asked;
@@ -78,7 +78,7 @@ function point(event) {
   }
   const request = dragging ? null : map.requestAt(event.offsetX, event.offsetY, minute);
   tip.hidden = request === null;
-  if (request !== null) tip.textContent = story(request);
+  if (request !== null) tip.textContent = outcomeText(request);
 }
 
 for (let age = 0; age < ROWS; age++) {

@@ -1,4 +1,4 @@
-// The day: where every vehicle is, and how every request stands, at any minute.
+// The day: where every vehicle is, and the state of every request, at any minute.
 
 async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));

@@ -1,8 +1,8 @@
 // The picture of a day at one minute, on a canvas that can be moved and zoomed.
 
-const FRESH = 8; // minutes for which a new request keeps its label
+const LABEL_MINUTES = 8; // minutes for which a new request keeps its label
 const LABELS = 4; // at once, so that a busy day stays readable
-const LINGER = 30; // minutes for which one that brought no order stays on the map
+const NO_ORDER_MINUTES = 30; // minutes for which one that brought no order stays on the map
 
 class DayMap {
   constructor(canvas, day) {
@@ -85,7 +85,7 @@ class DayMap {
   shown(minute) {
     const { choice, time } = this.day;
     const requests = Array.from({ length: this.day.requests(minute) }, (_, request) => request);
-    return requests.filter((request) => choice[request] >= 0 || minute - time[request] < LINGER);
+    return requests.filter((request) => choice[request] >= 0 || minute - time[request] < NO_ORDER_MINUTES);
   }
 
   // The request that is shown nearest to a pixel, if one is within a finger's width.
@@ -164,7 +164,7 @@ class DayMap {
       const width = pen.measureText(text).width + 10;
       const left = x + 10 + width < this.width ? x + 10 : x - 10 - width;
       const covers = (box) => Math.abs(box.y - y) < 20 && left < box.left + box.width && box.left < left + width;
-      if (minute - day.time[request] > FRESH || taken.some(covers)) continue;
+      if (minute - day.time[request] > LABEL_MINUTES || taken.some(covers)) continue;
       taken.push({ left, y, width });
       const ordered = day.choice[request] >= 0;
       this.disc([x, y], this.dot + 4, null, ordered ? day.colours.ink : day.colours.grey);
