@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sddtorch.pricing.optimal import optimal_prices
     from sddtorch.pricing.options import Options
     from sddtorch.scenario import Area, Scenario, Shift, Travel
+    from sddtorch.scenario.customers.model import Customers, Nest, Segment
     from sddtorch.scenario.file import load_scenario
     from sddtorch.settings.policy import PolicySettings, PriceRules
     from sddtorch.settings.training import Training
@@ -29,16 +30,19 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Area",
+    "Customers",
     "Evaluation",
     "FleetSweep",
     "InputError",
     "LinearValue",
     "MLPValue",
+    "Nest",
     "Options",
     "Policy",
     "PolicySettings",
     "PriceRules",
     "Scenario",
+    "Segment",
     "Shift",
     "Training",
     "Travel",
@@ -65,6 +69,7 @@ _HOMES = {
     "pricing.options": ("Options",),
     "pricing.optimal": ("optimal_prices",),
     "scenario": ("Area", "Scenario", "Shift", "Travel"),
+    "scenario.customers.model": ("Customers", "Nest", "Segment"),
     "scenario.file": ("load_scenario",),
     "settings.policy": ("PolicySettings", "PriceRules"),
     "settings.training": ("Training",),

@@ -12,9 +12,10 @@ from torch import Tensor
 
 from sddtorch.checks import InputError
 from sddtorch.earnings import option_cost
+from sddtorch.pricing.numerical import solve_numerically
 from sddtorch.pricing.optimal import pose, solve
 from sddtorch.pricing.options import Options
-from sddtorch.pricing.rules import nearest_allowed
+from sddtorch.pricing.rules import change_limits, nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
@@ -85,13 +86,22 @@ class Policy:
         """The prices that maximise eq. 15 under the price rules, and no lower than `floor`."""
         scenario = self.scenario
         rules = self.settings.rules
-        utilities = torch.tensor(scenario.option_utilities, dtype=torch.float64)
-        on_time = options.on_time.clamp_min(1e-12)
-        b = scenario.price_sensitivity
+        model = scenario.choice
         problem = pose(
-            on_time, self.costs(options), utilities, b, options.available, floor, rules, len(scenario.slots)
+            options.on_time.clamp_min(1e-12),
+            self.costs(options),
+            torch.from_numpy(model.utilities),
+            model.sensitivity,
+            options.available,
+            floor,
+            rules,
+            len(scenario.slots),
+            None if rules.max_change is None else todays_prices(scenario, options),
         )
-        prices, offered = solve(problem, rules, str(self.settings.pricing))
+        if model.is_logit:
+            prices, offered = solve(problem, rules, str(self.settings.pricing))
+        else:
+            prices, offered = solve_numerically(problem, model, rules)
         return torch.where(offered, prices, math.nan)
 
     def __repr__(self) -> str:
@@ -110,17 +120,30 @@ def offer(policy: Policy, options: Options) -> Tensor:
 def allowed(policy: Policy, options: Options, prices: Tensor) -> Tensor:
     """Anyone's prices, as the policy's rules let customers see them."""
     prices = torch.where(options.available & (prices < math.inf), prices.double(), math.nan)
-    prices = nearest_allowed(prices, policy.settings.rules, len(policy.scenario.slots))
+    scenario = policy.scenario
+    rules = policy.settings.rules
+    if rules.max_change is not None:
+        prices = prices.clamp(*change_limits(todays_prices(scenario, options), rules, len(scenario.slots)))
+    prices = nearest_allowed(prices, rules, len(scenario.slots))
     if policy.settings.min_share:
-        prices = torch.where(shares(policy.scenario, prices) >= policy.settings.min_share, prices, math.nan)
+        prices = torch.where(shares(scenario, prices) >= policy.settings.min_share, prices, math.nan)
     return prices
 
 
 def shares(scenario: Scenario, prices: Tensor) -> Tensor:
-    """[requests, options] the chance that each option is taken; 0 where its price is NaN."""
-    utilities = torch.tensor(scenario.option_utilities, dtype=torch.float64)
-    odds = (utilities - scenario.price_sensitivity * prices).exp().nan_to_num(0.0)
-    return odds / (1 + odds.sum(-1, keepdim=True))
+    """[..., options] the chance that each option is taken; 0 where its price is NaN."""
+    rows = prices.detach().numpy().reshape(-1, scenario.options)
+    return torch.from_numpy(scenario.choice.shares(rows)).reshape(prices.shape)
+
+
+def todays_prices(scenario: Scenario, options: Options) -> Tensor:
+    """[requests, options] the present prices, waived from the scenario's `free_above`."""
+    if not scenario.present_prices:
+        raise InputError(
+            "policy=present and rules.max_change need the prices charged today. Set env.usual_prices."
+        )
+    prices = torch.from_numpy(scenario.choice.present_prices).expand(options.available.shape)
+    return prices if scenario.free_above is None else prices * (options.basket < scenario.free_above)[:, None]
 
 
 def learned(policy: Policy) -> Learned:
@@ -152,7 +175,7 @@ def facing(policy: Policy, world: Scenario) -> Policy:
     if not world.sizes:
         kept.remove("area")  # It holds the sizes.
     if (own.deadlines, own.slots) == (world.deadlines, world.slots):
-        kept += ["utilities", "slot_utilities"]
+        kept += ["utilities", "slot_utilities", "customers"]
         if own.present_prices or (world.free_above is None and world.orders_are == "requests"):
             kept += ["usual_prices", "slot_prices"]
     other.scenario = world.replace(**{name: getattr(own, name) for name in kept})
@@ -215,6 +238,16 @@ class Tabled(Opt):
         return torch.where(pays(prices, options.on_time, self.costs(options)), prices, math.nan)
 
 
+class Present(Policy):
+    """Today's prices, on the options where they cover the costs, opportunity cost included."""
+
+    learns = True
+
+    def prices(self, options: Options) -> Tensor:
+        prices = todays_prices(self.scenario, options)
+        return torch.where(pays(prices, options.on_time, self.costs(options)), prices, math.nan)
+
+
 _POLICIES = {
     "fix": Fix,
     "dist": Dist,
@@ -223,6 +256,7 @@ _POLICIES = {
     "opt_basis": OptBasis,
     "joint": Opt,
     "tariff": Tabled,
+    "present": Present,
 }
 
 

@@ -11,6 +11,7 @@ from sddtorch.settings.policy import POLICIES
 from sddtorch.world.days import Stream, draw_days
 
 SCENARIO = Scenario(orders=50)
+SHOP = SCENARIO.replace(usual_prices=(3, 3.5, 2))
 
 
 def row(*values):
@@ -57,8 +58,9 @@ def test_optimal_prices_meet_the_first_order_condition(make_policy, name, costs)
     ids=["bounds", "ladder", "ordered", "all"],
 )
 def test_every_offer_obeys_the_rules(make_policy, name, rules):
-    policy = make_policy(SCENARIO, name, alpha=2, gamma=1.5, rules=rules, min_on_time=0.7)
-    record = simulate(policy, SCENARIO, draw_days(SCENARIO, 0, Stream.TEST, range(8)))
+    world = SHOP if name == "present" else SCENARIO
+    policy = make_policy(world, name, alpha=2, gamma=1.5, rules=rules, min_on_time=0.7)
+    record = simulate(policy, world, draw_days(world, 0, Stream.TEST, range(8)))
     offered = ~np.isnan(record.prices)
     prices = record.prices[offered]
     assert len(prices) > 200 and record.on_time[offered].min() >= 0.7

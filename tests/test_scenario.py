@@ -32,8 +32,9 @@ def test_hourly_figures_follow_the_clock():
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -1, "many", None, True, 1e30])
 def test_every_number_refuses_nonsense_by_name(kind, bad):
     for name in (field.name for field in dataclasses.fields(kind) if field.type in (int, float)):
-        with pytest.raises(InputError, match=name):
-            kind(**{name: bad})
+        if (name, bad) != ("margin", -1):  # Goods may be sold at a loss.
+            with pytest.raises(InputError, match=name):
+                kind(**{name: bad})
 
 
 @pytest.mark.parametrize(

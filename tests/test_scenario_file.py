@@ -64,7 +64,7 @@ def test_numbers_are_read_as_people_mean_them(edited):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version: 1", "version: 3", "Upgrade sddtorch"),
+        ("version: 1", "version: 99", "Upgrade sddtorch"),
         ("version: 1", "", "not a scenario"),
         ("vehicles:", "vehicels:", "Did you mean vehicles"),
         ("  detour:", "  detours:", "Did you mean detour"),

@@ -11,6 +11,7 @@ vehicles: 1
 penalty: 2.0 # what a late delivery costs, beyond its lost price
 
 shift_start: 0.0 # the clock time of minute 0, in minutes after midnight
+timezone: "" # of the clock, such as Europe/Helsinki; empty if unknown
 last_order: 420.0 # minutes into the shift
 shift_end: 480.0
 loading: 2.0 # minutes at each departure from the depot
@@ -19,6 +20,11 @@ service: 2.0 # minutes at each customer
 deadlines: [60.0, 120.0, 240.0] # the menu, in minutes after the request
 utilities: [1.0, 0.75, 0.5] # of each option at price 0; next-day delivery has 0
 price_sensitivity: 1.0 # utility lost for each unit of price
+customers: # how they depart from the plain logit; options are numbered from 0
+  nests: [] # close substitutes, such as [{options:[0,1,2],parameter:0.5}]
+  segments: [] # such as [{share:0.5,sensitivity:0.3},{share:0.5,sensitivity:1.7,options:[0,1]}]
+  loss_aversion: 1.0 # how many times more a rise above today's price hurts than a cut helps
+  model: null # a class of your own, as MODULE.CLASS; give its fields as +env.customers.FIELD
 usual_prices: [] # the flat prices charged today, if any
 currency: "" # a label for money in reports
 free_above: null # the basket value from which today's prices are waived

@@ -10,4 +10,4 @@ charge_harm: null # charge an option for the revenue that it puts at risk; null 
 minute_cost: null # what insertion takes off for each added minute; null for the routing's own
 min_share: 0.0 # an option that a smaller share of customers would take is not offered
 hold: null # keep a vehicle at the depot for more orders; null for false, and true with joint if there are costs or slots
-patience: null # the most minutes that a picked order lies while its vehicle is held; null for the default
+patience: null # the most minutes that a picked order waits while its vehicle is held; null for the default

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sddtorch.cli.config import is_given, warn
-from sddtorch.policies import Dist, Fix, Opp, Policy
+from sddtorch.policies import Dist, Fix, Opp, Policy, Present
 
 
 def describe(policy: Policy) -> str:
@@ -21,7 +21,7 @@ def warn_of_unused(config: dict[str, Any], policies: Sequence[Policy]) -> None:
         "policy.alpha": any("alpha" in policy.searches for policy in policies),
         "policy.gamma": any("gamma" in policy.searches for policy in policies),
         "vfa": any(policy.learns for policy in policies),
-        "pricing": optimises,
+        "pricing": optimises and any(type(policy) is not Present for policy in policies),
         "policy.charge_harm": optimises,
     }
     labels = " or ".join(dict.fromkeys(policy.settings.label for policy in policies))

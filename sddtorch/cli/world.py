@@ -1,19 +1,20 @@
 """From a config's `env`, `travel` and `scenario` to a `Scenario`, and back. Nothing here imports torch."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from sddtorch.checks import InputError
 from sddtorch.cli.config import given_in, path_from, warn
 from sddtorch.scenario import DAY, Scenario, Table
 from sddtorch.scenario.clock import clock_minutes
+from sddtorch.scenario.customers.model import own_class
 from sddtorch.scenario.file import load_scenario
 from sddtorch.scenario.operation import roster_and_vehicles
 
 _OF_OPTIONS = {"deadlines": ("utilities", "usual_prices"), "slots": ("slot_utilities", "slot_prices")}
 # Whether a value of these is valid depends on the rest of the scenario.
 _LINKED = (
-    *("area", "arrivals", "sizes", "free_above", "orders_are"),
+    *("area", "arrivals", "sizes", "free_above", "orders_are", "customers"),
     *("shift_start", "shift_end", "last_order", "roster"),
     *(name for options, lists in _OF_OPTIONS.items() for name in (options, *lists)),
 )
@@ -24,21 +25,34 @@ def scenario_from(config: dict[str, Any], base: Scenario | None = None) -> Scena
     """The scenario in the file `scenario`, or else `base`, with only what the user overrode changed.
     With neither, the one that `env` and `travel` describe."""
     file = path_from(config, "scenario")
+    _import_customers(config)
     base = load_scenario(file) if file else base
     if base is None:
         return _changed(Scenario(), _implied(config, config.get("env", {})), config.get("travel", {}))
     env = given_in(config, "env")
-    if "area" in env:
-        env["area"] = given_in(config, "env.area")
+    for section in env.keys() & {"area", "customers"}:
+        env[section] = given_in(config, f"env.{section}")
     scenario = _changed(base, _implied(config, env, base.roster), given_in(config, "travel"))
     return scenario if "held_out" in env else _with_fitting_log(scenario, base)
 
 
 def check_world(config: dict[str, Any]) -> None:
     """Check those overrides of the world that can be judged before a checkpoint is loaded."""
+    _import_customers(config)
     env = {key: value for key, value in _implied(config, config["env"]).items() if key not in _LINKED}
     travel = {key: value for key, value in config["travel"].items() if key not in _LINKED_TRAVEL}
     _changed(Scenario(), env, travel)
+
+
+def _import_customers(config: dict[str, Any]) -> None:
+    """A class that the user's own settings name is trusted, unlike one that only a file names."""
+    customers = config.get("env", {}).get("customers", {})
+    if not isinstance(customers, dict):
+        raise InputError(
+            "env.customers is a group. Set one of its keys, as in env.customers.loss_aversion=2."
+        )
+    if customers.get("model"):
+        own_class(str(customers["model"]), trust=True)
 
 
 def resolved_world(config: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
@@ -46,7 +60,7 @@ def resolved_world(config: dict[str, Any], scenario: Scenario) -> dict[str, Any]
     file = path_from(config, "scenario")
     area = _section(scenario.area, config["env"]["area"])
     return {
-        "env": _section(scenario, config["env"]) | {"area": area},
+        "env": _section(scenario, config["env"]) | {"area": area, "customers": asdict(scenario.customers)},
         "travel": _section(scenario.travel, config["travel"]),
         "scenario": file and str(file.absolute()),
     }
@@ -87,6 +101,8 @@ def _changed(base: Scenario, env: dict[str, Any], travel: dict[str, Any]) -> Sce
     area = _with_table(env.pop("area", {}), "env.area.places")
     if area.get("kind", "empirical") != "empirical":
         area.setdefault("places", None)
+    if "customers" in env:
+        env["customers"] = asdict(base.customers) | env["customers"]
     return base.replace(**env, area=replace(base.area, **area), travel=replace(base.travel, **travel))
 
 

@@ -102,7 +102,7 @@ class Record(NamedTuple):
 
     def expectation(self, by_option: np.ndarray) -> np.ndarray:
         """[requests] the mean of a quantity over the customer's choice, with 0 for next-day delivery."""
-        return expectation(self.scenario, self.prices, by_option)
+        return self.scenario.choice.expectation(self.prices, by_option)
 
     def by_day(self, by_request: np.ndarray) -> np.ndarray:
         return np.bincount(self.days.day, by_request, len(self.days.pace)).astype(float)
@@ -145,13 +145,6 @@ class Record(NamedTuple):
         km, load = (np.bincount(index, each, len(tours)) for each in (delivery["km"], self.days.size[rows]))
         day, vehicle = tours[:, :2].T.astype(np.int64)
         return Tours(day, vehicle, tours[:, 2], returned, km, load, of_request)
-
-
-def expectation(scenario: Scenario, prices: np.ndarray, by_option: np.ndarray) -> np.ndarray:
-    """[requests] the mean of a quantity over the choice at these prices, with 0 for next day."""
-    utilities = np.array(scenario.option_utilities)[:, None]
-    odds = np.fmax(np.exp(utilities - scenario.price_sensitivity * np.ascontiguousarray(prices.T)), 0)
-    return np.where(odds > 0, odds * by_option.T, 0.0).sum(0) / (1 + odds.sum(0))
 
 
 @kernel

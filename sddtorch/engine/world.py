@@ -57,12 +57,17 @@ class World:
         record = self.record
         order = proposal.requests.order
         choice = np.empty(len(order), np.int64)
-        choose(record.days.taste, record.scenario.price_sensitivity, prices, order, choice)
+        felt = self.logit_prices(proposal.requests, prices)
+        choose(record.days.taste, record.scenario.price_sensitivity, felt, order, choice)
         record.choice[order] = choice
         put_rows(record.prices, order, prices)
         put_rows(record.on_time, order, proposal.options.on_time.numpy())
         put_terms(record.price, record.deadline, order, choice, prices, proposal.requests.deadline)
         return choice
+
+    def logit_prices(self, requests: Requests, prices: np.ndarray) -> np.ndarray:
+        """The prices at which the days' tastes give the shares of this world's customers."""
+        return self.record.scenario.choice.logit_prices(prices)
 
     def restart(self, day: int, new: Days) -> None:
         """Put a new day in the place of one that has at least as many rows."""

@@ -118,7 +118,8 @@ def how_sure(findings: Findings) -> str:
 
 def doubts(findings: Findings) -> list[str]:
     """What must be said before any gain, beside the books' own disagreements."""
-    return list(filter(None, [far_from_observed(findings.subject.paid, findings.scenario)]))
+    evidence = findings.scenario.evidence or Evidence()
+    return [*evidence.doubts, *filter(None, [far_from_observed(findings.subject.paid, findings.scenario)])]
 
 
 def grounds(findings: Findings) -> dict[str, tuple[str, ...]]:

@@ -9,7 +9,7 @@ import torch
 
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import Record
-from sddtorch.policies import Policy, assemble_policy
+from sddtorch.policies import Policy, assemble_policy, todays_prices
 from sddtorch.pricing.options import Options
 from sddtorch.report.text import amount, count, decimals, grid, percent
 from sddtorch.scenario import Scenario
@@ -36,12 +36,7 @@ class PresentPrices(Policy):
     """Today's prices, waived from the scenario's `free_above`."""
 
     def prices(self, options: Options) -> torch.Tensor:
-        prices = torch.tensor(self.scenario.present_prices, dtype=torch.float64).expand(
-            options.available.shape
-        )
-        if self.scenario.free_above is None:
-            return prices
-        return prices * (options.basket < self.scenario.free_above)[:, None]
+        return todays_prices(self.scenario, options)
 
 
 def present_policy(scenario: Scenario) -> Policy:

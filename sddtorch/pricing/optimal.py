@@ -11,7 +11,7 @@ from sddtorch.checks import InputError, number, numbers, one_of
 from sddtorch.pricing.exact import solve_exact
 from sddtorch.pricing.lbfgs import solve_lbfgs
 from sddtorch.pricing.problem import Problem
-from sddtorch.pricing.rules import solve_ruled
+from sddtorch.pricing.rules import change_limits, solve_ruled
 from sddtorch.settings.policy import MAX_ORDERED_DEADLINES, PriceRules
 
 _SOLVERS = {"lbfgs": solve_lbfgs, "exact": solve_exact}
@@ -89,6 +89,10 @@ def _check(
         raise InputError("Each offered option needs a finite cost, and an on_time from 0 to 1.")
     if not isinstance(rules, PriceRules):
         raise InputError(f"rules must be a PriceRules, not {rules!r}.")
+    if rules.max_change is not None:
+        raise InputError(
+            "optimal_prices does not know today's prices, so it cannot keep to rules.max_change."
+        )
 
 
 def pose(
@@ -100,13 +104,16 @@ def pose(
     floor: Tensor | None,
     rules: PriceRules,
     slots: int = 0,
+    today: Tensor | None = None,
 ) -> Problem:
-    """The problem, for finite costs and positive on-time probabilities."""
+    """The problem, for finite costs and positive on-time probabilities. `rules.max_change` needs `today`."""
     if rules.ordered and not rules.ladder and len(utilities) - slots > MAX_ORDERED_DEADLINES:
         raise InputError(
             f"rules.ordered takes {MAX_ORDERED_DEADLINES} deadlines at most, without a rules.ladder."
         )
     lowest, highest = (torch.tensor(bound, dtype=torch.float64) for bound in (rules.floor, rules.highest))
+    if today is not None:
+        lowest, highest = change_limits(today, rules, slots)
     if floor is not None:
         lowest = floor.double().clamp(lowest, highest)
     utility = torch.where(offered, utilities, -math.inf)
@@ -121,7 +128,7 @@ def solve(problem: Problem, rules: PriceRules, solver: str) -> tuple[Tensor, Ten
         if rules.ladder or rules.ordered:
             return solve_ruled(problem, rules)
         prices = _SOLVERS[solver](problem)
-        while rules.cap is not None:
+        while rules.cap is not None or rules.max_change is not None:
             losing = (
                 problem.offered
                 & (prices >= problem.cap)

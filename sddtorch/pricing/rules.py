@@ -49,7 +49,7 @@ def _freely(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
 def _on_ladder(problem: Problem, rungs: Tensor, ordered: bool, margin: Tensor) -> tuple[Tensor, Tensor]:
     prices = rungs[:, None, None]
     terms = problem.attraction(prices) * (problem.earnings(prices) - margin)  # [rungs, problems, options]
-    terms = terms.masked_fill((prices < problem.floor) | ~problem.offered, -math.inf)
+    terms = terms.masked_fill((prices < problem.floor) | (prices > problem.cap) | ~problem.offered, -math.inf)
     if not ordered:
         best, rung = terms.max(0)
         return rungs[rung], best > 0
@@ -80,24 +80,39 @@ def _in_order(problem: Problem, margin: Tensor) -> tuple[Tensor, Tensor]:
     weights = (odds * problem.on_time).unbind(-1)
     costs = (odds * (problem.cost + margin)).unbind(-1)
     floors = torch.where(offered, problem.floor, 0.0).unbind(-1)
+    caps = torch.where(offered, problem.cap, math.inf).unbind(-1)
     columns = [torch.full_like(weights[0], math.inf)] * options
     for first in range(options):
         weight = cost = floor = torch.zeros_like(weights[0])
+        cap = torch.full_like(weight, math.inf)
         blocks = []
         for last in range(first, options):
             weight = weight + weights[last]
             cost = cost + costs[last]
             floor = torch.maximum(floor, floors[last])
-            blocks.append(torch.maximum(cost / weight.clamp_min(1e-300) + 1 / problem.sensitivity, floor))
+            cap = torch.minimum(cap, caps[last])
+            blocks.append((cost / weight.clamp_min(1e-300) + 1 / problem.sensitivity).clamp(floor, cap))
         for option, highest in zip(
             range(options - 1, -1, -1), itertools.accumulate(reversed(blocks), torch.maximum), strict=False
         ):
             columns[option] = torch.minimum(columns[option], highest)
-    prices = torch.minimum(torch.stack(columns, -1), problem.cap)
+    prices = torch.stack(columns, -1).clamp(problem.floor, problem.cap)
     terms = torch.where(offered, problem.attraction(prices) * (problem.earnings(prices) - margin), 0.0)
     best = terms.sum(-1).argmax(0)
     rows = torch.arange(len(margin))
     return prices[best, rows], offered[best, rows]
+
+
+def change_limits(today: Tensor, rules: PriceRules, slots: int = 0) -> tuple[Tensor, Tensor]:
+    """The lowest and highest allowed prices within `rules.max_change` of today's, or else the nearest one."""
+    assert rules.max_change is not None
+    low, high = today * max(1 - rules.max_change, 0), today * (1 + rules.max_change)
+    if rules.ladder:
+        rungs = torch.tensor(rules.rungs, dtype=torch.float64)
+        first = torch.bucketize((low * (1 - 1e-9)).contiguous(), rungs)
+        last = torch.bucketize((high * (1 + 1e-9)).contiguous(), rungs, right=True) - 1
+        low, high = (rungs[end % len(rungs)].where(first <= last, today) for end in (first, last))
+    return nearest_allowed(low, rules, slots), nearest_allowed(high, rules, slots)
 
 
 def nearest_allowed(prices: Tensor, rules: PriceRules, slots: int = 0) -> Tensor:

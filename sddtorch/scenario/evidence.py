@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from annotated_types import Interval
 
-from sddtorch.checks import InputError, number, numbers, one_of, settle, whole
+from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
 from sddtorch.scenario.tables import checked_hourly
 
-ASSUMABLE = ("price_sensitivity", "take_up", "walk_away", "pace")
+ASSUMABLE = ("price_sensitivity", "take_up", "walk_away", "pace", "distance")  # the last is a factor on legs
 SHARES = ("take_up", "walk_away")
 FITTABLE = ("price_sensitivity", "take_up", "demand", "pace")  # and utility_0, utility_1 and so on
 _ROUNDING = 1e-6  # how far a correlation matrix written to nine digits may be from a sound one
@@ -73,6 +74,31 @@ class Assumed:
 
 
 @dataclass(frozen=True)
+class OpenKind:
+    """How far the logged choices leave a kind of customer open.
+
+    Attributes:
+        name: One of `customers.kinds.KINDS`, or MODULE:CLASS.
+        strengths: Values spread over those that fit the choices; empty if the kind is ruled out.
+        responses: For each, the fitted response to the level of prices, as a factor on the scenario's.
+    """
+
+    name: str
+    strengths: tuple[float, ...]
+    responses: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            name=str(self.name),
+            strengths=numbers("evidence.kinds.strengths", self.strengths, 0, 2),
+            responses=numbers("evidence.kinds.responses", self.responses, 0, 100, above=True),
+        )
+        if len(self.strengths) != len(self.responses):
+            raise InputError("evidence.kinds needs a response for each strength. Calibrate again.")
+
+
+@dataclass(frozen=True)
 class Books:
     """The log's own figures for orders within the shift. None is a figure that the log does not have.
 
@@ -83,27 +109,22 @@ class Books:
         minutes: The mean time from an order to its delivery.
         late_share: The share of orders delivered after the time promised.
         fees: Delivery fees a day.
+        km, busy_hours: What the fleet drives a day, and its hours from loading to return, as the firm says.
     """
 
-    days: int
+    days: Annotated[int, Interval(ge=1)]
     held_out: bool
-    orders: float
+    orders: Amount
     by_hour: tuple[float, ...]
-    minutes: float | None = None
-    late_share: float | None = None
-    fees: float | None = None
+    minutes: Amount | None = None
+    late_share: Share | None = None
+    fees: Annotated[float, Interval(ge=0, le=1e15)] | None = None
+    km: Amount | None = None
+    busy_hours: Amount | None = None
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            days=whole("evidence.books.days", self.days, 1),
-            held_out=bool(self.held_out),
-            orders=number("evidence.books.orders", self.orders),
-            by_hour=checked_hourly("evidence.books.by_hour", self.by_hour, above=False),
-        )
-        for name, most in (("minutes", 1e12), ("late_share", 1), ("fees", 1e15)):
-            if getattr(self, name) is not None:
-                settle(self, **{name: number(f"evidence.books.{name}", getattr(self, name), 0, most)})
+        check_fields(self, "evidence.books.")
+        settle(self, by_hour=checked_hourly("evidence.books.by_hour", self.by_hour, above=False))
 
 
 @dataclass(frozen=True)
@@ -114,11 +135,14 @@ class Evidence:
 
     Attributes:
         assumptions, warnings: Whole sentences.
-        fitted: Groups of estimates, each independent of the others.
+        fitted: Groups of estimates, each independent of the others. Tastes are those of the plain logit with
+            the same shares at present prices, and the same response to their level.
         assumed: The numbers that were assumed or given, with their ranges.
         take_up: The share of requests that buy at present prices, as calibration used it.
         prices_seen: The lowest and the highest price that customers are known to have been shown, or empty.
         books: What the log shows, for the model at present prices to be set beside.
+        doubts: Sentences on signs that a log was misread. They stand beside every gain.
+        kinds: What the choices say of each kind of customer; empty if they say nothing.
     """
 
     assumptions: tuple[str, ...] = ()
@@ -128,12 +152,16 @@ class Evidence:
     take_up: float | None = None
     prices_seen: tuple[float, ...] = ()
     books: Books | None = None
+    doubts: tuple[str, ...] = ()
+    kinds: tuple[OpenKind, ...] = ()
 
     def __post_init__(self) -> None:
         settle(
             self,
             assumptions=_texts("evidence.assumptions", self.assumptions),
             warnings=_texts("evidence.warnings", self.warnings),
+            doubts=_texts("evidence.doubts", self.doubts),
+            kinds=_parts(OpenKind, "evidence.kinds", self.kinds),
             fitted=_parts(Fitted, "evidence.fitted", self.fitted),
             assumed=_parts(Assumed, "evidence.assumed", self.assumed),
             prices_seen=numbers("evidence.prices_seen", self.prices_seen),

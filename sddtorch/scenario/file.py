@@ -1,7 +1,7 @@
 """`scenario.yaml`: a calibrated operation that can be edited and moved.
 
 The file speaks in clock times and gives demand hour by hour, so editing the shift also changes the expected
-orders and the held-out orders that are replayed. Version 2 only adds keys, so one reader serves both.
+orders and the held-out orders that are replayed. Later versions only add keys, so one reader serves all.
 """
 
 import json
@@ -31,18 +31,18 @@ from sddtorch.scenario.side_files import read_bytes, read_roads, read_table, wri
 
 __all__ = ["load_scenario"]
 
-VERSION = 2
+VERSION = 3
 MAX_YAML_BYTES = 500_000
 MAX_HELD_OUT_DAYS = 10_000
 REQUIRED = ("version", "shift", "hourly_orders", "places", "max_distance")
 CONVERTED = ("held_out", "travel", "slots", "roster", "proposed_roster", "roads", "evidence")
 AS_IN_SCENARIO = (
-    *("depot", "daily_cv", "orders_are"),
+    *("timezone", "depot", "daily_cv", "orders_are"),
     *("margin", "margin_cv", "margin_rate", "walk_away", "sizes", "picking"),
     *("vehicles", "capacity", "loading", "service"),
     *("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour"),
     *("currency", "deadlines", "usual_prices", "utilities", "slot_prices", "slot_utilities", "free_above"),
-    *("price_sensitivity", "penalty", "price_cap", "min_on_time"),
+    *("price_sensitivity", "customers", "penalty", "price_cap", "min_on_time"),
 )
 _NUMBERS_A_LINE = 12
 
@@ -80,13 +80,16 @@ def write_scenario(scenario: Scenario, folder: Path, proposed_roster: Sequence[S
         "proposed_roster": "".join(f"\n  - {_spell(each)}" for each in spell_roster(proposed_roster, start))
         or "null",
         "evidence": _block(scenario.evidence and asdict(scenario.evidence)),
+        "customers": _block(asdict(scenario.customers)),
         "more_travel": "".join(
             f"\n  {name}: {_spell(value)}"
             for name, value in vars(scenario.travel).items()
             if f"{{{name}}}" not in template and value != getattr(Travel, name)
         ),
     }
-    text = template.format(**{name: _spell(value) for name, value in values.items()}, **blocks)
+    text = template.format(
+        **{name: _spell(value) for name, value in values.items() if name not in blocks}, **blocks
+    )
     path = folder / "scenario.yaml"
     write_text(path, text.replace(": \n", ":\n"))
     return path

@@ -25,14 +25,14 @@ def draw_goods(scenario: Any, customers: np.ndarray, rng: np.random.Generator) -
     source = customers if places is None or places.rows.shape[1] == 2 else places.rows
     usual = Goods(*source[:, 2:].mean(0)) if logged and count else None
 
-    if logged and usual and usual.margin > 0:
+    if logged and usual and usual.margin and usual.margin * scenario.margin >= 0:
         margin = logged.margin * (scenario.margin / usual.margin)
     elif scenario.margin_cv and scenario.margin:
         sigma = np.sqrt(np.log1p(scenario.margin_cv**2))
         margin = scenario.margin * rng.lognormal(-(sigma**2) / 2, sigma, count)
     else:
         margin = np.full(count, scenario.margin)
-    basket = logged.basket if logged and usual and usual.basket > 0 else margin / scenario.margin_rate
+    basket = logged.basket if logged and usual and usual.basket > 0 else np.abs(margin) / scenario.margin_rate
 
     if len(scenario.sizes) > 1:
         size = rng.choice(scenario.sizes, count)

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from sddtorch.checks import InputError, number, numbers, one_of, settle, whole
 from sddtorch.geo import to_plane
 from sddtorch.scenario.area import AREAS, GOODS, Area
+from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers, checked_customers
 from sddtorch.scenario.evidence import Evidence
 from sddtorch.scenario.menu import check_menu, checked_slots
 from sddtorch.scenario.roads import Roads
 from sddtorch.scenario.roster import MAX_VEHICLES, Shift, checked_roster
-from sddtorch.scenario.tables import DAY, Table, checked_hourly, checked_table
+from sddtorch.scenario.tables import DAY, Table, check_timezone, checked_hourly, checked_table
 from sddtorch.scenario.travel import Travel
 
 MAX_ORDERS = 20_000
@@ -60,6 +61,8 @@ class Scenario:
         roads: Travel times on real roads, from calibration; None for straight lines.
         evidence: What calibration measured and assumed.
         price_cap, min_on_time: The `rules.cap` and `min_on_time` of a policy that is built without its own.
+        customers: How customers depart from the plain logit: a `Customers`, or a dict of its fields.
+        timezone: The IANA name of the zone of its clock times, such as Europe/Helsinki; empty if unknown.
     """
 
     area: Area = field(default_factory=Area)
@@ -101,6 +104,8 @@ class Scenario:
     evidence: Evidence | None = None
     price_cap: float | None = None
     min_on_time: float = 0.0
+    customers: Customers = LOGIT
+    timezone: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.area, Area):
@@ -125,6 +130,7 @@ class Scenario:
             arrivals=checked_hourly("env.arrivals", self.arrivals, above=False),
             depot=numbers("env.depot", self.depot, -180, 180),
         )
+        check_timezone("env.timezone", self.timezone)
         if self.last_order > self.shift_end:
             raise InputError(
                 f"env.last_order ({self.last_order:g}) is after env.shift_end ({self.shift_end:g}). "
@@ -140,7 +146,7 @@ class Scenario:
             daily_cv=number("env.daily_cv", self.daily_cv, 0, 2),
             held_out=checked_table("env.held_out", self.held_out, ("day", "minute", "x", "y"), GOODS),
             orders_are=one_of("env.orders_are", self.orders_are, ("requests", "sales")),
-            margin=number("env.margin", self.margin),
+            margin=number("env.margin", self.margin, -1e12),
             margin_cv=number("env.margin_cv", self.margin_cv, 0, 10),
             margin_rate=number("env.margin_rate", self.margin_rate, 0, 1, above=True),
             walk_away=number("env.walk_away", self.walk_away, 0, 1),
@@ -187,6 +193,7 @@ class Scenario:
             (self.deadlines, self.utilities, self.usual_prices),
             (self.slots, self.slot_utilities, self.slot_prices),
         )
+        settle(self, customers=checked_customers(self.customers, self.options, bool(self.present_prices)))
         if not self.present_prices and (self.free_above is not None or self.orders_are == "sales"):
             name = "env.orders_are=sales" if self.free_above is None else "env.free_above"
             raise InputError(f"{name} needs the prices charged today. Set env.usual_prices.")
@@ -215,6 +222,12 @@ class Scenario:
         """Today's price of every option; empty if they are not known."""
         return self.usual_prices + self.slot_prices
 
+    @functools.cached_property
+    def choice(self) -> ChoiceModel:
+        """How the customers choose: `choice.shares(prices)` takes and gives [requests, options] arrays."""
+        present = np.array(self.present_prices or [0.0] * self.options)
+        return ChoiceModel(self.customers, np.array(self.option_utilities), self.price_sensitivity, present)
+
     @property
     def shifts(self) -> tuple[Shift, ...]:
         """The roster, or the one shift of all vehicles, each with the capacity that holds for it."""
@@ -237,7 +250,10 @@ class Scenario:
 
     @property
     def best_margin(self) -> float:
-        """The most in fees that one request can bring on average: W(Σ exp(w - 1)) / b, with Lambert's W."""
+        """The most in fees that one request can bring on average: W(Σ exp(w - 1)) / b, with Lambert's W.
+
+        For customers who are no plain logit, it is only a scale for money.
+        """
         from scipy.special import lambertw
 
         attraction = sum(math.exp(w - 1) for w in self.option_utilities)

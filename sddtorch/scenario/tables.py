@@ -1,5 +1,6 @@
 """Tables of numbers, and numbers by the hour, as a frozen scenario holds them."""
 
+import zoneinfo
 from typing import Any
 
 import numpy as np
@@ -47,3 +48,11 @@ def checked_hourly(name: str, values: Any, *, above: bool) -> tuple[float, ...]:
     if len(hours) not in (0, 24):
         raise InputError(f"{name} needs one number for each of the 24 hours, or none, not {len(hours)}.")
     return hours
+
+
+def check_timezone(name: str, zone: Any) -> None:
+    try:
+        if zone != "":
+            zoneinfo.ZoneInfo(zone)
+    except (KeyError, ValueError, TypeError, OSError):
+        raise InputError(f"{name} must be a time zone such as Europe/Helsinki, not {zone!r}.") from None

@@ -5,6 +5,7 @@ shift: # local clock times; it may run past midnight
   start: {start}
   last_order: {last_order}
   end: {end} # every vehicle is expected back by then
+timezone: {timezone} # of these clock times, such as Europe/Helsinki; "" if unknown
 
 # Demand
 orders_are: {orders_are} # whether held_out lists only the sales at present prices, or all requests
@@ -46,6 +47,8 @@ slot_utilities: {slot_utilities}
 free_above: {free_above} # the basket value from which today's prices are waived
 price_sensitivity: {price_sensitivity} # utility lost for each unit of price
 penalty: {penalty} # what a late delivery costs, beyond its lost price
+# How customers depart from the plain logit. Options are numbered from 0.
+customers: {customers}
 
 # Limits for every policy that is not given its own rules.cap or policy.min_on_time
 price_cap: {price_cap} # null for none

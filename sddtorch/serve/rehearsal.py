@@ -1,5 +1,6 @@
 """A simulated day, for trying a client before real customers do."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,8 @@ class SimulatedDay:
     Attributes:
         time, size, margin, basket: [requests] each. Times are minutes of the shift.
         place: [requests, 2] x and y.
-        taste: [requests, options] what each option is worth to the customer at price 0. They take the one
-            with most left after price × `price_sensitivity`, if that is above 0.
+        taste: [requests, options] what each option is worth to the customer at price 0. In a plain logit they
+            take the one with most left after price × `price_sensitivity`, if that is above 0.
     """
 
     time: np.ndarray
@@ -29,6 +30,13 @@ class SimulatedDay:
     basket: np.ndarray
     _scenario: Scenario
     _traffic: np.ndarray  # [periods, 4] minutes for each minute that a leg is expected to take
+
+    def choose(self, request: int, prices: Mapping[int, float]) -> int | None:
+        """The option that a customer takes, or None. Options are given by their places on the menu."""
+        model = self._scenario.choice
+        offered = np.array([[prices.get(option, np.nan) for option in range(self._scenario.options)]])
+        surplus = np.fmax(self.taste[request] - model.sensitivity * model.logit_prices(offered)[0], 0.0)
+        return int(surplus.argmax()) if surplus.any() else None
 
     def arrival(self, leaves: float, origin: tuple[float, float], destination: tuple[float, float]) -> float:
         """When a leg between two places, as x and y, ends in this day's traffic."""

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
+from annotated_types import Interval
 
-POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", "joint", "tariff")
+from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
+
+JOINT_POLICIES = ("joint", "tariff", "present")  # They route by a value, and differ in their prices.
+POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", *JOINT_POLICIES)
 BELIEFS = ("stochastic", "deterministic", "misspecified", "calibrated")
 MAX_RUNGS = 1_000
 MAX_ORDERED_DEADLINES = 8
@@ -21,20 +24,19 @@ class PriceRules:
         floor, cap: The lowest and highest price.
         ladder: The only prices allowed; empty for any.
         ordered: Whether a faster option must cost at least as much as a slower one.
+        max_change: The share by which a price may differ from today's. Where the other rules allow no such
+            price, they come first.
     """
 
-    floor: float = 0.0
+    floor: Amount = 0.0
     cap: float | None = None
     ladder: tuple[float, ...] = ()
     ordered: bool = False
+    max_change: Annotated[float, Interval(ge=0, le=100)] | None = None
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            floor=number("rules.floor", self.floor),
-            ladder=tuple(sorted(set(numbers("rules.ladder", self.ladder)))),
-            ordered=flag("rules.ordered", self.ordered),
-        )
+        check_fields(self, "rules.")
+        settle(self, ladder=tuple(sorted(set(numbers("rules.ladder", self.ladder)))))
         if self.cap is not None:
             settle(self, cap=number("rules.cap (no less than rules.floor)", self.cap, self.floor))
         if len(self.ladder) > MAX_RUNGS:
@@ -75,33 +77,33 @@ class PolicySettings:
         arguments, vfa_arguments: Keyword arguments for a class given as `name` or `vfa`.
         hold: Whether a vehicle may be kept at the depot to collect more orders. By default `joint` does so
             where driving costs money or there are slots.
-        patience: The most minutes that a picked order lies while its vehicle is held.
+        patience: The most minutes that a picked order waits while its vehicle is held.
         min_share: An option that a smaller share of customers would take is not offered.
     """
 
     name: str | type = "opt_basis"
-    alpha: float | None = None
-    gamma: float | None = None
+    alpha: Amount | None = None
+    gamma: Amount | None = None
     belief: str = "stochastic"
     vfa: str | type | None = None
     pricing: str | None = None
     routing: str | None = None
-    tours: int | None = None
-    moves: int | None = None
+    tours: Annotated[int, Interval(ge=1, le=8)] | None = None
+    moves: Annotated[int, Interval(ge=0, le=64)] | None = None
     charge_harm: bool | None = None
-    minute_cost: float | None = None
-    min_on_time: float = 0.0
+    minute_cost: Annotated[float, Interval(ge=0, le=100)] | None = None
+    min_on_time: Share = 0.0
     rules: PriceRules = field(default_factory=PriceRules)
     arguments: Mapping[str, Any] = field(default_factory=dict)
     vfa_arguments: Mapping[str, Any] = field(default_factory=dict)
     hold: bool | None = None
-    patience: float | None = None
-    min_share: float = 0.0
+    patience: Annotated[float, Interval(ge=0, le=1440)] | None = None
+    min_share: Share = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, type):
             one_of("policy", self.name, POLICIES)
-        defaults = _JOINT | {"vfa": "mlp"} if self.name in ("joint", "tariff") else _PAPER | {"vfa": "linear"}
+        defaults = _JOINT | {"vfa": "mlp"} if self.name in JOINT_POLICIES else _PAPER | {"vfa": "linear"}
         settle(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
         if self.minute_cost is None:
             settle(self, minute_cost=0.03 if self.routing == "value" else 1e-5)
@@ -110,21 +112,11 @@ class PolicySettings:
         one_of("belief", self.belief, BELIEFS)
         one_of("pricing", self.pricing, ("lbfgs", "exact"))
         one_of("policy.routing", self.routing, ("myopic", "value"))
-        settle(
-            self,
-            alpha=None if self.alpha is None else number("policy.alpha", self.alpha),
-            gamma=None if self.gamma is None else number("policy.gamma", self.gamma),
-            tours=whole("policy.tours", self.tours, 1, 8),
-            moves=whole("policy.moves", self.moves, 0, 64),
-            charge_harm=flag("policy.charge_harm", self.charge_harm),
-            minute_cost=number("policy.minute_cost", self.minute_cost, 0, 100),
-            min_on_time=number("policy.min_on_time", self.min_on_time, 0, 1),
-            hold=None if self.hold is None else flag("policy.hold", self.hold),
-            patience=None if self.patience is None else number("policy.patience", self.patience, 0, 1440),
-            min_share=number("policy.min_share", self.min_share, 0, 1),
-        )
+        check_fields(self, "policy.")
         if not isinstance(self.rules, PriceRules):
             raise InputError(f"rules must be a PriceRules, not {self.rules!r}.")
+        if self.name == "tariff" and self.rules.max_change is not None:
+            raise InputError("A tariff cannot keep to rules.max_change. Use rules.floor and rules.cap.")
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""

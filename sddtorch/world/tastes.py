@@ -15,13 +15,27 @@ def draw_tastes(
     return _from_noise(scenario, noise)
 
 
-def present_odds(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
-    """[requests, options] the odds against next day at today's prices; 0 for a slot that has begun."""
+def present_offers(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
+    """[requests, options] today's prices; NaN for a slot that has begun."""
     paying = np.ones(len(time)) if scenario.free_above is None else basket < scenario.free_above
-    prices = paying[:, None] * np.array(scenario.present_prices)
-    odds = np.exp(np.array(scenario.option_utilities) - scenario.price_sensitivity * prices)
     opens = [np.inf] * len(scenario.deadlines) + [slot[0] for slot in scenario.slots]
-    return odds * (time[:, None] <= opens)
+    return np.where(time[:, None] <= opens, paying[:, None] * np.array(scenario.present_prices), np.nan)
+
+
+def present_odds(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
+    """[requests, options] the odds against next day at today's prices."""
+    return np.ascontiguousarray(scenario.choice.odds(present_offers(scenario, time, basket)))
+
+
+def present_shares(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
+    """[requests, options] the chance that each option is taken at today's prices."""
+    return scenario.choice.shares(present_offers(scenario, time, basket))
+
+
+def would_buy(scenario: Scenario, time: np.ndarray, basket: np.ndarray, taste: np.ndarray) -> np.ndarray:
+    """[requests] whether each buys at today's prices, if the fleet can offer every option."""
+    prices = scenario.choice.logit_prices(present_offers(scenario, time, basket))
+    return (taste > scenario.price_sensitivity * prices).any(1)
 
 
 def tastes_given(

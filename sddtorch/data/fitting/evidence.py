@@ -25,12 +25,15 @@ _ASSUMPTIONS = {
 }
 
 
-def gather_evidence(orders: Orders, operation: Operation, findings: Findings) -> Evidence:
+def gather_evidence(
+    orders: Orders, operation: Operation, findings: Findings, settings: object = None
+) -> Evidence:
     prices = operation.prices_seen
     assumed = [fact for fact in findings.facts if fact.source == "assumed" and fact.name in _ASSUMPTIONS]
     return Evidence(
         assumptions=tuple(_ASSUMPTIONS[fact.name].format(fact.value) for fact in assumed),
-        warnings=tuple(findings.warnings),
+        warnings=tuple(each for each in findings.warnings if each not in findings.doubts),
+        doubts=tuple(findings.doubts),
         fitted=tuple(findings.fitted),
         assumed=tuple(findings.assumed),
         take_up=rounded(operation.take_up),

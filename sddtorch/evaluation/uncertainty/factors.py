@@ -107,7 +107,7 @@ def find_doubts(
                 centre = value if name == "demand" else centres[name]
                 reach = ERRORS * math.sqrt(max(variance, 0)) * centre / value
                 factors[name] = Factor(name, "fitted", centre, centre - reach, centre + reach)
-    for each in evidence.assumed:
+    for each in (each for each in evidence.assumed if each.name in centres):
         scale, back = _SCALES.get(each.name, _RATIO_SCALE)
         centre = centres[each.name]
         ends = back(scale([each.low, each.high]) + scale(centre) - scale(each.value))

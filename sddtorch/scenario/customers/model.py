@@ -1,0 +1,270 @@
+"""How customers choose among options and prices (eq. 16 and 17, and what goes beyond the logit).
+
+Every model is stated as log-odds against buying nothing. A simulated customer takes the option with the
+highest log-odds plus Gumbel noise. That gives any model's shares exactly, so one draw of noise serves all.
+"""
+
+import inspect
+import pkgutil
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from annotated_types import Interval
+
+from sddtorch.checks import InputError, check_fields, numbers, one_of, settle, whole
+
+MAX_SEGMENTS = 64
+_NEVER = -1e6  # the utility of an option that is not offered: finite, so that sums need no special case
+
+
+@dataclass(frozen=True)
+class Nest:
+    """Options that are closer substitutes for each other than for the rest.
+
+    Attributes:
+        options: Their places on the menu, from 0.
+        parameter: 1 is the plain logit. The nearer to 0, the more readily customers switch within the nest.
+    """
+
+    options: tuple[int, ...]
+    parameter: Annotated[float, Interval(ge=0.01, le=1)]
+
+    def __post_init__(self) -> None:
+        check_fields(self, "env.customers.nests: ")
+        settle(self, options=_places("env.customers.nests", self.options))
+        if len(self.options) < 2:
+            raise InputError(
+                f"The nest {list(self.options)} has under two options, so it changes nothing. "
+                "Add the options that are close substitutes for it, or leave the nest out."
+            )
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A part of the customers, with tastes of its own.
+
+    Attributes:
+        share: Of all requests.
+        sensitivity: A factor on the price sensitivity, for differences from today's prices.
+        utilities: What it adds to each option's utility; empty for nothing.
+        options: The places on the menu that it can use, from 0; empty for all.
+    """
+
+    share: Annotated[float, Interval(gt=0, le=1)]
+    sensitivity: Annotated[float, Interval(ge=0.01, le=100)] = 1.0
+    utilities: tuple[float, ...] = ()
+    options: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_fields(self, "env.customers.segments: ")
+        settle(
+            self,
+            utilities=numbers("the utilities of env.customers.segments", self.utilities, -100, 100),
+            options=_places("env.customers.segments", self.options),
+        )
+
+
+@dataclass(frozen=True)
+class Customers:
+    """A kind of customer. The default is the paper's logit, and the three departures from it combine.
+
+    For a kind of your own, write a frozen dataclass that subclasses this and overrides `log_odds`.
+
+    Attributes:
+        nests, segments: `Nest`s and `Segment`s, or dicts of their fields.
+        loss_aversion: How many times more a rise above today's price hurts than an equal cut helps. The mean
+            of the two slopes is the price sensitivity.
+        model: Where a subclass is found, for files. It is set by itself.
+    """
+
+    nests: tuple[Nest, ...] = field(default=(), kw_only=True)
+    segments: tuple[Segment, ...] = field(default=(), kw_only=True)
+    loss_aversion: Annotated[float, Interval(ge=0.01, le=100)] = field(default=1.0, kw_only=True)
+    model: str | None = field(default=None, init=False, repr=False)
+
+    def __init_subclass__(cls) -> None:
+        cls.model = f"{cls.__module__}:{cls.__qualname__}"
+
+    def __post_init__(self) -> None:
+        check_fields(self, "env.customers.")
+        settle(
+            self,
+            nests=_parts(Nest, "env.customers.nests", self.nests, "[{options:[0,1],parameter:0.5}]"),
+            segments=_parts(Segment, "env.customers.segments", self.segments, "[{share:0.4},{share:0.6}]"),
+        )
+        nested = [option for nest in self.nests for option in nest.options]
+        if len(set(nested)) < len(nested):
+            raise InputError("An option is in two of env.customers.nests. Put each in one at most.")
+        if len(self.segments) > MAX_SEGMENTS:
+            raise InputError(f"env.customers.segments may have {MAX_SEGMENTS} segments at most.")
+        total = sum(segment.share for segment in self.segments)
+        if self.segments and abs(total - 1) > 1e-4:
+            raise InputError(
+                f"The shares of env.customers.segments add up to {total:.6g}. Make them add up to 1."
+            )
+
+    def log_odds(self, prices: np.ndarray, tastes: "ChoiceModel") -> np.ndarray:
+        """[requests, options] log(an option's share / the share that buys nothing).
+
+        Args:
+            prices: [requests, options]. NaN is an option that is not offered, whose result is ignored.
+            tastes: Has the scenario's `utilities`, `sensitivity` and `present_prices`. The first two may have
+                a row for each request, so use them as arrays that broadcast against `prices`.
+        """
+        today = tastes.utilities - tastes.sensitivity * tastes.present_prices
+        lost = tastes.sensitivity * (prices - tastes.present_prices)
+        if self.loss_aversion != 1:
+            lost += np.abs(lost) * ((self.loss_aversion - 1) / (self.loss_aversion + 1))
+        menu = range(prices.shape[1])
+        if not self.segments:
+            return self._nested(today - lost, menu)
+        taken = np.zeros_like(lost)
+        declined = np.zeros((len(lost), 1))
+        for segment in self.segments:
+            usable = list(segment.options) or slice(None)
+            level = today + np.array(segment.utilities or 0.0)
+            utility = level[..., usable] - segment.sensitivity * lost[:, usable]
+            odds = np.exp(self._nested(utility, segment.options or menu).clip(max=500))
+            none = segment.share / (1 + odds.sum(1, keepdims=True))
+            taken[:, usable] += odds * none
+            declined += none
+        return np.log(np.maximum(taken / declined, 1e-300))
+
+    def _nested(self, utility: np.ndarray, options: Sequence[int]) -> np.ndarray:
+        """The log-odds of a nested logit, whose columns are these options."""
+        utility = np.fmax(utility, _NEVER, order="F")
+        for nest in self.nests:
+            if columns := [at for at, option in enumerate(options) if option in nest.options]:
+                scaled = np.asfortranarray(utility[:, columns]) / nest.parameter
+                top = scaled.max(1, keepdims=True)
+                inclusive = top + np.log(np.exp(scaled - top).sum(1, keepdims=True))
+                utility[:, columns] = scaled + (nest.parameter - 1) * inclusive
+        return utility
+
+
+class ChoiceModel(NamedTuple):
+    """A kind of customer with its tastes. Prices are [requests, options], with NaN for no offer."""
+
+    customers: Customers
+    utilities: np.ndarray  # [options]
+    sensitivity: Any  # a number
+    present_prices: np.ndarray  # [options]; 0 where they are not known
+
+    @property
+    def is_logit(self) -> bool:
+        return self.customers is LOGIT or self.customers == LOGIT
+
+    def log_odds(self, prices: np.ndarray) -> np.ndarray:
+        """[requests, options] against buying nothing; -inf for no offer."""
+        prices = np.asfortranarray(prices)  # Sums over the options then vectorise.
+        if self.is_logit:
+            return np.fmax(self.utilities - self.sensitivity * prices, -np.inf)
+        found = self.customers.log_odds(prices, self)
+        offered = ~np.isnan(prices)
+        if getattr(found, "shape", None) != prices.shape or (offered & ~(found < np.inf)).any():
+            raise InputError(
+                f"{type(self.customers).__name__}.log_odds must return an array of the shape of prices, "
+                "with a number for each option that is offered."
+            )
+        return np.where(offered, found, -np.inf)
+
+    def odds(self, prices: np.ndarray) -> np.ndarray:
+        return np.exp(self.log_odds(prices).clip(max=500))
+
+    def shares(self, prices: np.ndarray) -> np.ndarray:
+        """[requests, options] the chance that each option is taken."""
+        odds = self.odds(prices)
+        return odds / (1 + odds.sum(1, keepdims=True))
+
+    def expectation(self, prices: np.ndarray, by_option: np.ndarray) -> np.ndarray:
+        """[requests] the mean of a quantity over the choice, with 0 for buying nothing."""
+        odds = self.odds(prices).T
+        return np.where(odds > 0, odds * by_option.T, 0.0).sum(0) / (1 + odds.sum(0))
+
+    def logit_prices(self, prices: np.ndarray) -> np.ndarray:
+        """The prices at which a plain logit with these tastes has the same shares. Draws go through this."""
+        if self.is_logit:
+            return prices
+        equivalent = (self.utilities - self.log_odds(prices)) / self.sensitivity
+        return np.ascontiguousarray(np.where(np.isnan(prices), np.nan, equivalent))
+
+    def log_gain(self, on_time: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """A score that ranks plans for one option: the log of what each adds at its best price from 0 up.
+
+        `cost` includes the offer's expected margin. The score is the logit's, for every kind.
+        """
+        break_even = self.sensitivity * cost / on_time
+        return np.log(on_time * np.maximum(-break_even, 1.0)) - np.maximum(1 + break_even, 0.0)
+
+
+def checked_customers(given: Any, options: int, has_present_prices: bool) -> Customers:
+    """From a `Customers` or a dict of its fields, for a menu of this length."""
+    customers = LOGIT if given is None else _from_fields(given) if isinstance(given, Mapping) else given
+    if not isinstance(customers, Customers):
+        raise InputError(f"env.customers must be a Customers or a dict of its fields, not {given!r}.")
+    parts: list[Nest | Segment] = [*customers.nests, *customers.segments]
+    if (last := max((option for part in parts for option in part.options), default=0)) >= options:
+        raise InputError(
+            f"env.customers names option {last}, but the menu's options are numbered 0 to {options - 1}."
+        )
+    if any(len(segment.utilities) not in (0, options) for segment in customers.segments):
+        raise InputError(
+            f"The utilities of env.customers.segments need a number for each of {options} options."
+        )
+    if customers.loss_aversion != 1 and not has_present_prices:
+        raise InputError("env.customers.loss_aversion needs the prices charged today. Set env.usual_prices.")
+    return LOGIT if customers == LOGIT else customers
+
+
+def own_class(name: str, trust: bool = False) -> type[Customers]:
+    """A user's subclass, as MODULE:CLASS or MODULE.CLASS. Only with `trust` is its module imported."""
+    module = name.partition(":")[0] if ":" in name else name.rpartition(".")[0]
+    if not trust and module not in sys.modules:
+        raise InputError(
+            f"The customers are of the class {name}. If you trust that module's code, import it first, or "
+            f"add env.customers.model={name} to the command."
+        )
+    try:
+        found = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise InputError(
+            f"Cannot import the customers' class {name}: {error}. "
+            "Write MODULE.CLASS, for a module that is installed or in the current folder."
+        ) from None
+    if not (isinstance(found, type) and issubclass(found, Customers)):
+        raise InputError(f"{name} must be a subclass of sddtorch.Customers.")
+    return found
+
+
+def _from_fields(given: Mapping[str, Any]) -> Customers:
+    values = dict(given)
+    name = values.pop("model", None)
+    return _part(own_class(str(name)) if name else Customers, "env.customers", values, "{loss_aversion:2}")
+
+
+def _parts(kind: type, name: str, values: Any, example: str) -> tuple[Any, ...]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list such as {example}, not {values!r}.")
+    return tuple(each if isinstance(each, kind) else _part(kind, name, each, example) for each in values)
+
+
+def _part(kind: type, name: str, values: Any, example: str) -> Any:
+    for key in values if isinstance(values, Mapping) else ():
+        one_of(f"A key of {name}", key, [each.name for each in fields(kind) if each.init])
+    try:
+        inspect.signature(kind).bind(**values)
+    except TypeError:
+        raise InputError(f"{name} must be like {example}, not {values!r}.") from None
+    return kind(**values)
+
+
+def _places(name: str, options: Any) -> tuple[int, ...]:
+    if isinstance(options, str | Mapping) or not isinstance(options, Iterable):
+        raise InputError(f"The options of {name} must be a list such as [0,1], not {options!r}.")
+    return tuple(sorted({whole(f"Each option of {name}", option) for option in options}))
+
+
+LOGIT = Customers()
