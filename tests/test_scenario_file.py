@@ -102,6 +102,15 @@ def test_version_2_opens():
     assert (evidence.books.orders, evidence.books.fees, evidence.prices_seen) == (1, None, (2, 6))
 
 
+def test_version_3_opens():
+    scenario = load_scenario(SAMPLE.with_name("scenario_v3"))
+    customers = scenario.customers
+    assert (customers.nests[0].options, customers.segments[1].sensitivity) == ((0, 1), 1.5)
+    assert (customers.loss_aversion, scenario.timezone) == (2, "Europe/Berlin")
+    evidence = scenario.evidence
+    assert (evidence.doubts, evidence.kinds[1].strengths[0], evidence.books.km) == (("A doubt.",), 0.6, 120)
+
+
 def test_every_field_of_a_scenario_is_written_and_read_back(tmp_path):
     scenario = load_scenario(SECOND)
     texts = ("1e3", "12:30", "no", "a: b # {c}\n- ₹")
@@ -110,6 +119,7 @@ def test_every_field_of_a_scenario_is_written_and_read_back(tmp_path):
         evidence=replace(scenario.evidence, warnings=texts),
         slots=((480.5, 600),),
         margin_cv=0.1,
+        customers={"segments": [{"share": 1, "utilities": [1e-7, 0, 1]}]},
         margin_rate=0.3,
         cost_per_busy_hour=1,
     )

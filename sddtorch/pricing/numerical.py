@@ -83,7 +83,7 @@ def _markups(model: ChoiceModel) -> list[float]:
         factors = [0.25, 1.0, 4.0]
     elif customers.loss_aversion < 1:
         factors = [min(factors) * customers.loss_aversion, max(factors) * 2]
-    middle = {1.0} if customers.model or len(set(factors)) > 2 else set()
+    middle = {1.0} if max(factors) > 6 * min(factors) or len(set(factors)) > 2 else set()
     return [1 / (factor * model.sensitivity) for factor in sorted({min(factors), max(factors)} | middle)]
 
 
