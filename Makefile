@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install run test types pytest test-bounds docs bench
+.PHONY: install run test types pytest test-bounds docs pictures bench
 
 install: $(INSTALLED)
 
@@ -32,6 +32,10 @@ test-bounds: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/mkdocs build --strict
+
+pictures: $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[pictures]"
+	$(BIN)/python scripts/pictures.py
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks

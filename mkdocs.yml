@@ -9,11 +9,15 @@ hooks: [scripts/docs_pages.py]
 
 nav:
   - Home: index.md
-  - Reproduce the paper: [model.md, study.md, results.md, joint.md, extending.md]
-  - Price your operation: [your-data.md, operations.md, roads.md, files.md]
+  - Tutorials: [method.md]
+  - Price your operation: [your-data.md, operations.md, roads.md, evaluation.md]
   - Quote live: [serving.md, price-test.md]
-  - Any run: [configuration.md, evaluation.md, tensorboard.md]
+  - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md, extending.md]
   - Reference:
+      - results.md
+      - model.md
+      - settings.md
+      - files.md
       - glossary.md
       - api.md
       - performance.md

@@ -1,14 +1,20 @@
-"""The Python on every page runs, with little training and few days."""
+"""The Python on every page and in every notebook runs, with little training and few days."""
 
 import functools
 import inspect
+import json
 import re
 import shutil
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import sddtorch
+from scripts.docs_pages import settings_page
+from sddtorch.cli.launch import configure
+from sddtorch.cli.overrides import leaves
+from sddtorch.cli.usage import COMMANDS
 from sddtorch.data import write_example
 
 ROOT = Path(__file__).parents[1]
@@ -56,16 +62,47 @@ def test_the_pages_are_found():
     assert {"README.md", "evaluation.md", "serving.md"} <= {page.name for page in PAGES}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs(page, inputs, tmp_path, monkeypatch, capsys):
-    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
+@pytest.fixture
+def small(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in sddtorch.__all__:
         if inspect.isfunction(function := getattr(sddtorch, name)):
             monkeypatch.setitem(vars(sddtorch), name, made_small(function))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs(page, inputs, small, tmp_path, capsys):
+    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
     text = page.read_text("utf-8")
     namespace = {"__name__": "docs"}
     for block in BLOCK.finditer(text):
         lines_before = "\n" * text.count("\n", 0, block.start(1))  # A traceback then names the page's line.
         exec(compile(lines_before + block[1], page, "exec"), namespace)
     assert not re.search(r"\bnan\b", capsys.readouterr().out)
+
+
+def run_notebook(name, monkeypatch):
+    monkeypatch.setattr(plt, "show", plt.close)
+    plt.switch_backend("agg")
+    namespace = {"__name__": "docs"}
+    for cell in json.loads((ROOT / "docs" / f"{name}.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), namespace)
+    return namespace
+
+
+def test_the_worked_request_agrees_with_its_sums_by_hand(small, monkeypatch, capsys):
+    names = run_notebook("method", monkeypatch)
+    pairs = re.findall(r"([\d.]+) by hand, ([\d.]+) by the planner", capsys.readouterr().out)
+    assert len(pairs) == 3 and all(by_hand == planner for by_hand, planner in pairs)
+    quoted = names["quoted"].clone().requires_grad_()
+    names["expected_earnings"](quoted).backward()
+    assert quoted.grad.abs().max() < 1e-5
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_reference_lists_every_setting(command):
+    sections = dict(part.split("\n", 1) for part in settings_page().split("\n## ")[1:])
+    text = sections[command] + sections["Shared settings"] * ("#shared-settings" in sections[command])
+    listed = set(re.findall(r"^\| `([\w.]+)`", text, re.MULTILINE))
+    assert listed == dict(leaves(configure(command, []))).keys()
