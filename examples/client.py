@@ -13,35 +13,41 @@ import http.client
 import json
 import math
 import os
+import threading
 import uuid
+from contextlib import closing
+from time import sleep
 from typing import Any
 from urllib.parse import urlsplit
 
 Json = dict[str, Any]
 DEPOT = {"x": 0.0, "y": 0.0}
+RETRY_SECONDS = (0.1, 0.5, 2.0)
 
 
 class Shop:
-    """Keeps the fleet's state, and sends it with every call."""
+    """Keeps the fleet's state, and sends it with every call. Threads may share it."""
 
     def __init__(self, url: str, vehicle_ids: list[str], token: str | None = None) -> None:
         self.state: Json = {"vehicles": [{"id": name} for name in vehicle_ids]}
         self.leave_at: dict[str, float] = {}  # Set a timer for each, and call `leave` when it rings.
-        self.connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
+        self.address = urlsplit(url).netloc
+        self.lock = threading.Lock()  # Calls that change the state take turns.
         self.headers = {"Content-Type": "application/json"}
         if token:
             self.headers["Authorization"] = f"Bearer {token}"
 
     def quote(self, time: float, place: Json, **details: Any) -> list[Json]:
         """The offers to show a customer. `details` are any of size, margin, basket and customer."""
-        return self._post("/quote", time=time, place=place, **details)["offers"]
+        return self._post("/quote", self.state, time=time, place=place, **details)["offers"]
 
     def book(self, time: float, order: Json | None, customer: str | None = None) -> bool:
         """Pass on the customer's decision, also if it was to take nothing. True if an order was booked."""
         return self._update("/book", time, order=order, customer=customer)["booked"]
 
-    def leave(self, time: float, vehicle_id: str) -> None:
-        self._update("/left", time, vehicle_id=vehicle_id)
+    def leave(self, time: float, vehicle_id: str, order_ids: list[str] | None = None) -> None:
+        """`order_ids` are what the driver took. By default, the tour that is planned now."""
+        self._update("/left", time, vehicle_id=vehicle_id, order_ids=order_ids)
 
     def delivered(self, time: float, order_id: str) -> None:
         self._update("/delivered", time, order_id=order_id)
@@ -51,26 +57,28 @@ class Shop:
 
     def _update(self, path: str, time: float, **fields: Any) -> Json:
         """Keep the new state, and send off the vehicles that should leave."""
-        answer = plan = self._post(path, time=time, **fields)
-        self.state = plan["state"]
-        while plan["leave_now"]:
-            plan = self._post("/left", time=time, vehicle_id=plan["leave_now"][0])
-            self.state = plan["state"]
-        self.leave_at = plan["leave_at"]
+        with self.lock:
+            answer = plan = self._post(path, self.state, time=time, **fields)
+            while plan["leave_now"]:
+                plan = self._post("/left", plan["state"], time=time, vehicle_id=plan["leave_now"][0])
+            # The state changes only after every step has succeeded, so a call that failed can be repeated.
+            self.state, self.leave_at = plan["state"], plan["leave_at"]
         return answer
 
-    def _post(self, path: str, **fields: Any) -> Json:
-        body = json.dumps({"state": self.state, **fields})
-        try:
-            return self._send(path, body)
-        except ConnectionError:  # The server closes idle connections. Any call is safe to repeat.
-            self.connection.close()
-            return self._send(path, body)
+    def _post(self, path: str, state: Json, **fields: Any) -> Json:
+        body = json.dumps({"state": state, **fields}).encode()
+        for seconds in RETRY_SECONDS:
+            try:
+                return self._send(path, body)
+            except (OSError, http.client.HTTPException):  # The server may be restarting.
+                sleep(seconds)
+        return self._send(path, body)
 
-    def _send(self, path: str, body: str) -> Json:
-        self.connection.request("POST", path, body.encode(), self.headers)
-        response = self.connection.getresponse()
-        text = response.read().decode()
+    def _send(self, path: str, body: bytes) -> Json:
+        with closing(http.client.HTTPConnection(self.address, timeout=120)) as connection:
+            connection.request("POST", path, body, self.headers)
+            response = connection.getresponse()
+            text = response.read().decode()
         if response.status != 200:
             raise RuntimeError(f"{path} answered {response.status}: {text}")
         return json.loads(text)
@@ -96,7 +104,6 @@ def drive_day(
             order = {"id": f"A-{number}", "place": place, **terms, **goods}
         shop.book(time, order, customer)
     revenue += drive_until(math.inf, shop, scenario, day)
-    shop.connection.close()
     return revenue, offered
 
 
@@ -166,7 +173,7 @@ def main() -> None:
             print(f"Day {number}: {len(offered)} requests, revenue {revenue:.2f}")
     except (InputError, RuntimeError) as error:
         raise SystemExit(str(error)) from None
-    except OSError as error:
+    except (OSError, http.client.HTTPException) as error:
         raise SystemExit(f"No answer from {arguments.url} ({error}). Start sddtorch serve first.") from None
 
 

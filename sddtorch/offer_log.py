@@ -26,6 +26,7 @@ NONE = -1  # in `Decisions.chosen`
 _START = b'{"offer_log":'  # of every line, and found nowhere else in one
 _APPEND = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 _VISIT_MINUTES = 30.0  # A customer who asks again within this time is still making the same decision.
+_DAY_SECONDS = 12 * 3600.0  # An order can be repeated, or come after its quote, for this long.
 _SKEW_SECONDS = 60.0  # by which the clocks of two servers may differ
 _LOOK_BACK = 2_000  # quotes that are searched for an order's terms
 _SAME_MINUTE = 0.02  # A caller may round a deadline to the second,
@@ -130,6 +131,7 @@ class _Visit:
     chosen: str | None = None
     answered: bool = False
     ordered: bool = False
+    declined: bool = False
 
 
 def is_offer_log(path: PathLike) -> bool:
@@ -214,6 +216,7 @@ def _visits(events: list[_Event], skipped: dict[str, list[int]]) -> list[_Visit]
             if visit:
                 visit.answered = True
                 visit.ordered |= event.order is not None
+                visit.declined = event.order is None
         elif not event.offers:
             skipped["a quote with no offer"].append(event.line)
         else:
@@ -221,6 +224,7 @@ def _visits(events: list[_Event], skipped: dict[str, list[int]]) -> list[_Visit]
                 visit = latest[event.customer] = _Visit(event)
                 visits.append(visit)
             visit.quote = event
+            visit.declined = False
             event.visit = visit
     return visits
 
@@ -244,17 +248,17 @@ def _match_orders(events: list[_Event], skipped: dict[str, list[int]]) -> None:
         if event.order is None:
             continue
         key = (*event.order, event.customer)
-        is_retry = event.at - seen.get(key, -math.inf) <= 60 * _VISIT_MINUTES
+        is_retry = event.at - seen.get(key, -math.inf) <= _DAY_SECONDS
         seen[key] = event.at
         own = quotes if event.customer is None else by_customer.get(event.customer, by_customer[None])
-        if not is_retry and not _take(own, event.at, event.order[1]):
+        if not is_retry and not _take(own, event, event.order[1]):
             skipped["an order that matches no quote"].append(event.line)
 
 
-def _take(quotes: list[_Event], at: float, taken: Terms) -> bool:
+def _take(quotes: list[_Event], order: _Event, taken: Terms) -> bool:
     """Give the order to the latest open quote with its window, and with its price if there is such a one."""
-    now = bisect.bisect_right(quotes, at, key=lambda quote: quote.at)
-    skewed = bisect.bisect_right(quotes, at + _SKEW_SECONDS, now, key=lambda quote: quote.at)
+    now = bisect.bisect_right(quotes, order.at, key=lambda quote: quote.at)
+    skewed = bisect.bisect_right(quotes, order.at + _SKEW_SECONDS, now, key=lambda quote: quote.at)
     earlier = range(now - 1, max(now - _LOOK_BACK, 0) - 1, -1)
     later = range(now, min(skewed, now + _LOOK_BACK))
     for tolerance in (_SAME_PRICE, math.inf):
@@ -262,12 +266,24 @@ def _take(quotes: list[_Event], at: float, taken: Terms) -> bool:
             if quote.visit is None or quote.visit.chosen is not None:
                 continue
             for name, terms in (quote.offers or {}).items():
-                if _same_window(terms, taken) and abs(terms.price - taken.price) <= tolerance:
+                is_same = _same_window(terms, taken) and abs(terms.price - taken.price) <= tolerance
+                if is_same and _can_follow(quote, terms, order):
                     quote.visit.quote = quote
                     quote.visit.chosen = name
                     quote.visit.answered = True
                     return True
     return False
+
+
+def _can_follow(quote: _Event, offered: Terms, order: _Event) -> bool:
+    """Whether an order with an offer's window can be that of the customer who was quoted."""
+    is_same_customer = order.customer is not None and order.customer == quote.customer
+    if quote.customer is not None and not is_same_customer and quote.visit and quote.visit.declined:
+        return False
+    seconds = order.at - quote.at
+    if is_same_customer or offered.earliest is None:  # A deadline tells when it was quoted; a slot does not.
+        return seconds <= _DAY_SECONDS
+    return max(seconds / 60, abs(order.time - quote.time)) <= _VISIT_MINUTES
 
 
 def _same_window(offered: Terms, taken: Terms) -> bool:

@@ -117,3 +117,15 @@ def test_what_is_not_this_log_is_refused(log, tmp_path):
         with pytest.raises(InputError, match=message):
             OfferLog(path)
     assert orders.read_text() == "time,x,y"
+
+
+def test_a_keyless_order_is_not_credited_to_someone_who_declined_or_asked_hours_before(log):
+    log.quote(0, None, menu(0, None, slot=3))
+    log.quote(170, "a", menu(170, None, slot=3))
+    log.declined(171, "a")
+    log.ordered(180, None, "x", Terms(480, 600, 3), booked=True)
+    assert rows(log.path) == [([3], None), ([3], None)]
+    assert read_offer_log(log.path).skipped == {"an order that matches no quote": [4]}
+    log.quote(181, "b", menu(181, None, slot=3))
+    log.ordered(182, None, "y", Terms(480, 600, 3), booked=True)
+    assert rows(log.path)[2] == ([3], SLOT)

@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING
 
 from sddtorch.checks import require_extra
 from sddtorch.serve.checkout import Checkout
-from sddtorch.serve.messages import Booking, Offer, Plan, Quote, Reason, Unavailable
+from sddtorch.serve.messages import (
+    Booking,
+    Offer,
+    OrderPlan,
+    Overview,
+    Plan,
+    Quote,
+    Reason,
+    Unavailable,
+    VehiclePlan,
+)
 from sddtorch.serve.price_test import PriceTest
 from sddtorch.serve.rehearsal import SimulatedDay, simulated_day
 from sddtorch.serve.state import Location, Order, Point, Position, State, Trip, Vehicle
@@ -18,6 +28,8 @@ __all__ = [
     "Location",
     "Offer",
     "Order",
+    "OrderPlan",
+    "Overview",
     "Plan",
     "Point",
     "Position",
@@ -29,6 +41,7 @@ __all__ = [
     "Trip",
     "Unavailable",
     "Vehicle",
+    "VehiclePlan",
     "create_app",
     "simulated_day",
 ]

@@ -17,7 +17,7 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 
 from sddtorch.checks import InputError
-from sddtorch.serve.checkout import Checkout
+from sddtorch.serve.checkout import Checkout, answer
 from sddtorch.serve.dispatch import slot_names
 from sddtorch.serve.examples import example_calls
 from sddtorch.serve.messages import Call
@@ -100,14 +100,13 @@ def _add_route(
 ) -> None:
     name = method.__name__
     kind = type(example)
-    answer = inspect.signature(method).return_annotation
 
     async def handle(request: Request) -> Response:
         try:
             _authorise(request, token)
             body = await _read(request)
             started = time.perf_counter()
-            answered = method(**_arguments(method, kind, _decode(body)))
+            answered = _answer(method, kind, _decode(body))
             response = _respond(200, answered)
             metrics.answered(name, answered, time.perf_counter() - started)
             return response
@@ -136,7 +135,7 @@ def _add_route(
         name=name,
         operation_id=name,
         description=inspect.getdoc(method),
-        response_model=answer,
+        response_model=inspect.signature(method).return_annotation,
         responses={
             status: {"model": Fault, "description": text}
             for status, text in _FAULTS.items()
@@ -147,13 +146,13 @@ def _add_route(
     )
 
 
-def _arguments(method: Callable[..., Any], kind: type[Call], body: object) -> dict[str, Any]:
-    """`Checkout`'s own methods check what they are given, which is too slow to do twice."""
-    if isinstance(body, dict) and getattr(method, "__func__", None) is getattr(Checkout, method.__name__):
-        required = {each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING}
-        if required <= body.keys() <= {each.name for each in dataclasses.fields(kind)}:
-            return body
-    return {name: value for name, value in vars(validate(kind, body)).items() if value is not None}
+def _answer(method: Any, kind: type[Call], body: object) -> Any:
+    """A subclass's own method is handed dataclasses, and only the fields that were sent."""
+    if getattr(method, "__func__", None) is getattr(Checkout, method.__name__):
+        return answer(method.__self__, method.__name__, body)
+    call = validate(kind, body)
+    sent = (each.name for each in dataclasses.fields(kind) if getattr(call, each.name) is not each.default)
+    return method(**{name: getattr(call, name) for name in sent})
 
 
 def _authorise(request: Request, token: str | None) -> None:

@@ -1,5 +1,6 @@
 """A policy behind a shop's checkout."""
 
+import copy
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -14,13 +15,17 @@ from sddtorch.files import PathLike
 from sddtorch.policies import Policy, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
-from sddtorch.serve import decisions, steps
+from sddtorch.serve import decisions, overview, steps
 from sddtorch.serve.dispatch import Dispatch
 from sddtorch.serve.examples import example_calls
 from sddtorch.serve.messages import (
     BookCall,
     Booking,
+    BreakCall,
+    Call,
     DeliveryCall,
+    DepartureCall,
+    Overview,
     Plan,
     PositionCall,
     Quote,
@@ -31,8 +36,23 @@ from sddtorch.serve.price_test import MAX_EXPLORE, PriceTest, factor_for, plan_t
 from sddtorch.serve.recording import Recorder
 from sddtorch.serve.safeguards import safeguarded
 from sddtorch.serve.state import Order, Place, State, Time
-from sddtorch.serve.validation import AnyCall, parse
+from sddtorch.serve.validation import parse
 from sddtorch.settings.policy import PriceRules
+
+# Each call by the name of its method: its fields, and the function that answers it.
+CALLS: dict[str, tuple[type[Call], Callable[..., Any]]] = {
+    "quote": (QuoteCall, decisions.quote),
+    "book": (BookCall, decisions.book),
+    "left": (DepartureCall, steps.left),
+    "delivered": (DeliveryCall, steps.delivered),
+    "returned": (VehicleCall, steps.returned),
+    "located": (PositionCall, steps.located),
+    "cancel": (DeliveryCall, steps.cancel),
+    "broke_down": (VehicleCall, steps.broke_down),
+    "failed": (DeliveryCall, steps.failed),
+    "take_break": (BreakCall, steps.take_break),
+    "plan": (Call, overview.plan),
+}
 
 
 class Checkout:
@@ -92,62 +112,68 @@ class Checkout:
     ) -> Quote:
         """What to offer a customer at `place`. A quote reserves nothing."""
         goods = {"size": size, "margin": margin, "basket": basket}
-        call = self._parse(QuoteCall, state=state, time=time, place=place, customer=customer, **goods)
-        factor = factor_for(call.customer, self.explore, self._secret)
-        quote = self._answer(decisions.quote, call, factor)
-        if self._recorder:
-            self._recorder.quote(call, quote, factor)
-        return quote
+        return self._call("quote", state=state, time=time, place=place, customer=customer, **goods)
 
     def book(
-        self, state: State, time: Time, order: Order | None = None, *, customer: str | None = None
+        self,
+        state: State,
+        time: Time,
+        order: Order | None = None,
+        *,
+        customer: str | None = None,
+        force: bool = False,
     ) -> Booking:
         """Put an order into the current state on its quoted terms, or refuse it with a reason.
 
         Call this without an order when a customer takes nothing: the policy may still improve its plan.
+        With `force`, an order that would be refused is taken, and the answer states the risk.
         """
-        call = self._parse(BookCall, state=state, time=time, order=order, customer=customer)
-        booking = self._answer(decisions.book, call, 1 - self.explore)
-        if self._recorder:
-            self._recorder.outcome(call, booking)
-        return booking
+        return self._call("book", state=state, time=time, order=order, customer=customer, force=force)
 
-    def left(self, state: State, time: Time, vehicle_id: str) -> Plan:
-        """A vehicle began to load its first planned tour, which is fixed from now on."""
-        return self._answer(
-            steps.left, self._parse(VehicleCall, state=state, time=time, vehicle_id=vehicle_id)
-        )
+    def left(self, state: State, time: Time, vehicle_id: str, order_ids: list[str] | None = None) -> Plan:
+        """A vehicle began to load a tour, which is fixed from now on.
+
+        Give its `order_ids`: the plan may have changed since, or the driver may have taken another's tour.
+        """
+        return self._call("left", state=state, time=time, vehicle_id=vehicle_id, order_ids=order_ids)
 
     def delivered(self, state: State, time: Time, order_id: str) -> Plan:
         """A vehicle arrived with an order, which need not be the next of its tour."""
-        return self._answer(
-            steps.delivered, self._parse(DeliveryCall, state=state, time=time, order_id=order_id)
-        )
+        return self._call("delivered", state=state, time=time, order_id=order_id)
+
+    def failed(self, state: State, time: Time, order_id: str) -> Plan:
+        """A vehicle arrived with an order and could not hand it over. To try again, book a new order."""
+        return self._call("failed", state=state, time=time, order_id=order_id)
 
     def returned(self, state: State, time: Time, vehicle_id: str) -> Plan:
         """A vehicle is back at the depot, or repaired. Orders still on board become its next tour."""
-        return self._answer(
-            steps.returned, self._parse(VehicleCall, state=state, time=time, vehicle_id=vehicle_id)
-        )
+        return self._call("returned", state=state, time=time, vehicle_id=vehicle_id)
 
     def located(self, state: State, time: Time, vehicle_id: str, place: Place) -> Plan:
         """A vehicle is at `place`. Its arrivals are expected from there, and it is no longer overdue."""
-        call = self._parse(PositionCall, state=state, time=time, vehicle_id=vehicle_id, place=place)
-        return self._answer(steps.located, call)
+        return self._call("located", state=state, time=time, vehicle_id=vehicle_id, place=place)
 
     def cancel(self, state: State, time: Time, order_id: str) -> Plan:
         """Drop an open order. A vehicle that is on its way there turns where it is."""
-        return self._answer(
-            steps.cancel, self._parse(DeliveryCall, state=state, time=time, order_id=order_id)
-        )
+        return self._call("cancel", state=state, time=time, order_id=order_id)
+
+    def take_break(self, state: State, time: Time, vehicle_id: str, until: Time) -> Plan:
+        """A driver stops until a given time. Planned orders that this puts at risk are planned again."""
+        return self._call("take_break", state=state, time=time, vehicle_id=vehicle_id, until=until)
 
     def broke_down(self, state: State, time: Time, vehicle_id: str) -> Plan:
         """A vehicle is out of service until it has `returned`. Others take its orders from the depot.
 
         Those that fit in no shift or vehicle wait in the state's `unassigned`.
         """
-        call = self._parse(VehicleCall, state=state, time=time, vehicle_id=vehicle_id)
-        return self._answer(steps.broke_down, call)
+        return self._call("broke_down", state=state, time=time, vehicle_id=vehicle_id)
+
+    def plan(self, state: State, time: Time) -> Overview:
+        """Each vehicle's next tour, what to pick by when, and each order's arrival and on-time chance.
+
+        Orders whose vehicle can no longer take them are moved first, so keep the answer's state.
+        """
+        return self._call("plan", state=state, time=time)
 
     def plan_test(self) -> PriceTest:
         """How many days the test of prices needs, and what it will cost. This simulates some days."""
@@ -160,14 +186,8 @@ class Checkout:
         """How many lines could not be written to the log."""
         return self._recorder.lost if self._recorder else 0
 
-    def _parse(self, kind: type[AnyCall], **fields: object) -> AnyCall:
-        call = parse(kind, fields, self.policy.scenario)
-        state = self._dispatch.rostered(call.state, call.time)
-        return call if state is call.state else replace(call, state=state)
-
-    def _answer(self, decide: Callable[..., Any], *arguments: object) -> Any:
-        with serial_torch() if torch.get_num_threads() > 1 else nullcontext(), torch.inference_mode():
-            return decide(self._dispatch, *arguments)
+    def _call(self, name: str, **fields: object) -> Any:
+        return answer(self, name, fields)
 
     def _warm_up(self) -> None:
         """Compile now, while no customer waits: for plain fleets, and for those with limits of their own."""
@@ -177,3 +197,37 @@ class Checkout:
             for state in (call.state, limited):
                 getattr(self, name)(**vars(call) | {"state": state})
         measure_legs(scenario.travel, scenario.roads, *np.zeros((2, 1, 2)))
+
+
+def answer(checkout: Checkout, name: str, fields: object) -> Any:
+    """Check the fields of one of the `CALLS`, and answer it."""
+    kind, decide = CALLS[name]
+    dispatch = checkout._dispatch
+    call = parse(kind, fields, dispatch.scenario)
+    state, warnings = dispatch.rostered(call.state, call.time)
+    call = call if state is call.state else replace(call, state=state)
+    recorder = checkout._recorder
+    with serial_torch() if torch.get_num_threads() > 1 else nullcontext(), torch.inference_mode():
+        if isinstance(call, QuoteCall):
+            factor = factor_for(call.customer, checkout.explore, checkout._secret)
+            answered = decide(dispatch, call, factor)
+            if recorder:
+                recorder.quote(call, answered, factor)
+        elif isinstance(call, BookCall):
+            answered = decide(dispatch, call, 1 - checkout.explore)
+            if recorder:
+                recorder.outcome(call, answered)
+        else:
+            answered = decide(dispatch, call)
+    return replace(answered, warnings=warnings) if warnings else answered
+
+
+def for_store(checkout: Checkout, scenario: Scenario, logged: bool = True) -> Checkout:
+    """A checkout that quotes whole cents, on a day with the hours of `scenario`. Slots keep their names."""
+    other = copy.copy(checkout)
+    other.policy = copy.copy(checkout.policy)
+    other.policy.scenario = scenario
+    other._dispatch = Dispatch(other.policy, cents=True)
+    other._dispatch.slots = checkout._dispatch.slots
+    other._recorder = checkout._recorder if logged else None
+    return other

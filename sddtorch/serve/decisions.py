@@ -11,11 +11,11 @@ from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.policies import Policy, allowed, offer
 from sddtorch.pricing.options import Options
 from sddtorch.pricing.rules import nearest_allowed
-from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
-from sddtorch.serve import packing
 from sddtorch.serve.area import Found
+from sddtorch.serve.arrivals import forecast_orders, offered_arrivals
+from sddtorch.serve.closed import fingerprint, outcome_of
 from sddtorch.serve.dispatch import Dispatch, myopic
 from sddtorch.serve.messages import (
     EXPLANATIONS,
@@ -23,17 +23,19 @@ from sddtorch.serve.messages import (
     Booking,
     Call,
     Offer,
+    Plan,
     Quote,
     QuoteCall,
     Reason,
     Unavailable,
 )
-from sddtorch.serve.situation import DAY, ROUNDING, Situation
+from sddtorch.serve.situation import ROUNDING, Situation
 from sddtorch.serve.state import MAX_ORDERS, Order
 from sddtorch.serve.units import to_minutes
 from sddtorch.serve.validation import FieldError
 
 _LIKELY = 0.5  # A quote that the policy would not repeat is honoured only from this on-time probability up.
+_NOTICEABLE = 0.01  # a fall in an on-time probability
 
 Refusal = tuple[Reason, str]
 
@@ -41,7 +43,7 @@ Refusal = tuple[Reason, str]
 def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
     """`factor` multiplies the policy's prices."""
     scenario = dispatch.scenario
-    situation = _situation(dispatch, call)
+    situation = Situation(dispatch, call.state, call.time, is_present=True)
     now = situation.now
     menu: list[tuple[float, str | None]] = [(within, None) for within in scenario.deadlines]
     menu += [(end - now, name) for (_, end), name in zip(scenario.slots, dispatch.slots, strict=True)]
@@ -55,18 +57,18 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
             [], [Unavailable(within, *refusal, slot) for within, slot in menu], 0.0, situation.overdue
         )
 
-    situation.rescue(unassigned=False)  # Those have just failed to fit, and may be many.
+    situation.reassign(unassigned=False)  # Those have just failed to fit, and may be many.
     planner = situation.planner
     proposal = planner.propose(situation.fleet, situation.requests(place, goods))
     options = proposal.options
-    asked = offer(dispatch.unsifted, options)
+    asked = offer(dispatch.unfiltered, options)
     shown = varied(dispatch.policy, options, asked, factor)
-    prices = shown[0].tolist()
+    prices = [dispatch.rounded(price) for price in shown[0].tolist()]
     on_time = options.on_time[0].tolist()
     cost = options.opportunity_cost[0].tolist()
     deadlines = proposal.requests.deadline[0].tolist()
     opens = proposal.requests.earliest.tolist()
-    arrivals = proposal.candidates["arrival"]
+    arrivals = offered_arrivals(planner.belief, situation.fleet, proposal)
     offers = []
     unavailable = []
     for option, (within, slot) in enumerate(menu):
@@ -78,7 +80,7 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
             continue
         deadline = situation.time(deadlines[option])
         earliest = situation.time(opens[option]) if slot else None
-        arrival = _arrival(situation, arrivals[proposal.chosen[0, option]], opens[option])
+        arrival = situation.arrival(arrivals[option], opens[option])
         offers.append(
             Offer(within, deadline, prices[option], on_time[option], arrival, cost[option], slot, earliest)
         )
@@ -93,33 +95,56 @@ def varied(policy: Policy, options: Options, prices: Tensor, factor: float) -> T
 def book(dispatch: Dispatch, call: BookCall, least_factor: float) -> Booking:
     """`least_factor` is the lowest that a quote may have had."""
     order = call.order
-    situation = _situation(dispatch, call, order)
+    situation = Situation(dispatch, call.state, call.time, order, is_present=True)
     if order is None:
-        situation.rescue()
+        situation.reassign()
         situation.replan(np.full(1, -1))
         return Booking(**vars(situation.plan()))
-    if earlier := next((other for other in call.state.orders if other.id == order.id), None):
-        if replace(earlier, picked=order.picked) != order:
-            raise FieldError("order.id", f"{order.id!r} is already booked on other terms. Use a new id.")
-        return _confirm(situation, earlier)  # A retry changes nothing.
-    refusal = _obstacle(situation, call, dispatch.area.find(order.place), order.size)
+    if repeat := _repeat(situation, order):
+        return repeat
+    place = dispatch.area.find(order.place)
+    order = dispatch.picked_from(order, call.time) if order.picked is None else order
+    refusal = _obstacle(situation, call, place, order.size)
     if not refusal:
-        situation.rescue()
-        order = dispatch.picked_from(order, call.time) if order.picked is None else order
+        situation.reassign()
         if not (reason := _insert(situation, order, least_factor)):
             return _confirm(situation, order)
         refusal = _refusal(reason)
         situation.reset(call.state)
+    if call.force and not place.refusal and len(call.state.orders) < MAX_ORDERS:
+        return _force(situation, order, refusal[1])
     return Booking(**vars(situation.plan()), reason=refusal[0], message=refusal[1])
 
 
-def _situation(dispatch: Dispatch, call: Call, coming: Order | None = None) -> Situation:
-    now = to_minutes(dispatch.scenario, call.time)
-    for index, vehicle in enumerate(call.state.vehicles):
-        if vehicle.trip and to_minutes(dispatch.scenario, vehicle.trip.since) > now:
-            field = f"state.vehicles[{index}].trip.since"
-            raise FieldError(field, f"This is after time ({call.time}), which is now.")
-    return Situation(dispatch, call.state, call.time, coming)
+def _repeat(situation: Situation, order: Order) -> Booking | None:
+    """The answer for an order that was booked before."""
+    state = situation.state
+    if earlier := next((other for other in state.orders if other.id == order.id), None):
+        if fingerprint(earlier) != fingerprint(order):
+            raise FieldError("order.id", f"{order.id!r} is already booked on other terms. Use a new id.")
+        return replace(_confirm(situation, earlier), repeated=True)
+    outcome = outcome_of(state, order)
+    return closed_booking(situation.plan(), outcome) if outcome else None
+
+
+def closed_booking(plan: Plan, outcome: str) -> Booking:
+    """The answer to a repeated booking of an order that has ended."""
+    if outcome == "delivered":
+        return Booking(**vars(plan), booked=True, message="This order has been delivered.", repeated=True)
+    reason, message = _refusal("failed" if outcome == "failed" else "cancelled")
+    return Booking(**vars(plan), reason=reason, message=message, repeated=True)
+
+
+def _force(situation: Situation, order: Order, objection: str) -> Booking:
+    """Put the order where it does least harm, within shifts and capacities; or else into `unassigned`."""
+    situation.reassign()
+    before = _forecasts(situation)
+    if not (situation.vehicles and situation.fit_in(myopic(situation.planner, None), order)):
+        situation.reset(replace(situation.state, unassigned=[*situation.state.unassigned, order]))
+        objection += " The order is unassigned until a vehicle has the time and the room."
+    after = _forecasts(situation)
+    at_risk = {name: after[name][0] for name in before if after[name][0] < before[name][0] - _NOTICEABLE}
+    return replace(_confirm(situation, order), message=objection, forced=True, at_risk=at_risk)
 
 
 def _refusal(reason: Reason) -> Refusal:
@@ -179,11 +204,6 @@ def _take_up(scenario: Scenario, prices: list[float]) -> float:
     return odds / (1 + odds)
 
 
-def _arrival(situation: Situation, arrival: float, earliest: float) -> float | str:
-    """A customer is not told of a vehicle that waits for the window to open."""
-    return situation.time(max(arrival, earliest), digits=0)
-
-
 def _insert(situation: Situation, order: Order, least_factor: float) -> Reason | None:
     """Put the order where a quote would now put it, or else where it gains most; or say why not."""
     if to_minutes(situation.scenario, order.deadline) < situation.now:
@@ -194,7 +214,7 @@ def _insert(situation: Situation, order: Order, least_factor: float) -> Reason |
     proposal = planner.propose(situation.fleet, requests)
     if _why_not(situation, planner, proposal, option) or not (
         _gains(proposal, option, worth, situation.scenario.penalty)
-        or _asking(situation.dispatch.unsifted, proposal, option, least_factor)
+        or situation.dispatch.rounded(_asking(situation.dispatch.unfiltered, proposal, option, least_factor))
         <= order.price * (1 + ROUNDING)
     ):
         planner = myopic(planner, max(planner.policy.settings.min_on_time, _LIKELY))
@@ -224,18 +244,22 @@ def _confirm(situation: Situation, order: Order) -> Booking:
     plan = situation.plan()
     holders = (each.id for each in plan.state.vehicles if any(other.id == order.id for other in each.orders))
     booking = Booking(**vars(plan), booked=True, vehicle_id=next(holders, None))
-    ids = [each.id for each in situation.orders]
-    if order.id not in ids:  # No promise rests on a vehicle that is not relied on.
+    if not (forecast := _forecasts(situation).get(order.id)):
         return booking
-    fleet = situation.fleet
-    vehicle, position = packing.find(fleet, ids.index(order.id))
-    if position < fleet.vehicles["fixed"][0, vehicle]:  # Only planned stops are forecast.
-        return booking
-    forecast_fleet(situation.planner.belief, fleet, DAY)
-    stop = fleet.stops[0, vehicle, position]
-    on_time = float(situation.planner.promised(np.array([stop["on_time"]]))[0])
+    on_time, arrival, earliest = forecast
     return replace(
-        booking,
-        on_time_probability=on_time,
-        expected_arrival=_arrival(situation, stop["arrival"], stop["earliest"]),
+        booking, on_time_probability=on_time, expected_arrival=situation.arrival(arrival, earliest)
     )
+
+
+def _forecasts(situation: Situation) -> dict[str, tuple[float, float, float]]:
+    """On-time probability, arrival and the window's opening, for the orders of the reliable vehicles."""
+    if not situation.vehicles:
+        return {}
+    fleet = forecast_orders(situation.planner.belief, situation.fleet)
+    in_use = np.arange(fleet.stops.shape[2]) < fleet.vehicles["count"][..., None]
+    numbers, on_time, arrival, earliest = (
+        fleet.stops[name][in_use] for name in ("order", "on_time", "arrival", "earliest")
+    )
+    rows = zip(situation.planner.promised(on_time).tolist(), arrival.tolist(), earliest.tolist(), strict=True)
+    return dict(zip((situation.orders[number].id for number in numbers.tolist()), rows, strict=True))

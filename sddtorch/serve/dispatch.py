@@ -8,12 +8,12 @@ import numpy as np
 
 from sddtorch.engine.planner import Planner
 from sddtorch.policies import Policy, facing, with_settings
-from sddtorch.scenario import Scenario
+from sddtorch.scenario import Scenario, Shift
 from sddtorch.scenario.area import GOODS
 from sddtorch.scenario.clock import clock
 from sddtorch.scenario.goods import Goods
 from sddtorch.serve.area import ServiceArea
-from sddtorch.serve.state import MAX_STOPS, Order, State, Time
+from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle
 from sddtorch.serve.units import time_like, to_minutes
 
 
@@ -27,21 +27,22 @@ class Needs(NamedTuple):
 
 
 class Dispatch:
-    """A policy, made ready for any fleet that a call may bring.
+    """A policy, made ready for any fleet that a call may bring. With `cents`, prices are rounded.
 
     Attributes:
-        unsifted: The policy before it withholds what too few would take.
+        unfiltered: The policy before it withholds what too few would take.
         slots: Their names.
         size: That of an order that gives none.
     """
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, cents: bool = False) -> None:
         scenario = policy.scenario
         self.policy = policy
-        self.unsifted = with_settings(policy, min_share=0.0)
+        self.unfiltered = with_settings(policy, min_share=0.0)
         self.scenario = scenario
         self.area = ServiceArea(scenario)
         self.slots = slot_names(scenario)
+        self._cents = cents
         self._planners: dict[Needs, Planner] = {}
         self._basket, self.size = _mean_basket_and_size(scenario)
         self.belief = self.planner(Needs(scenario.vehicles)).belief
@@ -74,6 +75,14 @@ class Dispatch:
             margin = basket * share
         return Goods(*np.array([[basket], [margin], [self.size if size is None else size]], np.float64))
 
+    def rounded(self, price: float) -> float:
+        """A price as it is quoted."""
+        if not self._cents:
+            return price
+        cap = self.policy.settings.rules.cap
+        price = round(price, 2)
+        return round(price - 0.01, 2) if cap is not None and price > cap else price
+
     def picked_from(self, order: Order, time: Time) -> Order:
         """An order whose picking starts at `time`. It says so only where tours wait for it or are held."""
         scenario = self.scenario
@@ -81,25 +90,41 @@ class Dispatch:
             return order
         return replace(order, picked=time_like(scenario, time, to_minutes(scenario, time) + scenario.picking))
 
-    def rostered(self, state: State, like: Time) -> State:
-        """A fleet of the roster's size that names no shifts is given the roster's, for good."""
+    def shift(self, vehicle: Vehicle) -> tuple[float, float]:
+        """Its start and end, in minutes."""
+        scenario = self.scenario
+        start = 0.0 if vehicle.start is None else to_minutes(scenario, vehicle.start)
+        return start, scenario.shift_end if vehicle.end is None else to_minutes(scenario, vehicle.end)
+
+    def rostered(self, state: State, like: Time) -> tuple[State, list[str]]:
+        """The state with the roster's hours where it names none, and a warning if they cannot be matched."""
         scenario = self.scenario
         vehicles = state.vehicles
-        if scenario.roster is None or len(vehicles) != scenario.vehicles:
-            return state
-        if any(each.start is not None or each.end is not None for each in vehicles):
-            return state
+        if scenario.roster is None or not any(each.start is None or each.end is None for each in vehicles):
+            return state, []
         shifts = [shift for shift in scenario.shifts for _ in range(shift.count)]
-        vehicles = [
-            replace(
-                vehicle,
-                start=time_like(scenario, like, shift.start),
-                end=time_like(scenario, like, shift.end),
-                capacity=shift.capacity if vehicle.capacity is None else vehicle.capacity,
-            )
-            for vehicle, shift in zip(vehicles, shifts, strict=True)
-        ]
-        return replace(state, vehicles=vehicles)
+        if len(set(shifts)) == 1:
+            shifts = shifts[:1] * len(vehicles)
+        if len(shifts) == len(vehicles):
+            vehicles = [self._on_shift(*pair, like) for pair in zip(vehicles, shifts, strict=True)]
+            return replace(state, vehicles=vehicles), []
+        unknown = [each.id for each in vehicles if each.start is None and each.end is None]
+        warning = (
+            f"The roster has {len(shifts)} vehicles and the state has {len(vehicles)}, so their shifts "
+            f"cannot be matched. These are planned for the whole day: {', '.join(unknown)}. Give each its "
+            "start and end, or keep an absent vehicle in the state with an end of 0."
+        )
+        return state, [warning] if unknown else []
+
+    def _on_shift(self, vehicle: Vehicle, shift: Shift, like: Time) -> Vehicle:
+        if vehicle.start is not None and vehicle.end is not None:
+            return vehicle
+        start, end = self.shift(vehicle)
+        if vehicle.start is None:
+            vehicle = replace(vehicle, start=time_like(self.scenario, like, min(shift.start, end)))
+        if vehicle.end is None:
+            vehicle = replace(vehicle, end=time_like(self.scenario, like, max(shift.end, start)))
+        return vehicle if vehicle.capacity is not None else replace(vehicle, capacity=shift.capacity)
 
 
 def slot_names(scenario: Scenario) -> list[str]:

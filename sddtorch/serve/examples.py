@@ -7,7 +7,16 @@ import numpy as np
 from sddtorch.geo import to_map
 from sddtorch.scenario import Scenario
 from sddtorch.serve.area import farthest_km
-from sddtorch.serve.messages import BookCall, Call, DeliveryCall, PositionCall, QuoteCall, VehicleCall
+from sddtorch.serve.messages import (
+    BookCall,
+    BreakCall,
+    Call,
+    DeliveryCall,
+    DepartureCall,
+    PositionCall,
+    QuoteCall,
+    VehicleCall,
+)
 from sddtorch.serve.state import Location, Order, Place, Point, State, Time, Trip, Vehicle
 from sddtorch.serve.units import to_clock
 
@@ -43,7 +52,7 @@ def example_calls(scenario: Scenario) -> dict[str, Call]:
     return {
         "quote": QuoteCall(state, time(0), booked.place),
         "book": BookCall(state, time(0), booked),
-        "left": VehicleCall(State([replace(idle, planned=[[booked]])]), time(0), "van-2"),
+        "left": DepartureCall(State([replace(idle, planned=[[booked]])]), time(0), "van-2", ["A-19"]),
         "delivered": DeliveryCall(state, time(0), "A-17"),
         "returned": VehicleCall(
             State([Vehicle("van-2", Trip(time(0), [], place(0.4, 0.3)), away.planned)]),
@@ -53,4 +62,7 @@ def example_calls(scenario: Scenario) -> dict[str, Call]:
         "located": PositionCall(state, time(0), "van-1", place(0.2, 0.1)),
         "cancel": DeliveryCall(state, time(0), "A-17"),
         "broke_down": VehicleCall(state, time(0), "van-1"),
+        "failed": DeliveryCall(state, time(0), "A-17"),
+        "take_break": BreakCall(state, time(0), "van-2", time(30)),
+        "plan": Call(state, time(0)),
     }

@@ -8,8 +8,10 @@ from pydantic import Field
 from sddtorch.serve.state import (
     MAX_ORDERS,
     MAX_STOPS,
+    UNLESS_EMPTY,
     UNLESS_NONE,
     Amount,
+    Flag,
     Id,
     Message,
     Order,
@@ -35,7 +37,10 @@ Reason = Literal[
     "no_room",
     "slot_begun",
     "too_dear",
+    "cancelled",
+    "failed",
 ]
+VehicleStatus = Literal["at_depot", "away", "on_break", "off_shift", "overdue", "broken"]
 
 EXPLANATIONS: dict[Reason, str] = {
     "closed": "The time for the day's last order has passed.",
@@ -52,11 +57,15 @@ EXPLANATIONS: dict[Reason, str] = {
     "no_room": "The vehicles that have the time have no room on the tours that they may plan.",
     "slot_begun": "The slot has begun.",
     "too_dear": "It would have to cost so much that almost no one would take it.",
+    "cancelled": "This order was booked before, and was then cancelled.",
+    "failed": "This order was booked before, and its delivery failed.",
 }
 
 
 @dataclass(frozen=True)
 class Call(Message):
+    """The fleet is in this state at `time`."""
+
     state: State
     time: Time
 
@@ -84,6 +93,8 @@ class BookCall(Call):
     """With the deadline and price of the offer taken. Null if the customer took none."""
     customer: Customer | None = None
     """As in the quote."""
+    force: Flag = False
+    """Take the order even if it will be late, or will make others late."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +102,21 @@ class VehicleCall(Call):
     """A vehicle began to load, came back or broke down at `time`."""
 
     vehicle_id: Id
+
+
+@dataclass(frozen=True)
+class DepartureCall(VehicleCall):
+    """A vehicle began to load at `time`."""
+
+    order_ids: Annotated[list[Id], Field(min_length=1, max_length=MAX_STOPS)] | None = None
+    """What it took, in the order of delivery. By default, the first tour that is now planned for it."""
+
+
+@dataclass(frozen=True)
+class BreakCall(VehicleCall):
+    """A driver began a break at `time`."""
+
+    until: Time
 
 
 @dataclass(frozen=True)
@@ -102,7 +128,7 @@ class PositionCall(VehicleCall):
 
 @dataclass(frozen=True)
 class DeliveryCall(Call):
-    """An order was reached, or was cancelled, at `time`."""
+    """An order was delivered, failed or was cancelled at `time`."""
 
     order_id: Id
 
@@ -144,7 +170,9 @@ class Quote(Message):
     take_up: float = 0.0
     """The chance, as the policy sees it, that the customer takes one of the offers."""
     overdue: list[str] = field(default_factory=list)
-    """The ids of the vehicles that have been silent for too long to be relied on."""
+    """The ids of the vehicles that are not relied on: silent for too long, or with a clock far ahead."""
+    warnings: Annotated[list[str], UNLESS_EMPTY] = field(default_factory=list)
+    """What was assumed about the state, and may be wrong."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +185,9 @@ class Plan(Message):
     leave_at: dict[str, Time] = field(default_factory=dict, kw_only=True)
     """When each other vehicle at the depot with a plan should. It holds until the next plan."""
     overdue: list[str] = field(default_factory=list, kw_only=True)
-    """The ids of the vehicles that have been silent for too long to be relied on."""
+    """The ids of the vehicles that are not relied on: silent for too long, or with a clock far ahead."""
+    warnings: Annotated[list[str], UNLESS_EMPTY] = field(default_factory=list, kw_only=True)
+    """What was assumed about the state, and may be wrong."""
 
 
 @dataclass(frozen=True)
@@ -172,3 +202,48 @@ class Booking(Plan):
     """The vehicle that is to take the order, as the plan stands."""
     on_time_probability: float | None = None
     expected_arrival: Time | None = None
+    repeated: Flag = field(default=False, compare=False)
+    """The order had been booked before, so this call changed nothing."""
+    forced: Flag = False
+    """The order was booked only because of `force`. `message` says why it would have been refused."""
+    at_risk: Annotated[dict[str, float], UNLESS_EMPTY] = field(default_factory=dict)
+    """The orders that a forced one has made less likely to be on time, with their new probabilities."""
+
+
+@dataclass(frozen=True)
+class VehiclePlan(Message):
+    """What a vehicle does now and next. One that is broken or overdue has no times."""
+
+    id: str
+    status: VehicleStatus
+    on_board: list[str]
+    """The ids of the orders that it carries, in the order of delivery."""
+    next_tour: list[str]
+    """The same for its first planned tour."""
+    expected_return: Time | None = None
+    """From the tour under way."""
+    loads_at: Time | None = None
+    """When the next tour is expected to start loading."""
+
+
+@dataclass(frozen=True)
+class OrderPlan(Message):
+    """An open order. It has no forecast unless its vehicle can be relied on."""
+
+    id: str
+    status: Literal["unassigned", "planned", "on_board"]
+    vehicle_id: str | None
+    earliest: Time | None
+    deadline: Time
+    pick_by: Time | None = None
+    """When its tour is expected to start loading. Null once it is on board."""
+    expected_arrival: Time | None = None
+    on_time_probability: float | None = None
+
+
+@dataclass(frozen=True)
+class Overview(Plan):
+    """The plan with its forecasts, for a dispatcher."""
+
+    vehicles: list[VehiclePlan]
+    orders: list[OrderPlan]

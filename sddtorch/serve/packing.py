@@ -18,6 +18,7 @@ from sddtorch.serve.state import Order, Place, Point, Time, Trip, Vehicle
 from sddtorch.serve.units import to_km, to_minutes
 
 DEPOT = Point(0.0, 0.0)
+DAY = np.zeros(1, np.int64)  # the fleet's only one
 
 
 def pack(dispatch: Dispatch, vehicles: list[Vehicle], orders: list[Order], now: float) -> Fleet:
@@ -37,8 +38,10 @@ def pack(dispatch: Dispatch, vehicles: list[Vehicle], orders: list[Order], now: 
             count += len(tour)
         first += count
         longest = max(longest, count)
-        start = 0.0 if vehicle.start is None else to_minutes(scenario, vehicle.start)
-        end = scenario.shift_end if vehicle.end is None else to_minutes(scenario, vehicle.end)
+        start, end = dispatch.shift(vehicle)
+        if vehicle.break_until is not None:
+            start = max(start, to_minutes(scenario, vehicle.break_until))
+            leaves = max(leaves, to_minutes(scenario, vehicle.break_until))
         capacity = (scenario.capacity or math.inf) if vehicle.capacity is None else vehicle.capacity
         rows.append((count, fixed, trip is not None, leaves, start, end, capacity))
     km = to_km(scenario, places + [order.place for order in orders])
@@ -75,16 +78,6 @@ def unpack(fleet: Fleet, vehicles: list[Vehicle], orders: list[Order]) -> list[V
             tours[-1].append(orders[number])
         unpacked.append(replace(vehicle, planned=tours))
     return unpacked
-
-
-def find(fleet: Fleet, number: int) -> tuple[int, int]:
-    """The vehicle that has an order, and its position on that route."""
-    vehicle, position = np.argwhere((fleet.stops["order"][0] == number) & _in_use(fleet))[0]
-    return int(vehicle), int(position)
-
-
-def _in_use(fleet: Fleet) -> np.ndarray:
-    return np.arange(fleet.stops.shape[2]) < fleet.vehicles["count"][0, :, None]
 
 
 def _terms(dispatch: Dispatch, orders: list[Order], opening: list[int]) -> np.ndarray:

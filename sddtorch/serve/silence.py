@@ -1,4 +1,4 @@
-"""What can be made of a vehicle that has not reported: how far it has come, and when it is overdue."""
+"""When a vehicle's reports cannot be relied on: it has been silent for too long, or its clock is ahead."""
 
 import math
 
@@ -12,8 +12,9 @@ from sddtorch.scenario.legs import depot, length, spot_of
 from sddtorch.serve.state import Trip
 from sddtorch.serve.units import to_minutes
 
+MAX_SKEW = 5.0  # minutes by which a vehicle's clock may be ahead of the shop's
 _GRACE = 15.0  # minutes, for parking, a slow door and a report that is late
-_SDS = 5.0  # One leg in three million is slower, so a simulated vehicle is as good as never overdue.
+_SDS = 5.0  # One leg in three million is slower, so a simulated vehicle is almost never overdue.
 _LEAST_FACTOR = 2.0  # Real traffic has bad days, even where the scenario's has none.
 
 
@@ -25,6 +26,11 @@ def is_overdue(scenario: Scenario, trip: Trip, now: float, leaves: float, minute
     if trip.orders and trip.orders[0].earliest is not None:  # A driver may not report until the door opens.
         due = max(due, to_minutes(scenario, trip.orders[0].earliest))
     return trip.overdue or now > due + _GRACE
+
+
+def is_ahead(scenario: Scenario, trip: Trip, now: float) -> bool:
+    """Whether the latest report lies too far in the future."""
+    return to_minutes(scenario, trip.position.time if trip.position else trip.since) > now + MAX_SKEW
 
 
 def _slowest_factor(travel: Travel) -> float:

@@ -13,15 +13,21 @@ from sddtorch.serve import packing, silence
 from sddtorch.serve.area import Found
 from sddtorch.serve.dispatch import Dispatch, Needs, myopic
 from sddtorch.serve.messages import Plan
-from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle, orders_of, versioned
+from sddtorch.serve.packing import DAY
+from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle, orders_of, versioned, with_vehicle
 from sddtorch.serve.units import EXACT, time_like, to_minutes
 
-DAY = np.zeros(1, np.int64)  # the fleet's only one
 ROUNDING = 1e-6
+_HOPELESS = 0.01  # an on-time probability
 
 
 class Situation:
-    """`coming` is an order that is about to be booked. With no `vehicles` there is no `fleet` or `planner`.
+    """With no `vehicles` there is no `fleet` or `planner`.
+
+    Args:
+        coming: An order that is about to be booked.
+        is_present: `time` is the shop's own. That of a report may be late or come from a wrong clock, so
+            nothing is concluded from it about other vehicles.
 
     Attributes:
         vehicles: Those that are neither broken nor overdue.
@@ -29,12 +35,20 @@ class Situation:
         overdue: The ids of the vehicles that are.
     """
 
-    def __init__(self, dispatch: Dispatch, state: State, time: Time, coming: Order | None = None) -> None:
+    def __init__(
+        self,
+        dispatch: Dispatch,
+        state: State,
+        time: Time,
+        coming: Order | None = None,
+        is_present: bool = False,
+    ) -> None:
         self.dispatch = dispatch
         self.scenario = dispatch.scenario
         self.now = to_minutes(self.scenario, time)
         self.overdue: list[str] = []
         self._time = time
+        self._is_present = is_present
         self._coming = [coming] if coming else []
         self.reset(state)
 
@@ -46,7 +60,7 @@ class Situation:
         if not self.vehicles:
             return
         self.fleet = packing.pack(self.dispatch, self.vehicles, self.orders, self.now)
-        if overdue := self._reckon():
+        if overdue := self._find_overdue():
             self.overdue += overdue
             self.reset(state)
             return
@@ -68,6 +82,10 @@ class Situation:
         """In the form of the call's own time."""
         return time_like(self.scenario, self._time, minutes, digits)
 
+    def arrival(self, minutes: float, earliest: float) -> Time:
+        """A customer is not told of a vehicle that waits for the window to open."""
+        return self.time(max(minutes, earliest), digits=0)
+
     def plan(self) -> Plan:
         plan = Plan(versioned(self.state), [], overdue=self.overdue)
         if any(any(each.planned) and not each.trip for each in self.vehicles):
@@ -82,9 +100,12 @@ class Situation:
 
     def overruns(self, vehicle: Vehicle) -> bool:
         """Whether one of the vehicles is expected back from its plan after its shift."""
-        forecast_fleet(self.planner.belief, self.fleet, DAY)
-        row = self.fleet.vehicles[0, [each.id for each in self.vehicles].index(vehicle.id)]
-        return bool(row["count"] and row["back"] > row["end"])
+        row, _ = self._forecast(vehicle)
+        return bool(row["count"] > row["fixed"] and row["back"] > row["end"] + ROUNDING)
+
+    def least_on_time(self, vehicle: Vehicle) -> float:
+        """The lowest on-time probability among the planned orders of one of the vehicles."""
+        return float(self._forecast(vehicle)[1]["on_time"].min(initial=1.0))
 
     def requests(self, place: Found, goods: Goods) -> Requests:
         """For the whole menu."""
@@ -136,24 +157,38 @@ class Situation:
         if self.fleet.vehicles["count"].max() > MAX_STOPS:
             self.reset(before)
 
-    def rescue(self, unassigned: bool = True) -> None:
-        """Fit in the orders that were planned for other vehicles than these, and the `unassigned`."""
-        stranded = self._stranded() + (self._state.unassigned if unassigned else [])
+    def release(self, vehicles: list[Vehicle]) -> list[Order]:
+        """Move the planned orders of these vehicles to `unassigned`, and return them."""
+        state = self.state
+        orders = [order for each in vehicles for tour in each.planned for order in tour]
+        for vehicle in vehicles:
+            state = with_vehicle(state, replace(vehicle, planned=[]))
+        if orders:
+            self.reset(replace(state, unassigned=state.unassigned + orders))
+        return orders
+
+    def reassign(self, reporter: str | None = None, unassigned: bool = True) -> None:
+        """Find places for the orders whose vehicle cannot take them, and for those that are `unassigned`.
+
+        Args:
+            reporter: The id of the vehicle whose report this is.
+        """
+        judged = [each for each in self.vehicles if self._is_present or each.id == reporter]
+        released = self.release(self._with_new_limits(judged))
+        self._note_ends({each.id for each in judged})
+        stranded = self._stranded() + (self._state.unassigned if unassigned else released)
         if not (stranded and self.vehicles):
             return
         stranded.sort(key=lambda order: to_minutes(self.scenario, order.deadline))
         planner = myopic(self.planner, None)
         relied_on = {each.id for each in self.vehicles}
-        moved = {order.id for order in stranded if self._fit_in(planner, order)}
+        moved = {order.id for order in stranded if self.fit_in(planner, order)}
         vehicles = [each if each.id in relied_on else without(each, moved) for each in self.state.vehicles]
         left = [order for order in self._state.unassigned if order.id not in moved]
         self._state = replace(self._state, vehicles=vehicles, unassigned=left)
 
-    def _stranded(self) -> list[Order]:
-        others = (each for each in self._state.vehicles if each.broken or each.id in self.overdue)
-        return [order for each in others for tour in each.planned for order in tour]
-
-    def _fit_in(self, planner: Planner, order: Order) -> bool:
+    def fit_in(self, planner: Planner, order: Order) -> bool:
+        """Book an order where a `myopic` planner likes it best, if it fits anywhere."""
         requests, option = self.requests_for(order)
         if order.picked is None:
             requests.picked[0] = -np.inf
@@ -166,7 +201,56 @@ class Situation:
         self.book(planner, proposal, option, order)
         return True
 
-    def _reckon(self) -> list[str]:
+    def _stranded(self) -> list[Order]:
+        overdue = self.overdue if self._is_present else []
+        others = (each for each in self._state.vehicles if each.broken or each.id in overdue)
+        return [order for each in others for tour in each.planned for order in tour]
+
+    def _forecast(self, vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]:
+        """The record of one of the vehicles, and those of its planned stops."""
+        forecast_fleet(self.planner.belief, self.fleet, DAY)
+        v = [each.id for each in self.vehicles].index(vehicle.id)
+        row = self.fleet.vehicles[0, v]
+        return row, self.fleet.stops[0, v, row["fixed"] : row["count"]]
+
+    def _with_new_limits(self, vehicles: list[Vehicle]) -> list[Vehicle]:
+        """Those whose plan no longer fits, because the caller has changed their shift or capacity."""
+        changed = []
+        for vehicle in vehicles:
+            if not vehicle.planned:
+                continue
+            start, end = self.dispatch.shift(vehicle)
+            ends_sooner = end < self._planned_end(vehicle) and self.overruns(vehicle)
+            starts_later = start > max(self.now, 0) and self.least_on_time(vehicle) < _HOPELESS
+            if ends_sooner or starts_later or self._is_overloaded(vehicle):
+                changed.append(vehicle)
+        return changed
+
+    def _is_overloaded(self, vehicle: Vehicle) -> bool:
+        usual = self.dispatch.size
+        return vehicle.capacity is not None and any(
+            sum(usual if order.size is None else order.size for order in tour) > vehicle.capacity + ROUNDING
+            for tour in vehicle.planned
+        )
+
+    def _planned_end(self, vehicle: Vehicle) -> float:
+        if vehicle.planned_end is None:
+            return self.scenario.shift_end
+        return to_minutes(self.scenario, vehicle.planned_end)
+
+    def _note_ends(self, ids: set[str]) -> None:
+        """Traffic can delay a vehicle once it has left. From then on the state keeps its planned end."""
+        for v, vehicle in enumerate(self.vehicles):
+            has_left = vehicle.trip is not None or vehicle.planned_end is not None
+            if (
+                has_left
+                and vehicle.id in ids
+                and self.dispatch.shift(vehicle)[1] != self._planned_end(vehicle)
+            ):
+                self.vehicles[v] = replace(vehicle, planned_end=vehicle.end)
+                self._state = with_vehicle(self._state, self.vehicles[v])
+
+    def _find_overdue(self) -> list[str]:
         """The vehicles that are overdue. One whose leg is unknown is taken to be as far out as it can be."""
         rows = self.fleet.vehicles[0]
         belief = self.dispatch.belief
@@ -179,7 +263,8 @@ class Situation:
                 one_way = self.dispatch.area.farthest * float(belief.pace.max())
                 rows["leaves"][v] = max(leaves, self.now + min(self.now - leaves, one_way))
                 minutes = 2 * one_way
-            if silence.is_overdue(self.scenario, trip, self.now, leaves, minutes):
+            is_ahead = self._is_present and silence.is_ahead(self.scenario, trip, self.now)
+            if is_ahead or silence.is_overdue(self.scenario, trip, self.now, leaves, minutes):
                 overdue.append(vehicle.id)
         return overdue
 
@@ -188,7 +273,9 @@ class Situation:
         picked = [order.picked for order in orders if order.picked is not None]
         return Needs(
             vehicles=len(self.vehicles),
-            limits=any(each.start is not None or each.capacity is not None for each in self.vehicles),
+            limits=any(
+                (each.start, each.capacity, each.break_until) != (None,) * 3 for each in self.vehicles
+            ),
             slots=bool([order for order in orders if order.earliest is not None]),
             picking=any(to_minutes(self.scenario, time) > self.now + ROUNDING for time in picked),
         )

@@ -1,6 +1,6 @@
 """The fleet as its owner keeps it between calls, and the limits on it.
 
-What version 2 added is left out of the JSON form until it is used, so a state of version 1 stays one.
+What later versions added is left out of the JSON form until it is used, so a state of version 1 stays one.
 """
 
 import functools
@@ -8,11 +8,11 @@ import operator
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, ConfigDict, Field, Tag
+from pydantic import AfterValidator, ConfigDict, Field, Tag, ValidationInfo
 
 from sddtorch.scenario import MAX_VEHICLES
 
-VERSION = 2
+VERSION = 3
 MAX_MINUTES = 100_000
 MAX_ORDERS = 1_000
 MAX_STOPS = 200  # of one vehicle, under way and planned
@@ -42,6 +42,15 @@ def _readable(version: int) -> int:
     return version
 
 
+def _on_a_map(place: "Location", info: ValidationInfo) -> "Location":
+    """The context of a validation is the scenario, where there is one."""
+    if info.context and not info.context.depot:
+        raise ValueError(
+            "The policy's scenario has no depot on the map. Give x and y in km, or use a calibrated scenario"
+        )
+    return place
+
+
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=64)]
 Time = Annotated[
     Annotated[float, _between(-MAX_MINUTES, MAX_MINUTES), Tag(_MINUTES)]
@@ -53,8 +62,8 @@ Amount = Annotated[float, _between(0, 1e15)]
 
 # JSON leaves out a field with one of these while it has its default.
 UNLESS_NONE = Field(exclude_if=functools.partial(operator.is_, None))
-_UNLESS_FALSE = Field(exclude_if=operator.not_)
-Flag = Annotated[bool, Field(strict=True), _UNLESS_FALSE]
+UNLESS_EMPTY = Field(exclude_if=operator.not_)
+Flag = Annotated[bool, Field(strict=True), UNLESS_EMPTY]
 
 
 class Message:
@@ -81,7 +90,9 @@ class Location(Message):
     longitude: Annotated[float, _between(-180, 180)]
 
 
-Place = Annotated[Annotated[Point, Tag(_POINT)] | Annotated[Location, Tag(_LOCATION)], _IN_TURN]
+Place = Annotated[
+    Annotated[Point, Tag(_POINT)] | Annotated[Location, AfterValidator(_on_a_map), Tag(_LOCATION)], _IN_TURN
+]
 
 
 @dataclass(frozen=True)
@@ -125,7 +136,7 @@ class Trip(Message):
     waits_until: Annotated[Time | None, UNLESS_NONE] = None
     """When the window at `last_stop` opens, if the vehicle came before that."""
     position: Annotated[Position | None, UNLESS_NONE] = None
-    """Where it has been since, as reported or as reckoned at a cancellation."""
+    """Where it has been since, as reported or as estimated at a cancellation."""
     overdue: Flag = False
     """Keeps a vehicle overdue whose next order was cancelled. Any report of the vehicle clears it."""
 
@@ -147,6 +158,10 @@ class Vehicle(Message):
     """The most that the sizes on one tour may add up to. By default, the scenario's."""
     broken: Flag = False
     """It gets no orders until it has `returned`."""
+    break_until: Annotated[Time | None, UNLESS_NONE] = None
+    """Its driver takes a break until then."""
+    planned_end: Annotated[Time | None, UNLESS_NONE] = field(default=None, compare=False)
+    """The `end` that its tours were planned for. It tells a shortened shift from overtime."""
 
     @property
     def orders(self) -> list[Order]:
@@ -162,11 +177,15 @@ class State(Message):
     version: Annotated[int, Field(strict=True, ge=1), AfterValidator(_readable)] = field(
         default=1, compare=False
     )
-    """Of this format. An answer raises it to 2 once the state holds something that version 1 lacks."""
-    unassigned: Annotated[list[Order], Field(max_length=MAX_ORDERS, fail_fast=True), _UNLESS_FALSE] = field(
+    """Of this format. An answer raises it once the state holds something that the plan needs a later one for."""
+    unassigned: Annotated[list[Order], Field(max_length=MAX_ORDERS, fail_fast=True), UNLESS_EMPTY] = field(
         default_factory=list
     )
-    """Orders of a broken vehicle that no other has the time or room for. Later calls try them again."""
+    """Orders that no vehicle has the time or room for. Later calls try them again."""
+    closed: Annotated[dict[Id, Id], Field(max_length=MAX_ORDERS), UNLESS_EMPTY] = field(
+        default_factory=dict, compare=False
+    )
+    """How the latest orders ended, by id, so that a repeated `book` does not revive one. Do not edit it."""
 
     @property
     def orders(self) -> list[Order]:
@@ -189,8 +208,13 @@ def with_vehicle(state: State, changed: Vehicle) -> State:
 
 
 def versioned(state: State) -> State:
-    """The state with a version that is high enough for what it holds."""
-    if state.version == VERSION:
+    """The state with a version that is high enough for what it holds.
+
+    `closed` and `planned_end` raise no version: a state that has lost them is still valid.
+    """
+    if state.version < 3 and any(vehicle.break_until is not None for vehicle in state.vehicles):
+        return replace(state, version=3)
+    if state.version >= 2:
         return state
     trips = [vehicle.trip for vehicle in state.vehicles if vehicle.trip]
     added = (
@@ -199,5 +223,5 @@ def versioned(state: State) -> State:
         *((o.earliest, o.size, o.margin, o.basket, o.picked) for o in state.orders),
     )
     if state.unassigned or any(values.count(None) < len(values) for values in added):
-        return replace(state, version=VERSION)
+        return replace(state, version=2)
     return state

@@ -19,14 +19,14 @@ def to_minutes(scenario: Scenario, time: Time) -> float:
         return time
     hours, minutes, *seconds = time.split(":")
     clock = 60 * int(hours) + int(minutes) + (float(seconds[0]) / 60 if seconds else 0.0)
-    return clock + DAY * (clock < _dawn(scenario)) - scenario.shift_start
+    return clock + DAY * (clock < _day_boundary(scenario)) - scenario.shift_start
 
 
 def to_clock(scenario: Scenario, minutes: float, digits: int = 0) -> str:
     """The clock time that `to_minutes` reads back, with up to `digits` decimals of a second."""
     unit = 10**digits
     ticks, day = round((scenario.shift_start + minutes) * 60 * unit), DAY * 60 * unit
-    if 0 <= ticks - day < min(_dawn(scenario) * 60 * unit, day):
+    if 0 <= ticks - day < min(_day_boundary(scenario) * 60 * unit, day):
         ticks -= day
     seconds, fraction = divmod(ticks, unit)
     decimals = f".{fraction:0{digits}}".rstrip("0") if fraction else ""
@@ -41,7 +41,7 @@ def time_like(scenario: Scenario, example: Time, minutes: float, digits: int = E
     return minutes
 
 
-def _dawn(scenario: Scenario) -> float:
+def _day_boundary(scenario: Scenario) -> float:
     """A clock time before this one is on the next day, where it lies nearer to the middle of the shift."""
     return scenario.shift_start + min((scenario.shift_end - DAY) / 2, 0)
 

@@ -9,10 +9,11 @@ from pydantic import TypeAdapter, ValidationError
 from sddtorch.checks import InputError
 from sddtorch.scenario import Scenario
 from sddtorch.serve.messages import Call
-from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, TAGS, Location, Order, State, Time, is_meant_as
+from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, TAGS, Order, State, Time, is_meant_as
 from sddtorch.serve.units import to_minutes
 
 AnyCall = TypeVar("AnyCall", bound=Call)
+Checked = TypeVar("Checked")
 
 _PLAINER = {
     "dataclass_type": "This must be an object ({class_name})",
@@ -21,7 +22,6 @@ _PLAINER = {
     "unexpected_keyword_argument": "There is no such field. Check its spelling",
     "value_error": "{error}",
 }
-_NO_MAP = "The policy's scenario has no depot on the map. Give x and y in km, or use a calibrated scenario."
 
 
 class FieldError(InputError):
@@ -38,10 +38,10 @@ class FieldError(InputError):
 adapter: Callable[[type], TypeAdapter[Any]] = functools.cache(TypeAdapter)
 
 
-def validate(kind: type[AnyCall], fields: object) -> AnyCall:
+def validate(kind: type[Checked], fields: object, scenario: Scenario | None = None) -> Checked:
     """A copy of a call, from dataclasses or from their JSON form, with each field checked by itself."""
     try:
-        return adapter(kind).validate_python(fields)
+        return adapter(kind).validate_python(fields, context=scenario)
     except ValidationError as error:
         errors = error.errors(include_url=False, include_input=False)
         raise _first_fault([each for each in errors if _applies(each["loc"], fields)] or errors) from None
@@ -49,14 +49,12 @@ def validate(kind: type[AnyCall], fields: object) -> AnyCall:
 
 def parse(kind: type[AnyCall], fields: object, scenario: Scenario) -> AnyCall:
     """As `validate`, and checked as a whole."""
-    call = validate(kind, fields)
+    call = validate(kind, fields, scenario)
     orders = call.state.orders
     if len(orders) > MAX_STOPS:
         _check_sizes(call.state)
     _check_ids(call.state, orders)
     _check_windows(scenario, call)
-    if not scenario.depot:
-        _check_no_locations(call, orders)
     return call
 
 
@@ -118,21 +116,6 @@ def _check_windows(scenario: Scenario, call: Call) -> None:
     order = getattr(call, "order", None)
     if order and is_reversed(order.earliest, order.deadline):
         raise FieldError("order.earliest", f"This is after the order's deadline, {order.deadline}.")
-
-
-def _check_no_locations(call: Call, orders: list[Order]) -> None:
-    order = getattr(call, "order", None)
-    places = {"place": getattr(call, "place", None), "order.place": order and order.place}
-    for index, vehicle in enumerate(call.state.vehicles):
-        if vehicle.trip and vehicle.trip.last_stop:
-            places[f"state.vehicles[{index}].trip.last_stop"] = vehicle.trip.last_stop
-        if vehicle.trip and vehicle.trip.position:
-            places[f"state.vehicles[{index}].trip.position.place"] = vehicle.trip.position.place
-    if Location in {type(each.place) for each in orders}:
-        places |= {f"{name}.place": each.place for name, each in _named_orders(call.state)}
-    for name, place in places.items():
-        if isinstance(place, Location):
-            raise FieldError(name, _NO_MAP)
 
 
 def _named_orders(state: State) -> Iterator[tuple[str, Order]]:

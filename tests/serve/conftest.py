@@ -14,9 +14,9 @@ def serving():
     """Runs a checkout on a real uvicorn, on a free port of loopback, and gives its URL."""
 
     @contextlib.contextmanager
-    def serve(checkout, token=None):
-        server = uvicorn.Server(uvicorn.Config(create_app(checkout, token=token), log_config=None))
-        with _listen("127.0.0.1", 0) as listener:
+    def serve(checkout, token=None, port=0, **store):
+        server = uvicorn.Server(uvicorn.Config(create_app(checkout, token=token, **store), log_config=None))
+        with _listen("127.0.0.1", port) as listener:
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             thread = threading.Thread(target=server.run, args=([listener],))
             thread.start()

@@ -159,7 +159,7 @@ def test_steps_follow_a_tour_and_keep_what_comes_back(fixed):
         (fixed.returned, 6, "bus", "vehicle_id"),
         (fixed.delivered, 6, "c", "order_id"),
         (fixed.delivered, 6, "z", "order_id"),
-        (fixed.delivered, 4, "a", "time"),
+        (fixed.returned, 4, "van", "time"),
     ]:
         with pytest.raises(InputError, match=f"^{field}: "):
             step(plan.state, time, name)
@@ -206,7 +206,7 @@ def test_the_stored_state_of_version_1_opens_and_a_newer_one_does_not(city_check
     plan = city_checkout.delivered(stored, "21:10", "A-17")
     assert [order.id for order in plan.state.orders] == ["A-18"]
     with pytest.raises(InputError, match=r"state\.version: .*Upgrade"):
-        city_checkout.book({"version": 3, "depots": []}, 0)
+        city_checkout.book({"version": 4, "depots": []}, 0)
 
 
 def test_the_stored_state_of_version_2_comes_back_whole(city_checkout):

@@ -1,9 +1,11 @@
 """Whole days through a real server, driven by the documented client."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
-from examples.client import drive_day, option_of
+from examples.client import Shop, drive_day, option_of
 from sddtorch import Scenario, Travel
 from sddtorch.cli.launch import configure
 from sddtorch.cli.world import scenario_from
@@ -55,3 +57,18 @@ def test_a_server_makes_the_offers_and_the_revenue_of_a_simulation(
     shown = ~np.isnan(record.prices).all(1)
     np.testing.assert_allclose(logged.prices, record.prices[shown], rtol=1e-7, atol=1e-9)
     assert logged.chosen.tolist() == record.choice[shown].tolist()
+
+
+def test_the_client_outlives_a_restart_of_the_server_and_serves_threads(make_policy, serving, monkeypatch):
+    monkeypatch.setattr("examples.client.RETRY_SECONDS", (0.01,))
+    checkout = Checkout(make_policy(Scenario(), "fix", alpha=1))
+    orders = [{"id": str(n), "place": {"x": 1, "y": 1}, "deadline": 400, "price": 2} for n in range(24)]
+    with serving(checkout) as url:
+        shop = Shop(url, ["van"])
+        assert shop.book(0, orders[0])
+    with pytest.raises(ConnectionError):
+        shop.book(0, orders[1])
+    with serving(checkout, port=int(url.rpartition(":")[2])), ThreadPoolExecutor(8) as threads:
+        assert all(threads.map(lambda order: shop.book(0, order), orders[1:]))
+    (van,) = shop.state["vehicles"]
+    assert len(van["trip"]["orders"]) + sum(map(len, van["planned"])) == 24
