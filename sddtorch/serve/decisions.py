@@ -244,7 +244,8 @@ def _confirm(situation: Situation, order: Order) -> Booking:
     plan = situation.plan()
     holders = (each.id for each in plan.state.vehicles if any(other.id == order.id for other in each.orders))
     booking = Booking(**vars(plan), booked=True, vehicle_id=next(holders, None))
-    if not (forecast := _forecasts(situation).get(order.id)):
+    has_left = any(each.trip and order in each.trip.orders for each in situation.vehicles)
+    if has_left or not (forecast := _forecasts(situation).get(order.id)):
         return booking
     on_time, arrival, earliest = forecast
     return replace(

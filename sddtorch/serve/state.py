@@ -177,7 +177,7 @@ class State(Message):
     version: Annotated[int, Field(strict=True, ge=1), AfterValidator(_readable)] = field(
         default=1, compare=False
     )
-    """Of this format. An answer raises it once the state holds something that the plan needs a later one for."""
+    """Of this format. An answer raises it once the state holds something that needs a later one."""
     unassigned: Annotated[list[Order], Field(max_length=MAX_ORDERS, fail_fast=True), UNLESS_EMPTY] = field(
         default_factory=list
     )

@@ -113,6 +113,10 @@ def returned(dispatch: Dispatch, call: VehicleCall) -> Plan:
     elif not vehicle.broken:
         raise FieldError("vehicle_id", f"{vehicle.id!r} is already at the depot.")
     back = replace(vehicle, trip=None, planned=[tour for tour in tours if tour], broken=False)
+    if trip and back.end is not None and back.planned_end is None:  # as in a state of an earlier release
+        before = Situation(dispatch, State([vehicle]), trip.since)
+        if before.vehicles and not before.overruns(vehicle):
+            back = replace(back, planned_end=back.end)
     situation = Situation(dispatch, with_vehicle(call.state, back), call.time)
     if back.end is not None and situation.overruns(back) and _was_disrupted(dispatch, call, vehicle):
         situation.release([back])

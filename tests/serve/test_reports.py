@@ -158,9 +158,11 @@ def test_a_forced_order_states_its_risk(steady):
     forced = steady.book(state, 0, dear, force=True)
     assert (forced.booked, forced.forced, ids(forced.state)) == (True, True, [["booked", "dear"]])
     assert (forced.on_time_probability, forced.expected_arrival, forced.at_risk) == (0, 54, {})
-    swapped = replace(state, vehicles=[Vehicle("van", planned=[[booked]], end=56)])
-    swapped = steady.book(swapped, 0, Order("big", NEAR, 11, 1, size=1), force=True)
-    assert swapped.on_time_probability == 0
+    first = steady.book(State([Vehicle("van", planned=[[replace(booked, price=0)]])]), 0, dear, force=True)
+    assert first.on_time_probability == 1  # It gains more than it harms, so it needs no force.
+    slow = replace(dear, place=Point(-3, -4), deadline=11, picked=5)
+    squeezed = steady.book(State([Vehicle("van", planned=[[booked]], end=51)]), 0, slow, force=True)
+    assert (squeezed.forced, squeezed.on_time_probability, squeezed.at_risk) == (True, 0, {"booked": 0})
     late = steady.book(IDLE, 470, A, force=True)
     assert (late.booked, late.vehicle_id, late.state.unassigned) == (True, None, [A])
     assert steady.book(IDLE, 0, replace(A, place=Point(900, 0)), force=True).reason == "outside_area"
