@@ -1,8 +1,9 @@
 # Only orders is required. What is left null is recognised, proposed or assumed, and said aloud.
-orders: null # CSV, .xlsx, Parquet or JSON with each order's time and the customer's place
+orders: null # CSV, a workbook, Parquet or JSON with each order's time and the customer's place or postcode
 trips: null # each trip's distance or two places, and its duration or two times
 choices: null # the options shown, their prices and what was chosen; or the log of sddtorch serve
-roads: null # an .osm.pbf map, the URL of your OSRM, a table of travel times, or a VRPLIB instance (needs no orders)
+postcodes: null # for orders without coordinates: GeoNames' postal file, or a table of postcode, latitude and longitude
+roads: null # an .osm.pbf map, the URL of your OSRM, a table of travel times, or a VRPLIB or Solomon instance (needs no orders)
 vehicle: car # or bicycle
 out: null # the folder to write; null for a new one under outputs/
 overwrite: false # replace the results in out
@@ -12,6 +13,7 @@ split: null # a column that names stores, or true to find it: writes a scenario 
 
 orders_are: sales # the log lists those who bought; or requests, if it lists everyone who asked
 depot: null # [latitude,longitude], or [x,y] in the file's unit
+origins: null # where orders are loaded: log, at each one's own pick-up place, or depot; null for log if it has several and no depot is given
 radius: null # keep only the orders within this many km of the depot
 timezone: null # such as Europe/Helsinki; times in UTC or with offsets are converted to it
 shift: # local clock times, such as 08:00
@@ -60,9 +62,13 @@ orders_file: # how to read the orders. A column is given by its name, or as none
   longitude: null
   x: null # column: the customer's, in a plane
   y: null
+  postcode: null # column: the customer's
+  street: null # column: the street, with or without the house number; found on the map of roads
+  house_number: null # column: that number, if apart from the street
+  cancelled: null # column: a status or a mark that an order was cancelled; none counts every order
   id: null # column: the order's id, shared by its items and its copies
   site: null # column: which depot served the order
-  depot_latitude: null # column: where that depot is
+  depot_latitude: null # column: where the order is picked up
   depot_longitude: null
   depot_x: null
   depot_y: null
@@ -72,7 +78,8 @@ orders_file: # how to read the orders. A column is given by its name, or as none
   fee: null # column: what the customer paid for delivery
   delivered: null # column: when the order arrived, or how long it took
   promised: null # column: when it was due, or in how long
-  duration_unit: null # of those two, if they are plain numbers: min, s, h or ms
+  ready: null # column: when it was ready to be picked up, or after how long
+  duration_unit: null # of those three, if they are plain numbers: min, s, h or ms
   coordinate_unit: null # of x and y: km, m, mi, ft or degrees
   time_unit: null # of times that are plain numbers: min, s, h, ms or hhmm
   origin: null # the clock time from which such times count

@@ -2,7 +2,7 @@
 
 from sddtorch.checks import require_extra
 
-require_extra("data", "pandas", "openpyxl", "charset_normalizer")
+require_extra("data", "pandas", "pyarrow", "python_calamine", "charset_normalizer", "babel")
 
 from sddtorch.data.calibration import Calibration, calibrate  # noqa: E402
 from sddtorch.data.example import write_example  # noqa: E402

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sddtorch.checks import InputError, flag
+from sddtorch.data.doubts import check_origins, check_result, describe_places
 from sddtorch.data.fitting.calendar import by_hour, day_numbers
 from sddtorch.data.fitting.evidence import gather_evidence
 from sddtorch.data.fitting.findings import Findings
@@ -24,7 +25,7 @@ from sddtorch.data.reading.trips import Trips, read_trips
 from sddtorch.data.roads import FoundRoads, find_roads, is_instance
 from sddtorch.files import PathLike, locked_folder, new_folder_name, write_text
 from sddtorch.progress import progress_bar
-from sddtorch.scenario import DAY, Scenario
+from sddtorch.scenario import DAY, Roads, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario
 from sddtorch.scenario.legs import crow_flies
 
@@ -107,25 +108,33 @@ def _calibrate(
     trip_log = None if trips is None else read_trips(trips, settings)
     choice_log = None if choices is None else read_choices(choices, settings)
     logs = [each.log for each in (order_log, trip_log, choice_log) if each]
-    _protect_inputs(logs, folder)
+    _protect_inputs(logs, settings, folder)
     for log in logs:
-        for note in log.notes:
-            say = findings.warn if note in log.warnings else findings.notes.append
+        for note, level in log.notes.items():
+            say = {"note": findings.notes.append, "warning": findings.warn, "doubt": findings.doubt}[level]
             say(f"{log.kind.capitalize()}: {note}")
+    order_log = check_origins(order_log, settings.origins == "log", findings)
+    if order_log.origins is not None:
+        findings.warn(
+            "Orders: They start from many pick-up places, but the model has one depot, where every order is "
+            "loaded. Its routes, fleet and costs are those of a single store with these customers."
+        )
     _check_clocks(order_log, trip_log, settings, findings)
     depot = order_log.depot.spell(order_log.depot.rows[0])
     findings.add("depot", depot, "given" if settings.depot else "proposed", order_log.depot_reason)
     found = _find_roads(order_log, settings, unit, findings)
     if found:
-        order_log = order_log.without(found.off_map, "off the map")
+        order_log = _on_roads(order_log.without(found.off_map, "off the map"), found.roads)
+    placed = describe_places(order_log, findings)
 
     operation = fit_operation(
         order_log, trip_log, choice_log, found.roads if found else None, settings, findings
     )
+    check_result(order_log, trip_log, logs, operation.scenario, settings.vehicle, findings)
     (scenario, roster), books = _fleet_and_books(order_log, operation, settings, findings)
 
     figures = {
-        "orders": _order_figures(order_log, operation),
+        "orders": _order_figures(order_log, operation) | ({"placed": placed} if placed else {}),
         "trips": operation.pace.summary if operation.pace else {},
         "choices": operation.tastes.summary,
     }
@@ -136,6 +145,7 @@ def _calibrate(
         "books": books and books.summary(),
         "sources": {fact.name: fact.source for fact in findings.facts},
         "notes": findings.notes,
+        "doubts": findings.doubts,
     }
     if report:
         from sddtorch.data.report import build_report
@@ -150,11 +160,12 @@ def _calibrate(
     )
 
 
-def _protect_inputs(logs: list[Log], folder: Path) -> None:
+def _protect_inputs(logs: list[Log], settings: Settings, folder: Path) -> None:
     outputs = [folder / name for name in OUTPUTS if (folder / name).exists()]
-    for log in logs:
-        if log.path and any(map(log.path.samefile, outputs)):
-            raise InputError(f"{log.kind}={log.path} would be overwritten. Choose another out.")
+    paths = {log.kind: log.path for log in logs} | {"postcodes": settings.postcodes}
+    for name, path in paths.items():
+        if isinstance(path, str | Path) and Path(path).expanduser().resolve() in map(Path.resolve, outputs):
+            raise InputError(f"{name}={path} would be overwritten. Choose another out.")
 
 
 def _check_clocks(orders: Orders, trips: Trips | None, settings: Settings, findings: Findings) -> None:
@@ -184,11 +195,20 @@ def _find_roads(
         return None
     depot = orders.depot
     unit = None if depot.on_map else unit or depot.unit
-    found = find_roads(settings.roads, settings.vehicle, tuple(depot.rows[0].tolist()), orders.places, unit)
+    point = tuple(depot.rows[0].tolist())
+    found = find_roads(settings.roads, settings.vehicle, point, orders.places, unit, orders.place_errors)
     findings.add("roads", found.description, "measured")
     for note in found.notes:
         findings.warn(note)
     return found
+
+
+def _on_roads(orders: Orders, roads: Roads) -> Orders:
+    """A place that was drawn from a postcode may lie in a field. It moves to the nearest road."""
+    if not orders.place_errors.any():
+        return orders
+    site, km = roads.snap(orders.places)
+    return orders._replace(places=np.where((km > roads.reach)[:, None], roads.sites[site], orders.places))
 
 
 def _fleet_and_books(

@@ -40,7 +40,8 @@ def describe(
     books: object, logs: list[Log], summary: dict[str, Any], findings: Findings, written: list[Path]
 ) -> str:
     """`books` is the model beside the log, if checked. `written` is the scenario, then any report."""
-    blocks = [str(books)] if books else []
+    blocks = [_paragraph(f"Check this first. {doubt}") for doubt in findings.doubts]
+    blocks += [str(books)] if books else []
     blocks.append("\n".join(line for log in logs for line in _reading(log)))
     blocks.append(
         "\n".join(
@@ -53,7 +54,7 @@ def describe(
             "Travel times, on the last trips, which the fit has not seen\n"
             + grid(HEADER, promise_rows(promises))
         )
-    blocks += [textwrap.fill(f"Note: {note}", _WIDTH, break_on_hyphens=False) for note in findings.notes]
+    blocks += [_paragraph(f"Note: {note}") for note in findings.notes if note not in findings.doubts]
     paths = [f"{label:<9} {path}" for label, path in zip(("Scenario:", "Report:"), written, strict=False)]
     blocks.append(
         "\n".join([*paths, f"Next:     sddtorch train {override('scenario', written[0])} policy=joint"])
@@ -73,12 +74,21 @@ def describe_stores(results: Mapping[str, Any]) -> str:
     busiest = next(iter(done))
     table = grid(("Store", "Folder", "Model and log", "Orders a day", "Vehicles"), rows, labels=3)
     failures = [f"Not calibrated: {name}: {error}" for name, error in results.items() if name not in done]
-    return "\n\n".join([f"The busiest store, {busiest}:", str(done[busiest]), table, *failures])
+    doubts = [
+        _paragraph(f"Check this first, for {name}. {doubt}")
+        for name, result in list(done.items())[1:]
+        for doubt in result.summary["doubts"]
+    ]
+    return "\n\n".join([*doubts, f"The busiest store, {busiest}:", str(done[busiest]), table, *failures])
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
 def _reading(log: Log) -> list[str]:
     lines = [
-        f"{log.kind}: {log.valid.sum():,} of {log.rows:,} rows used ({log.header.source.description})",
+        f"{log.kind}: {log.valid.sum():,} of {log.rows:,} rows used ({log.description})",
     ]
     if log.columns:
         lines.append(

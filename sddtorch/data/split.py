@@ -42,6 +42,7 @@ def calibrate_stores(
             "depot is one place, but split gives each store its own. Leave depot out; the log's columns "
             "orders_file.depot_latitude and depot_longitude can say where each is."
         )
+    settings["origins"] = given.origins or "depot"
     results: dict[str, Calibration | InputError] = {}
     with locked_folder(out or new_folder_name("calibrate")) as parent:
         stores = split_orders(orders, split, given)

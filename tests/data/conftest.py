@@ -45,6 +45,8 @@ def run(tmp_path, clean):
             "orders_are": "requests",
             **settings,
         }
+        if "postcodes" in settings:
+            settings["postcodes"] = save(settings["postcodes"])
         return calibrate(save(orders), save(trips), save(choices), **settings)
 
     return call

@@ -57,6 +57,9 @@ LAYOUTS = {
     "long, exponents": lambda w: long_form(w).assign(chosen=lambda t: t.chosen.map("{:.0E}".format)),
     "hours": lambda w: renamed(w, ["1h fee", "2h fee", "4h fee"], [60, 120, 240, "none"]),
     "numbered": lambda w: renamed(w, ["price1", "price2", "price3"], [1, 2, 3, 0]),
+    "numbered names": lambda w: renamed(
+        w, ["price_van1", "price_van2", "price_van3"], ["van1", "van2", "van3", -1]
+    ),
     "words": lambda w: renamed(
         w, ["price.express", "price.fast", "price.eco"], ["Express", "fast", "eco", ""]
     ),
@@ -182,6 +185,24 @@ def test_a_few_answers_coded_0_change_little(run):
     assert result.scenario.evidence.take_up == pytest.approx(0.75, rel=1e-3)
     assert "choices_file.missing=0" in " ".join(result.summary["notes"])
     assert run(choices=many, choices_file={"missing": 0}).summary["choices"]["choices"] == 300
+
+
+def test_minus_one_is_no_answer_where_none_has_its_own_code(run, wide):
+    result = run(choices=pd.concat([wide, wide[:200].assign(chosen=-1)]))
+    assert (
+        result.summary["choices"]["log_likelihood"] == run(choices=wide).summary["choices"]["log_likelihood"]
+    )
+    assert "choices_file.outside=-1" in " ".join(result.summary["notes"])
+
+
+def test_slots_that_the_choices_never_showed_are_added_and_assumed(run, wide):
+    plain = run(choices=wide).scenario
+    result = run(choices=wide, slots=[["14:00", "16:00"], ["16:00", "18:00"]], slot_prices=2.5)
+    scenario = result.scenario
+    assert (scenario.deadlines, scenario.utilities) == ((60, 120, 240), plain.utilities)
+    worth = plain.utilities[2] - plain.price_sensitivity * (plain.usual_prices[2] - 2.5)
+    assert scenario.slot_utilities == pytest.approx([worth] * 2, abs=1e-3)
+    assert result.summary["sources"]["slot_utilities"] == "assumed"
 
 
 def test_options_named_as_windows_are_slots(run, wide):

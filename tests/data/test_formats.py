@@ -1,18 +1,30 @@
 import datetime as dt
 import gzip
+import io
+import zipfile
 
+import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading import source
+from sddtorch.data.reading import table
 from sddtorch.data.reading.values import _number, _take_apart
 
 
-def csv(table, **options):
-    return table.to_csv(index=False, **options)
+def csv(frame, **options):
+    return frame.to_csv(index=False, **options)
+
+
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    return content.getvalue()
 
 
 SAVED = {
@@ -28,6 +40,11 @@ SAVED = {
     "quoted decimal commas": lambda t: csv(t, decimal=","),
     "spaces between": lambda t: csv(t, sep=" "),
     "spaces around": lambda t: csv(t).replace(",", " , "),
+    "a comma after each row": lambda t: csv(t).replace("\n", ",\n").replace(",\n", "\n", 1),
+    "zip": lambda t: zipped({"readme.txt": "Orders " * 999, "orders.csv": csv(t)}),
+    "a courier's fix with holes": lambda t: csv(
+        t.assign(delivered_lat=(t.lat + 4e-4) * (t.index % 8 > 0), delivered_lon=t.lon * (t.index % 8 > 0))
+    ),
     "old Mac lines": lambda t: csv(t, lineterminator="\r"),
     "titles": lambda t: "sep=,\nOrders by date, time and place\n,,,\n\nFrom,2024-03-10,,\n" + csv(t),
     "blank rows": lambda t: csv(t).replace("\n", "\n\n , ,,\n"),
@@ -61,8 +78,8 @@ def test_every_way_of_saving_gives_the_same(is_clean, clean, way):
     ],
 )
 def test_the_customer_and_the_time_of_ordering_are_told_from_the_rest(is_clean, clean, names):
-    table = clean.assign(a=60.2 + clean.index / 1e4, b=24.9, c=clean.created_at + pd.Timedelta("2h"))
-    is_clean(table.set_axis(names.split(","), axis=1).iloc[:, ::-1])
+    frame = clean.assign(a=60.2 + clean.index / 1e4, b=24.9, c=clean.created_at + pd.Timedelta("2h"))
+    is_clean(frame.set_axis(names.split(","), axis=1).iloc[:, ::-1])
 
 
 def test_a_tie_or_an_unknown_name_is_settled_by_a_setting(run, is_clean, clean):
@@ -91,6 +108,31 @@ def test_workbooks(tmp_path, run, is_clean, clean):
     is_clean(path, orders_file={"sheet": "march"})
 
 
+def test_merged_cells_hold_for_each_of_their_rows(tmp_path, is_clean, clean):
+    days = clean.assign(date=clean.created_at.dt.date, created_at=clean.created_at.dt.time)
+    days.to_excel(path := tmp_path / "merged.xlsx", index=False)
+    book = openpyxl.load_workbook(path)
+    for top in range(2, 52, 10):
+        book.active.merge_cells(f"E{top}:E{top + 9}")
+    book.active.merge_cells("D2:D51")
+    book.save(path)
+    is_clean(path)
+    is_clean(days.assign(date=days.date.where(days.index % 10 == 0)))
+
+
+def test_a_parquet_folder_with_deep_structs_and_an_infinite_date(tmp_path, is_clean, clean):
+    for part in (0, 1):
+        rows = clean[25 * part : 25 * (part + 1)]
+        places = [{"location": {"lat": lat, "lon": lon}} for lat, lon in zip(rows.lat, rows.lon, strict=True)]
+        columns = {"created_at": rows.created_at, "customer": places, "tags": [["new"]] * 25}
+        columns["valid_until"] = pa.array([2**31 - 1] * 25, pa.date32())
+        columns["expires"] = pa.array([2**63 - 1] * 25, pa.timestamp("us", "Europe/Helsinki"))
+        (folder := tmp_path / "orders" / f"part={part}").mkdir(parents=True)
+        pq.write_table(pa.table(columns), folder / "0.parquet")
+    (tmp_path / "orders" / "_SUCCESS").touch()
+    is_clean(tmp_path / "orders")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -115,7 +157,7 @@ def test_what_is_no_table_is_named(run, content, message):
 
 def test_a_file_past_the_limit_is_refused_before_it_is_parsed(run):
     with pytest.raises(InputError, match="limit of 2,000,000 rows"):
-        run(b"?\n" * (source.MAX_ROWS + 200))
+        run(b"?\n" * (table.MAX_ROWS + 200))
 
 
 def test_planar_units_come_from_the_header_or_a_setting(run):

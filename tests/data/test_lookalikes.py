@@ -203,7 +203,8 @@ def test_many_pick_up_places_get_a_note(run, clean):
         {"venue_lat": 60 + clean.index / 100, "venue_lon": 25.0},
         {"restaurant": clean.index % 9},
     ):
-        assert "the model has one depot" in " ".join(run(clean.assign(**columns)).scenario.evidence.warnings)
+        scenario = run(clean.assign(**columns), depot=DEPOT).scenario
+        assert "the model has one depot" in " ".join(scenario.evidence.warnings)
     assert not run(clean.assign(venue_lat=60.2, venue_lon=25.0)).scenario.evidence.warnings
 
 

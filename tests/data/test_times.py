@@ -1,7 +1,10 @@
 import pandas as pd
 import pytest
+from babel.dates import format_date
 
 from sddtorch.checks import InputError
+from sddtorch.data.reading.orders import read_orders
+from sddtorch.data.reading.settings import ReadingSettings
 
 EPOCH = pd.Timestamp("1970-01-01")
 
@@ -28,6 +31,29 @@ EPOCH = pd.Timestamp("1970-01-01")
 )
 def test_spellings_of_a_moment(is_clean, clean, spelling):
     is_clean(clean.assign(created_at=[moment.strftime(spelling) for moment in clean.created_at]))
+
+
+@pytest.mark.parametrize("language", ["fr", "es", "de", "fi", "pl", "ru"])
+def test_dates_in_other_languages(clean, language):
+    november = clean.assign(created_at=clean.created_at + pd.Timedelta(days=239))  # Monday the 4th to Friday
+    dates = [f"{format_date(moment, 'full', language)} {moment:%H:%M}" for moment in november.created_at]
+    orders = read_orders(november.assign(created_at=dates), ReadingSettings())
+    assert (EPOCH + pd.to_timedelta(orders.minutes, "min")).tolist() == november.created_at.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "turned"), [("%m/%d/%y %H:%M", "20%m/%d/%y %H:%M"), ("%d/%m/%Y %H:%M", "%Y-%d-%m %H:%M")]
+)
+def test_dates_that_a_spreadsheet_has_turned_are_turned_back(run, clean, text, turned):
+    log = clean.assign(created_at=clean.created_at - pd.Timedelta(days=4018))  # 10 to 14 March 2013
+    dates = [moment.strftime(turned if moment.day <= 12 else text) for moment in log.created_at]
+    result = run(log.assign(created_at=dates))
+    assert result.scenario.replace(evidence=None) == run(log).scenario.replace(evidence=None)
+    assert str(result).startswith("Check this first") and all(
+        dates[at] in result.summary["doubts"][0] for at in (0, 30)
+    )
+    right = [moment.strftime("%Y-%m-%d %H:%M" if moment.day <= 12 else text) for moment in log.created_at]
+    assert run(log.assign(created_at=right)).scenario == run(log).scenario
 
 
 def test_numbers_as_moments(is_clean, clean):

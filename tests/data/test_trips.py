@@ -52,6 +52,12 @@ def test_what_is_not_stated_is_not_guessed(run, text, setting):
         run(trips=text)
 
 
+@pytest.mark.parametrize("setting", ["duration_unit", "time_unit"])
+def test_the_hour_of_the_day_is_not_subtracted_from_a_duration(run, setting):
+    trips = "time_to_delivery,hour,distance_km\n" + "30,11.5,5\n" * 3
+    assert run(trips=trips, trips_file={setting: "min"}).summary["trips"]["median_pace_min_per_km"] == 6
+
+
 def test_impossible_trips_are_counted(run):
     read = run(trips="km,minutes\n" + "2,8\n" * 3 + "0,8\n2,-1\n50,1\n1,600\n,8\n").summary["trips"]
     assert [each["lines"] for each in read["skipped"].values()] == [[9], [5, 6], [7, 8]]

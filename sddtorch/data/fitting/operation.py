@@ -1,5 +1,6 @@
 """Each part of an operation fitted in turn, up to a scenario that lacks only its fleet."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from sddtorch.checks import InputError
 from sddtorch.data.fitting.calendar import Calendar, fit_calendar
 from sddtorch.data.fitting.demand import Demand, fit_demand
-from sddtorch.data.fitting.findings import Findings, Source, figure, rounded
+from sddtorch.data.fitting.findings import Findings, Source, figure, figures, rounded
 from sddtorch.data.fitting.fleet import running_fields
 from sddtorch.data.fitting.goods import Bought, fit_goods
 from sddtorch.data.fitting.menu import Menu, arrange, assume_menu, free_above, named_slots, shown_menu
@@ -15,6 +16,7 @@ from sddtorch.data.fitting.pace import Pace, assume_travel, fit_pace
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.fitting.tastes import Tastes, assume_tastes, fit_tastes
 from sddtorch.data.reading.choices import Choices
+from sddtorch.data.reading.options import deadlines_of
 from sddtorch.data.reading.orders import Orders
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import Roads, Scenario
@@ -55,9 +57,17 @@ def fit_operation(
     fees = orders.amounts["fee"][fitted] if "fee" in orders.amounts else None
     if choices:
         shown = arrange(choices, findings)
-        menu = shown_menu(shown, calendar.shift, settings, findings)
-        tastes = fit_tastes(shown, menu, bought.at_stake, settings, findings)
+        unseen = (
+            settings.slots
+            and (shown.served or deadlines_of(shown.options))
+            and not named_slots(shown.options)
+        )
+        own = replace(settings, slots=None, slot_prices=None) if unseen else settings
+        menu = shown_menu(shown, calendar.shift, own, findings)
+        tastes = fit_tastes(shown, menu, bought.at_stake, own, findings)
         offered = shown.offers[:, : len(menu.prices)]
+        if unseen:
+            menu, tastes = _add_slots(menu, tastes, calendar, settings, findings)
     else:
         menu = assume_menu(fees, calendar.shift, settings, findings)
         tastes = assume_tastes(menu, bought.at_stake, settings, findings)
@@ -68,6 +78,11 @@ def fit_operation(
         promised = np.nanmean(orders.amounts["promised"])
         findings.notes.append(
             f"The log's promises average {promised:.0f} minutes. Set deadlines to your own."
+        )
+    if menu.deadlines and menu.deadlines[-1] > calendar.shift["shift_end"]:
+        findings.warn(
+            f"A deadline of {menu.deadlines[-1]:g} minutes is on the menu, but the whole day has only "
+            f"{calendar.shift['shift_end']:g}. Set deadlines to your own, or set a later shift.end."
         )
     seen = _prices_seen(menu, offered, fees)
     shop: dict[str, Any] = {
@@ -104,6 +119,21 @@ def fit_operation(
     )
     take_up = float(np.average(chance[fitted], weights=requests[fitted]))
     return Operation(scenario, calendar, demand, pace, tastes, take_up, seen)
+
+
+def _add_slots(
+    menu: Menu, tastes: Tastes, calendar: Calendar, settings: Settings, findings: Findings
+) -> tuple[Menu, Tastes]:
+    """Slots that the choices never showed. At today's prices, each is as popular as the longest deadline."""
+    added = assume_menu(None, calendar.shift, replace(settings, deadlines=(), usual_prices=None), findings)
+    utilities = tastes.utilities[-1] + tastes.sensitivity * (added.prices - menu.prices[-1])
+    findings.add("slot_utilities", figures(utilities), "assumed", "as popular as the longest deadline")
+    findings.warn(
+        "The choices show no slots, so each slot is assumed to be as popular at today's prices as the "
+        "longest deadline."
+    )
+    menu = menu._replace(slots=added.slots, prices=np.append(menu.prices, added.prices))
+    return menu, tastes._replace(utilities=np.append(tastes.utilities, utilities))
 
 
 def _chance_of_buying(shop: Scenario, bought: Bought, calendar: Calendar) -> np.ndarray:

@@ -3,15 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
+from annotated_types import Interval
+
+from sddtorch.checks import Amount, InputError, Share, numbers, one_of, settle
 from sddtorch.data.reading.settings import ReadingSettings, checked_group
 from sddtorch.data.roads import VEHICLES
 from sddtorch.scenario import DAY, MAX_VEHICLES
 from sddtorch.scenario.clock import SHIFT, clock_minutes
 
 COSTS = ("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour")
+Minutes = Annotated[float, Interval(ge=0, le=DAY)]
+Positive = Annotated[float, Interval(gt=0, le=1e12)]
+# The lists' lowest and highest values, and whether they must lie above the lowest
+_LISTS = {
+    "sizes": (0, 1e12, False),
+    "deadlines": (0, 2 * DAY, True),
+    "take_up": (0, 1, True),
+    "usual_prices": (0, 1e8, False),
+    "slot_prices": (0, 1e8, False),
+}
 
 
 @dataclass(frozen=True)
@@ -19,41 +31,39 @@ class Settings(ReadingSettings):
     """The keys of `conf/calibrate.yaml`, which explains each. None leaves a setting to the data."""
 
     check: bool = True
-    orders_are: str = "sales"
     shift: Mapping[str, str] = field(default_factory=dict)
-    held_out_days: int | None = None
-    roads: str | None = None
+    held_out_days: Annotated[int, Interval(ge=0, le=9_999)] | None = None
     vehicle: str = "car"
-    margin: float | None = None
-    margin_cv: float | None = None
-    margin_rate: float | None = None
-    walk_away: float | None = None
+    margin: Amount | None = None
+    margin_cv: Annotated[float, Interval(ge=0, le=10)] | None = None
+    margin_rate: Annotated[float, Interval(gt=0, le=1)] | None = None
+    walk_away: Share | None = None
     sizes: tuple[float, ...] | None = None
-    vehicles: int | None = None
+    vehicles: Annotated[int, Interval(ge=1, le=MAX_VEHICLES)] | None = None
     roster: Any = None
-    capacity: float | None = None
-    picking: float | None = None
-    loading: float | None = None
-    service: float | None = None
-    cost_per_km: float | None = None
-    cost_per_busy_hour: float | None = None
-    cost_per_paid_hour: float | None = None
-    km_a_day: float | None = None
-    busy_hours_a_day: float | None = None
+    capacity: Positive | None = None
+    picking: Minutes | None = None
+    loading: Minutes | None = None
+    service: Minutes | None = None
+    cost_per_km: Amount | None = None
+    cost_per_busy_hour: Amount | None = None
+    cost_per_paid_hour: Amount | None = None
+    km_a_day: Positive | None = None
+    busy_hours_a_day: Positive | None = None
     currency: str | None = None
     deadlines: tuple[float, ...] | None = None
     usual_prices: tuple[float, ...] | None = None
     slots: Any = None
     slot_prices: tuple[float, ...] | None = None
-    free_above: float | None = None
+    free_above: Amount | None = None
     take_up: tuple[float, ...] | None = None
-    price_sensitivity: float | None = None
+    price_sensitivity: Annotated[float, Interval(ge=1e-9, le=1e6)] | None = None
     customers: str | type | None = None
     more_kinds: Any = None
     nests: Any = None
-    penalty: float | None = None
-    price_cap: float | None = None
-    min_on_time: float | None = None
+    penalty: Amount | None = None
+    price_cap: Amount | None = None
+    min_on_time: Share | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -61,29 +71,12 @@ class Settings(ReadingSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.check_given(
-            check=flag,
-            orders_are=lambda name, value: one_of(name, value, ("sales", "requests")),
-            held_out_days=lambda name, value: whole(name, value, 0, 9_999),
-            roads=lambda name, value: str(value),
-            vehicle=lambda name, value: one_of(name, value, VEHICLES),
-            margin_cv=lambda name, value: number(name, value, 0, 10),
-            margin_rate=lambda name, value: number(name, value, 0, 1, above=True),
-            sizes=lambda name, value: numbers(name, _listed(value)),
-            vehicles=lambda name, value: whole(name, value, 1, MAX_VEHICLES),
-            **dict.fromkeys(
-                ("capacity", "km_a_day", "busy_hours_a_day"),
-                lambda name, value: number(name, value, above=True),
-            ),
-            currency=lambda name, value: str(value),
-            deadlines=lambda name, value: numbers(name, _listed(value), 0, 2 * DAY, above=True),
-            take_up=lambda name, value: numbers(name, _listed(value), 0, 1, above=True),
-            price_sensitivity=lambda name, value: number(name, value, 1e-9, 1e6),
-            **dict.fromkeys(("usual_prices", "slot_prices"), _prices),
-            **dict.fromkeys(("walk_away", "min_on_time"), lambda name, value: number(name, value, 0, 1)),
-            **dict.fromkeys(("picking", "loading", "service"), _minutes),
-            **dict.fromkeys(("margin", "free_above", "penalty", "price_cap", *COSTS), number),
-        )
+        one_of("vehicle", self.vehicle, VEHICLES)
+        for name, (low, high, above) in _LISTS.items():
+            if (value := getattr(self, name)) is not None:
+                listed = [value] if isinstance(value, Real) else value
+                settle(self, **{name: numbers(name, listed, low, high, above=above)})
+        settle(self, currency=None if self.currency is None else str(self.currency))
         settle(self, shift=checked_group("shift", self.shift, SHIFT))
         for name, value in self.shift.items():
             clock_minutes(f"shift.{name}", value)
@@ -99,15 +92,3 @@ class Settings(ReadingSettings):
                 )
         if self.vehicles and self.roster not in (None, "proposed"):
             raise InputError("roster and vehicles both give the fleet. Leave one out.")
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, Real) else value
-
-
-def _prices(name: str, value: Any) -> tuple[float, ...]:
-    return numbers(name, _listed(value), 0, 1e8)
-
-
-def _minutes(name: str, value: Any) -> float:
-    return number(name, value, 0, DAY)

@@ -1,4 +1,4 @@
-"""What an order log may say beside when and where: goods, fees, and how long deliveries took."""
+"""What an order log may say beside when and where: goods, fees, and the times after ordering."""
 
 import numpy as np
 import pandas as pd
@@ -8,59 +8,60 @@ from sddtorch.data.reading.log import Log
 from sddtorch.data.reading.times import Times, minutes_between, parse_times, read_durations
 from sddtorch.data.reading.values import read_numbers
 from sddtorch.scenario import DAY
+from sddtorch.scenario.area import GOODS
 
-AMOUNTS = ("basket", "margin", "size", "fee", "delivered", "promised")
+AMOUNTS = ("basket", "margin", "size", "fee", "delivered", "promised", "ready")
 _OUTLIER = 100  # times the usual amount is a slip of the keyboard, or a code for "unknown"
 _MOST_ALIKE = 0.9  # of the orders with several items repeat an amount, if it is the whole order's
 _LONGEST = 7 * DAY
 
 
-def read_amounts(log: Log, placed: Times, owner: np.ndarray, timezone: str | None) -> dict[str, np.ndarray]:
+def read_amounts(log: Log, placed: Times, owner: np.ndarray) -> dict[str, np.ndarray]:
     """Each row's figure for its whole order, by role; NaN where it has none.
 
-    `delivered` and `promised` are minutes after the order. No row is left out for an amount, and a column
-    that was only recognised is passed over if it cannot be read.
+    `delivered`, `promised` and `ready` are minutes after the order. No row is left out for an amount, and a
+    column that was only recognised is passed over if it cannot be read.
     """
     amounts = {}
-    for role in AMOUNTS:
-        if role not in log.columns:
-            continue
+    for role, column in [(role, log.columns[role]) for role in AMOUNTS if role in log.columns]:
         try:
-            timed = role in ("delivered", "promised")
-            values = _minutes(log, role, placed, timezone) if timed else _amount(log, role)
-            if np.isnan(values[log.valid]).mean() > 0.5:
+            timed = role in ("delivered", "promised", "ready")
+            values = _minutes(log, role, placed) if timed else _amount(log, role)
+            if np.isnan(_of_first(values, owner)[log.valid]).mean() > 0.5:
                 raise InputError(
-                    f"{log.example(role, log.valid & np.isnan(values))} is no sound {role}, nor are most "
+                    f"{log.example(column, log.valid & np.isnan(values))} is no sound {role}, nor are most "
                     f"others. Set {log.setting(role)} to another column, or to none."
                 )
             amounts[role] = values
         except InputError as error:
             if role in log.options:
                 raise
-            log.notes.append(f"Column {log.columns.pop(role).name!r} is passed over as the {role}: {error}")
+            log.note(f"Column {log.columns.pop(role).name!r} is passed over as the {role}: {error}")
     _multiply_out(log, amounts)
-    for role in ("basket", "margin", "size"):
-        if role in amounts:
-            amounts[role] = _of_whole_order(log, role, amounts[role], owner)
-            log.mention(np.isnan(amounts[role]), f"no sound {role}, so given the mean")
+    for role, values in amounts.items():
+        amounts[role] = _of_whole_order(log, role, values, owner)
+        log.mention(np.isnan(amounts[role]) & (role in GOODS), f"no sound {role}, so given the mean")
+    if "ready" in amounts:
+        ready = amounts["ready"]
+        log.mention(ready < 0, "an order that was ready before it was placed, so taken as ready at once")
+        log.mention(ready > amounts.get("promised", np.inf), "an order that was ready only after it was due")
+        amounts["ready"] = np.maximum(ready, 0)
     return amounts
 
 
 def _amount(log: Log, role: str) -> np.ndarray:
     meanings = log.columns[role].meanings
-    values = read_numbers(log, role, "size" if role == "size" else "money")
-    if role == "fee":
-        values[[cell.lower() == "free" for cell in log.text(role)]] = 0
+    values = read_numbers(log, log.columns[role], role if role in ("size", "margin") else "money")
     if "cents" in meanings:
         values /= 100
     if role != "margin":
         values[values < 0] = np.nan
     if (sizes := np.abs(values[np.isfinite(values) & (values != 0)])).size:
         values[np.abs(values) > _OUTLIER * np.quantile(sizes, 0.9)] = np.nan
-    if role != "fee" and not np.nansum(values[log.valid]) > 0:
-        raise InputError(f"its mean is not above 0. Set {log.setting(role)} to another column, or to none.")
+    if role != "fee" and not np.nansum(np.abs(values)):
+        raise InputError(f"it has no number but 0. Set {log.setting(role)} to another column, or to none.")
     if role == "margin" and _is_share(log) and "basket" not in log.columns:
-        raise InputError(f"it is a share, and no basket is known. Set {log.setting('basket')}.")
+        raise InputError("it is a share, and no basket is known. Set margin to the mean in money.")
     return values
 
 
@@ -75,15 +76,18 @@ def _multiply_out(log: Log, amounts: dict[str, np.ndarray]) -> None:
         named = log.columns["basket"].meanings
         if "unit" in named or ({"item", "price"} <= named and "total" not in named):
             amounts["basket"] = amounts["basket"] * amounts["size"]
-            log.notes.append(f"{log.columns['basket'].name!r} is multiplied by {log.columns['size'].name!r}.")
+            log.note(f"{log.columns['basket'].name!r} is multiplied by {log.columns['size'].name!r}.")
     if "margin" not in amounts:
         return
     margin = amounts["margin"]
     if "basket" in amounts and (_is_share(log) or np.nanmax(margin) <= 1 < np.nanmin(amounts["basket"]) / 2):
         amounts["margin"] = margin * amounts["basket"] / (100 if np.nanmedian(margin) > 1 else 1)
-        log.notes.append(f"{log.columns['margin'].name!r} is taken as a share of the basket.")
-    elif _is_share(log):
-        del amounts["margin"], log.columns["margin"]
+        log.note(f"{log.columns['margin'].name!r} is taken as a share of the basket.")
+
+
+def _of_first(values: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """For the row that stands for each order, the first figure among the order's rows."""
+    return pd.Series(values).groupby(owner).first().reindex(range(len(values))).to_numpy()
 
 
 def _of_whole_order(log: Log, role: str, values: np.ndarray, owner: np.ndarray) -> np.ndarray:
@@ -94,17 +98,18 @@ def _of_whole_order(log: Log, role: str, values: np.ndarray, owner: np.ndarray) 
         return values
     named = log.columns[role].meanings
     of_item = named & {"item", "quantity", "unit"} and not named & {"items", "order"}
-    if not of_item and (orders.nunique()[several] <= 1).mean() > _MOST_ALIKE:
-        return values
-    log.notes.append(f"{log.columns[role].name!r} is added up over the items of each order.")
+    if role not in GOODS or (not of_item and (orders.nunique()[several] <= 1).mean() > _MOST_ALIKE):
+        return _of_first(values, owner)
+    log.note(f"{log.columns[role].name!r} is added up over the items of each order.")
     return orders.sum(min_count=1).reindex(range(len(values))).to_numpy()
 
 
-def _minutes(log: Log, role: str, placed: Times, timezone: str | None) -> np.ndarray:
+def _minutes(log: Log, role: str, placed: Times) -> np.ndarray:
     column = log.columns[role]
     is_span = column.meanings & {"duration", "min", "s"} and "dated" not in column.meanings
-    if "stamp" in column.meanings and not is_span:
-        minutes = minutes_between(placed, parse_times(log, role, timezone))
+    elapsed = "ready" in column.meanings and "stamp" not in log.columns["time"].meanings  # counted as that is
+    if elapsed or ("stamp" in column.meanings and not is_span):
+        minutes = minutes_between(placed, parse_times(log, column))
     else:
-        minutes = read_durations(log, role)
-    return np.where((minutes > 0) & (minutes < _LONGEST), minutes, np.nan)
+        minutes = read_durations(log, column)
+    return np.where(((minutes > 0) | (role == "ready")) & (np.abs(minutes) < _LONGEST), minutes, np.nan)

@@ -1,6 +1,8 @@
 """The choice log, long (a row for each option shown) or wide (a price column for each option)."""
 
 import os
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +11,15 @@ import pandas as pd
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Input, Log, reading
-from sddtorch.data.reading.offers import read_offers
 from sddtorch.data.reading.options import OUTSIDE, option_key, option_of
 from sddtorch.data.reading.settings import ReadingSettings
+from sddtorch.data.reading.table import Table
 from sddtorch.data.reading.values import plain_text, read_numbers
-from sddtorch.data.reading.words import MISSING
-from sddtorch.offer_log import is_offer_log
+from sddtorch.data.reading.words import MISSING, NO, YES
+from sddtorch.offer_log import NONE, is_offer_log, read_offer_log
 from sddtorch.scenario import MAX_DEADLINES
 from sddtorch.scenario.menu import MAX_SLOTS
 
-YES = {"1", "true", "t", "yes", "y", "x", "ja", "wahr", "oui", "si", "chosen", "selected", "accepted"}
-NO = {"0", "false", "f", "no", "n", "nein", "falsch", "non", "declined", "rejected"}
 MAX_OPTIONS = MAX_DEADLINES + MAX_SLOTS
 _RARE = 0.02  # of the answers: a code that is no commoner is a slip, not an option
 _SURELY_SOME = 7  # sales expected: the chance of none is then under 1 in 1,000
@@ -32,27 +32,38 @@ class Choices(NamedTuple):
     options: list[str]  # as `option_key` spells them
     prices: np.ndarray  # [choices, options]; NaN where not offered
     chosen: np.ndarray  # [choices] an index into the options
-    served: bool = (
-        False  # whether they are from an offer log, whose options are exact and in the menu's order
-    )
+    served: bool = False  # whether they are from an offer log, whose options are exact and in order
 
 
 def read_choices(given: Input, settings: ReadingSettings) -> Choices:
     if isinstance(given, str | os.PathLike) and is_offer_log(given):
-        return Choices(*read_offers(given, settings.choices_file), served=True)
+        return _read_offers(Path(given).expanduser(), settings)
     with reading("choices", given, settings.choices_file) as log:
         wide = _price_columns(log)
         options, prices, chosen = _read_wide(log, wide) if wide else _read_long(log)
     return Choices(log, options, prices, chosen)
 
 
+def _read_offers(path: Path, settings: ReadingSettings) -> Choices:
+    """The log of `sddtorch serve`. Its valid rows are the quotes that customers decided on."""
+    decisions = read_offer_log(path)
+    log = Log("choices", Table(pd.DataFrame(index=decisions.lines), "an offer log", path), {})
+    log.rows = decisions.rows
+    log.skipped = decisions.skipped
+    unused = [
+        f"An offer log is read as it is, so {log.setting(key)} is not used." for key in settings.choices_file
+    ]
+    for note in ("Each customer's quotes and outcome count as one row.", *decisions.notes, *unused):
+        log.note(note)
+    prices = np.column_stack([decisions.prices, np.zeros(len(decisions.prices))])
+    chosen = np.where(decisions.chosen == NONE, len(decisions.options), decisions.chosen)
+    return Choices(log, [*decisions.options, OUTSIDE], prices, chosen, served=True)
+
+
 def _by_option(log: Log, meaning: str) -> dict[str, Column]:
     """Columns such as price_60 and price_120, by their option."""
-    found = [(option_of(c.name), c) for c in log.header.columns if meaning in c.meanings]
-    found = [
-        (label, c) for label, c in found if label and (meaning == "chosen" or "chosen" not in c.meanings)
-    ]
-    return {_key(log, label): column for label, column in found}
+    found = [column for column in log.available if column.meanings & {meaning, "chosen"} == {meaning}]
+    return {_key(log, label): column for column in found if (label := option_of(column.name))}
 
 
 def _price_columns(log: Log) -> dict[str, Column]:
@@ -93,9 +104,10 @@ def _offered_columns(log: Log, prices: dict[str, Column]) -> dict[str, Column]:
         if column := flags.pop(_key(log, stem), None) or flags.pop(option, None):
             found[option] = column
     if idle := [column.name for option, column in flags.items() if option != OUTSIDE]:
-        log.warn(
+        log.note(
             f"{', '.join(map(repr, idle))} may say which options were open, but match no price column. List "
-            f"them in {log.setting('offered')}, in the order of the prices."
+            f"them in {log.setting('offered')}, in the order of the prices.",
+            "warning",
         )
     return found
 
@@ -108,27 +120,19 @@ def _key(log: Log, label: str) -> str:
     return OUTSIDE if given is not None and option_key(str(given)) == option_key(label) else option_key(label)
 
 
-def _keys(log: Log, role: str) -> np.ndarray:
-    codes, labels = pd.factorize(log.text(role))
-    return np.array([_key(log, label) for label in labels], object)[codes]
-
-
 def _are_flags(cells: tuple[str, ...]) -> bool:
     return sum(plain_text(cell) in YES | NO | MISSING for cell in cells) >= 0.9 * len(cells)
 
 
 def _flags(log: Log, role: str) -> np.ndarray:
     """1, 0 or NaN. An empty cell is a no in a column that only marks the yeses."""
-    codes, cells = pd.factorize(log.text(role))
-    flags = np.array(
-        [1.0 if plain_text(cell) in YES else 0.0 if plain_text(cell) in NO else np.nan for cell in cells]
-    )
-    return (flags if (flags == 0).any() else np.where(cells == "", 0.0, flags))[codes]
+    answers = pd.Series(log.columns[role].map(plain_text))
+    flags = np.select([answers.isin(YES), answers.isin(NO)], [1.0, 0.0], np.nan)
+    return flags if (flags == 0).any() else np.where(answers == "", 0.0, flags)
 
 
 def _prices(log: Log, role: str) -> np.ndarray:
-    prices = read_numbers(log, role, "money")
-    prices[[cell.lower() == "free" for cell in log.text(role)]] = 0
+    prices = read_numbers(log, log.columns[role], "money")
     return np.where(prices >= 0, prices, np.nan)
 
 
@@ -149,14 +153,14 @@ def _read_wide(log: Log, columns: dict[str, Column]) -> tuple[list[str], np.ndar
         raise log.lacks("the option that was chosen", "chosen")
     groups = {"price": columns, "offered": _offered_columns(log, columns), "chosen": marks}
     roles = {f"{role} of {o}": group[o] for role, group in groups.items() for o in options if o in group}
-    log.load({"chosen": choice, **roles})
+    log.use({"chosen": choice, **roles})
     prices = np.zeros((len(log.lines), len(options)))
     unpriced = np.zeros(len(log.lines), bool)
     for at, option in enumerate(options):
         if (role := f"price of {option}") in roles:
             prices[:, at] = _prices(log, role)
-            log.skip(np.isnan(prices[:, at]) & ~log.missing(role), "unreadable price")
-            unpriced |= log.missing(role) & (option != OUTSIDE)
+            log.skip(np.isnan(prices[:, at]) & ~log.columns[role].missing, "unreadable price")
+            unpriced |= log.columns[role].missing & (option != OUTSIDE)
         if f"offered of {option}" in roles:
             prices[_flags(log, f"offered of {option}") == 0, at] = np.nan
     prices[:, -1] = np.nan_to_num(prices[:, -1])
@@ -181,44 +185,40 @@ def _close_unpriced(log: Log, options: list[str], prices: np.ndarray, chosen: np
         expected = free.sum() * (chosen[priced] == at).mean() if priced.any() else 0
         if expected >= _SURELY_SOME and not (chosen[free] == at).any():
             prices[free, at] = np.nan
-            log.notes.append(
+            log.note(
                 f"Nobody took {option!r} at a price of 0 ({free.sum():,} times), so 0 is taken as not "
                 f"offered. If it was free then, set {log.setting('offered')}=none."
             )
 
 
-def _read_zeros(log: Log, names: np.ndarray) -> None:
-    """A code of 0 means no option where it is common, and no answer where it is rare."""
-    zeros = names == "0"
-    if not zeros.any():
+def _read_code(log: Log, names: np.ndarray, code: str) -> None:
+    """A code such as 0 means no option if it is common and nothing else means that; else no answer."""
+    if not (coded := names == code).any():
         return
-    if zeros.mean() > _RARE and not (names == OUTSIDE).any():
-        names[zeros] = OUTSIDE
-        log.notes.append(
-            f"A choice of 0 ({zeros.sum():,} times) is taken to mean that the customer took no option. If it "
-            f"means no answer, set {log.setting('missing')}=0."
-        )
+    taken = f"A choice of {code} ({coded.sum():,} times) is taken"
+    none = "that the customer took no option"
+    if coded.mean() > _RARE and not (names == OUTSIDE).any():
+        names[coded] = OUTSIDE
+        log.note(f"{taken} to mean {none}. If it means no answer, set {log.setting('missing')}={code}.")
     else:
-        log.skip(zeros, "a choice coded 0")
-        log.notes.append(
-            f"A choice of 0 ({zeros.sum():,} times) is taken as no answer. If it means that the customer "
-            f"took no option, set {log.setting('outside')}=0."
-        )
+        log.skip(coded, f"a choice coded {code}")
+        log.note(f"{taken} as no answer. If it means {none}, set {log.setting('outside')}={code}.")
 
 
 def _chosen_by_name(log: Log, options: list[str]) -> np.ndarray:
-    names = _keys(log, "chosen")
-    log.skip((names == "") & ~log.missing("chosen"), "left out as no answer")
+    names = log.columns["chosen"].map(partial(_key, log))
+    log.skip((names == "") & ~log.columns["chosen"].missing, "left out as no answer")
     if "0" not in options and not set(names) <= {"0", "1", ""}:
-        _read_zeros(log, names)
+        _read_code(log, names, "0")
+    _read_code(log, names, "-1")
     if not (names == OUTSIDE).any() and (log.valid & (names == "")).mean() > _RARE:
-        log.notes.append("An empty choice is taken to mean that the customer took no option.")
+        log.note("An empty choice is taken to mean that the customer took no option.")
         names[names == ""] = OUTSIDE
     log.skip(names == "", "no choice")
     chosen = pd.Index(options).get_indexer(names)
     if (unknown := log.valid & (chosen < 0)).sum() > max(2, _RARE * len(names)):
         raise InputError(
-            f"{log.example('chosen', unknown)} is none of the options with a price: "
+            f"{log.example(log.columns['chosen'], unknown)} is none of the options with a price: "
             f"{', '.join(options[:-1])}. If it means that none was taken, set {log.setting('outside')} to "
             f"it. Else list the choices' names in {log.setting('options')} and their price columns, in the "
             f"same order, in {log.setting('price')}."
@@ -232,19 +232,19 @@ def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
     for role, what in (("price", "the price"), ("chosen", "what was chosen")):
         if not columns[role]:
             raise log.lacks(what, role)
-    log.load(columns)
-    names = _keys(log, "option") if columns["option"] else np.full(len(log.lines), "same day", object)
+    log.use(columns)
+    option = columns["option"]
+    names = option.map(partial(_key, log)) if option else np.full(len(log.lines), "same day", object)
+    _read_code(log, names, "-1")
     case = _cases(log, names)
-    (prices, picked) = _prices_and_flags(log, names)
-    log.skip(
-        pd.DataFrame({"c": case, "n": names, "p": prices, "f": picked}).duplicated().to_numpy(),
-        "repeated row",
-    )
+    prices, picked = _prices_and_flags(log, names)
+    rows = pd.DataFrame({"case": case, "name": names, "price": prices, "picked": picked})
+    log.skip(rows.duplicated().to_numpy(), "repeated row")
     spoilt = log.valid & (np.isnan(picked) | (names == "") | ((picked == 1) & np.isnan(prices)))
     log.skip(np.isin(case, case[spoilt]), "part of a choice with a missing or unreadable value")
     log.skip(np.isnan(prices), "no price, so taken as not offered")
     shown = log.valid & (names != OUTSIDE)
-    twice = case[shown][pd.DataFrame({"case": case[shown], "name": names[shown]}).duplicated().to_numpy()]
+    twice = case[shown][rows[shown].duplicated(["case", "name"]).to_numpy()]
     picks = np.bincount(case[log.valid], picked[log.valid], case.max() + 1)[case]
     if (muddled := np.isin(case, twice) | (picks > 1)).mean() > 0.2:
         raise InputError(
@@ -254,10 +254,8 @@ def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
         )
     log.skip(muddled, "part of a choice with an option twice or several chosen")
     if (picks[log.valid] == 0).sum() <= 0.01 * log.valid.sum() or ((names == OUTSIDE) & (picked == 1)).any():
-        log.skip(
-            (picks == 0) & (np.isin(case, case[names == OUTSIDE]) | (OUTSIDE not in names)),
-            "no option chosen",
-        )
+        could_decline = np.isin(case, case[names == OUTSIDE]) | (OUTSIDE not in names)
+        log.skip((picks == 0) & could_decline, "no option chosen")
     log.check_some_left()
     options = [*sorted(set(names[log.valid]) - {OUTSIDE}), OUTSIDE]
     _check_count(log, options, "option")
@@ -274,29 +272,28 @@ def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
 def _cases(log: Log, names: np.ndarray) -> np.ndarray:
     """The number of the choice that each row is part of."""
     if "id" in log.columns and "option" in log.columns:
-        log.skip(log.missing("id"), "no id")
-        return pd.factorize(np.array([plain_text(cell) for cell in log.text("id")], object))[0]
+        log.skip(log.columns["id"].missing, "no id")
+        return pd.factorize(log.columns["id"].map(plain_text))[0]
     if len(set(names)) > 1 and "id" not in log.options:
-        raise log.lacks(
-            "the id that the rows of one choice share (none, if each row is an offer of its own)", "id"
-        )
-    log.notes.append("Each row is taken as an offer of one option, which was accepted or not.")
+        raise log.lacks("the id that the rows of one choice share (none, for single offers)", "id")
+    log.note("Each row is taken as an offer of one option, which was accepted or not.")
     return np.arange(len(names))
 
 
 def _prices_and_flags(log: Log, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     prices = _prices(log, "price")
-    prices[(names == OUTSIDE) & log.missing("price")] = 0
+    prices[(names == OUTSIDE) & log.columns["price"].missing] = 0
     if np.isnan(prices).mean() > 0.5:
         log.require("price", prices, "price")
     if "offered" in log.columns:
         log.skip(_flags(log, "offered") == 0, "left out as not offered")
-    if _are_flags(tuple(log.text("chosen")[:10_000])):
+    if _are_flags(log.columns["chosen"].sample):
         return prices, _flags(log, "chosen")
-    chosen = _keys(log, "chosen")
+    chosen = log.columns["chosen"].map(partial(_key, log))
+    _read_code(log, chosen, "-1")
     if not (chosen == names).any():
         raise InputError(
-            f"{log.example('chosen', chosen != '')} is neither yes or no, 1 or 0, nor the name of an option. "
-            f"Set {log.setting('chosen')} to another column."
+            f"{log.example(log.columns['chosen'], chosen != '')} is neither yes or no, 1 or 0, nor the "
+            f"name of an option. Set {log.setting('chosen')} to another column."
         )
     return prices, np.where(np.isin(chosen, [*set(names), OUTSIDE, "", "0"]), chosen == names, np.nan)

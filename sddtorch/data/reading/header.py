@@ -1,39 +1,55 @@
-"""Finding the table in a file: its sheet or separator, and its header below any titles."""
+"""Finding the table in a file: its sheet or separator, its header below any titles, and its rows of data."""
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.columns import Column, describe
+from sddtorch.data.reading.columns import SAMPLE, Column
+from sddtorch.data.reading.files import Source
 from sddtorch.data.reading.roles import ROLES, candidates
-from sddtorch.data.reading.source import Source
-from sddtorch.data.reading.words import key, meanings
+from sddtorch.data.reading.table import TEXT, Table, cell_text, check_size, typed
+from sddtorch.data.reading.words import MEANING, key, meanings
+from sddtorch.progress import progress_bar
 
 HEADER_ROWS = 60
-SAMPLE_ROWS = 200
 MAX_COLUMNS = 2_000
+_CHUNK = 200_000  # cells that are Python objects at one time
 _VALUE = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
-_HEADINGS = {
-    *("lat", "lon", "x", "y", "time", "date"),
-    *("distance", "duration", "km", "mi", "price", "cost", "chosen"),
-}
+_RECORD = re.compile(r".*\w@\w.*|\d+[-/.]\d+[-/.]\d+[ T]\d+:\d\d.*")  # a cell that no header has
+_NOT_DATA = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?|```\w*|#\s.*|\(\d+ rows?.*\)", re.I)
+_HEADINGS = {"lat", "lon", "x", "y", "postcode", "time", "date"}
+_HEADINGS |= {"distance", "duration", "km", "mi", "price", "cost", "chosen"}
 
 
 class Header(NamedTuple):
     source: Source
     cells: list[str]  # as written
-    columns: list[Column]
-    sample: list[list[str]]  # the first rows of data
+    names: list[str]
     line: int  # data starts after this line
-    score: int  # how many roles its columns fill
+    below: list[list[str]]  # the first rows of data
 
 
-def find_header(sources: list[Source], kind: str, options: Mapping[str, object]) -> Header:
-    """The header that fills most of the roles of this kind of file."""
+def from_frame(table: Table) -> Table:
+    """With text for names, and its records numbered. An index of moments, or with a name, is a column too."""
+    frame = table.frame
+    check_size(0, len(frame))
+    named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    if named or (isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = _names([" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame], [])
+    frame = frame.set_axis(names, axis=1).set_axis(range(1, len(frame) + 1)).dropna(how="all")
+    return replace(table, frame=pd.DataFrame({name: typed(frame[name]) for name in names}, copy=False))
+
+
+def from_sources(sources: list[Source], kind: str, options: Mapping[str, object]) -> Table:
+    """The table whose header fills most of the roles of this kind of file."""
     setting = f"{kind}_file.sheet"
     sheets = ", ".join(repr(source.sheet) for source in sources)
     if options.get("sheet") is not None and sources and sources[0].sheet is not None:
@@ -41,82 +57,47 @@ def find_header(sources: list[Source], kind: str, options: Mapping[str, object])
         if not sources:
             raise InputError(f"{setting}={options['sheet']} is not among its sheets: {sheets}.")
     named = {key(str(value)) for role, value in options.items() if role in ROLES[kind]}
-    headers = [header for source in sources if (header := _best_row(source, kind, named))]
-    if not headers:
+    scored = [(_score(each, kind, named), each) for source in sources if (each := _header(source, named))]
+    if not scored:
         raise InputError("it holds no table with a header and rows of data. Export it again.")
-    best = max(headers, key=lambda header: header.score)
+    most, best = max(scored, key=lambda pair: (pair[0], 0 if pair[0] else len(pair[1].names)))
     if best.source.sheet is None:
-        return best if best.score else max(headers, key=lambda header: len(header.cells))
-    rivals = [header for header in headers if header.score >= min(best.score, max(2, best.score - 1))]
-    titled = [
-        header for header in headers if header.score > 1 and kind[:-1] in key(header.source.sheet or "")
-    ]
-    if len(titled or rivals) > 1:
+        return _read(best, kind)
+    titled = [each for score, each in scored if score > 1 and kind[:-1] in key(each.source.sheet or "")]
+    rivals = titled or [each for score, each in scored if score >= min(most, max(2, most - 1))]
+    if len(rivals) > 1:
         raise InputError(f"several of its sheets could hold the {kind}: {sheets}. Set {setting} to one.")
-    return (titled or rivals)[0]
+    return _read(rivals[0], kind)
 
 
-def _first_rows(source: Source) -> list[tuple[int, list[str]]]:
+def _header(source: Source, named: Collection[str]) -> Header | None:
     top: list[tuple[int, list[str]]] = []
     with suppress(InputError):  # with the right separator, the full reading reports it
-        for line, row in islice(source.rows(), 10 * SAMPLE_ROWS):
-            if "".join(row).strip():
-                top.append((line, [cell.strip() for cell in row[:MAX_COLUMNS]]))
-            if len(top) == HEADER_ROWS + SAMPLE_ROWS:
-                break
-    return top
-
-
-def _best_row(source: Source, kind: str, named: Collection[str]) -> Header | None:
-    top = _first_rows(source)
-    if source.typed:
-        cells = top[0][1] if top else []
-        return _header(source, kind, named, cells, _names(cells, []), top[1:], 0) if cells else None
-    widths = Counter(len(row) for _, row in top if len(row) > 1)
+        for line, row in islice(source.rows(), 10 * SAMPLE):
+            if len(top) < HEADER_ROWS + SAMPLE and any(cells := [*map(cell_text, row[:MAX_COLUMNS])]):
+                top.append((line, cells))
+    widths = Counter(len(row) - (not row[-1]) for _, row in top if len(row) > 1)  # less a last separator
     if not widths:
         return None
     width = widths.most_common(1)[0][0]
-    whole = [at for at, (_, row) in enumerate(top[:HEADER_ROWS]) if len(row) >= width or source.sheet]
-    whole = whole or [0]
-    at = max(whole, key=lambda at: _promise(top[at][1], named))
-    if _promise(top[at][1], named) < 2:
+    whole = [at for at, (_, row) in enumerate(top[:HEADER_ROWS]) if len(row) >= width or source.sheet] or [0]
+    at = max(whole, key=lambda at: _headings(top[at][1], named))
+    if _headings(top[at][1], named) < 2:
         at = max(whole, key=lambda at: sum(map(bool, top[at][1])) >= 0.7 * width)
     line, cells = top[at]
     names = _names(cells, top[at - 1][1] if at else [])
-    below = top[at + 1 :]
-    if sum(bool(_VALUE.fullmatch(cell)) for cell in cells) >= max(2, len(cells) / 2) > _promise(cells, ()):
-        names = [str(n + 1) for n in range(len(cells))]
-        line = line - 1
-        below = top[at:]
-        cells = [""] * len(cells)
-    elif below and _is_units(below[0][1]):
-        units = _padded(below[0][1], len(names))
-        names = [
-            f"{name} ({unit})" if key(unit).isalpha() else name
-            for name, unit in zip(names, units, strict=False)
-        ]
-        line = below[0][0]
-        below = below[1:]
-    return _header(source, kind, named, cells, names, below, line)
+    values = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
+    if values >= max(2, len(cells) / 2) > _headings(cells, ()) or any(map(_RECORD.fullmatch, cells)):
+        numbers = [str(n + 1) for n in range(len(cells))]
+        return Header(source, [], numbers, line - 1, [row for _, row in top[at:]])
+    if top[at + 1 :] and not re.search(r"(?i)\d|\bnan?\b", " ".join(units := top[at + 1][1])):
+        at += 1
+        for place, unit in enumerate(units[: len(names)]):
+            names[place] += f" ({unit})" * (key(unit) in MEANING)
+    return Header(source, cells, names, top[at][0], [row for _, row in top[at + 1 :]])
 
 
-def _header(
-    source: Source,
-    kind: str,
-    named: Collection[str],
-    cells: list[str],
-    names: list[str],
-    below: list[tuple[int, list[str]]],
-    line: int,
-) -> Header:
-    sample = [_padded(row, len(names)) for _, row in below]
-    columns = describe(names, sample)
-    found = {column.name for patterns in ROLES[kind].values() for column in candidates(columns, patterns)}
-    found |= {column.name for column in columns if key(column.name) in named}
-    return Header(source, cells, columns, sample, line, len(found))
-
-
-def _promise(row: Sequence[str], named: Collection[str]) -> int:
+def _headings(row: Sequence[str], named: Collection[str]) -> int:
     """How many cells read like the name of a column that matters."""
     return sum(
         key(cell) in named or bool(meanings(cell) & _HEADINGS) for cell in row if not _VALUE.fullmatch(cell)
@@ -128,21 +109,50 @@ def _names(cells: list[str], above: list[str]) -> list[str]:
     names = []
     group = ""
     counts = Counter(map(key, cells))
-    for cell, title in zip(cells, _padded(above, len(cells)), strict=False):
+    for cell, title in zip(cells, above + [""] * len(cells), strict=False):
         group = title or group
         names.append(" ".join((f"{group} {cell}" if counts[key(cell)] > 1 and cell else cell).split()))
     counts = Counter(map(key, names))
-    return [
-        name if name and counts[key(name)] == 1 else f"{name} {at}".strip()
-        for at, name in enumerate(names, 1)
-    ]
+    return [n if n and counts[key(n)] == 1 else f"{n} {at}".strip() for at, n in enumerate(names, 1)]
 
 
-def _is_units(row: Sequence[str]) -> bool:
-    return not any(re.search(r"\d", cell) for cell in row) and not any(
-        key(cell) in ("nan", "na") for cell in row
-    )
+def _score(header: Header, kind: str, named: Collection[str]) -> int:
+    """How many of its names fit a role."""
+    columns = [Column(name, meanings(name), None, ()) for name in header.names]
+    found = {column for patterns in ROLES[kind].values() for column in candidates(columns, patterns)}
+    return len(found | {column for column in columns if key(column.name) in named})
 
 
-def _padded(row: list[str], width: int) -> list[str]:
-    return row + [""] * (width - len(row))
+def _frame(rows: list[tuple[int, list[Any]]], names: list[str]) -> pd.DataFrame:
+    cells = [(row + [""] * (len(names) - len(row)))[: len(names)] for _, row in rows]
+    return pd.DataFrame(cells, [line for line, _ in rows], names, dtype=object)
+
+
+def _read(header: Header, kind: str) -> Table:
+    table = Table(pd.DataFrame(), header.source.description)
+    numbered = progress_bar(f"Reading {kind}", over=header.source.rows(), unit=" rows", if_slow=True)
+    rows = _data_rows(header, numbered, table)
+    if header.source.sheet:
+        cells = _frame(list(rows), header.names)
+        return replace(table, frame=cells.mask(cells == "").apply(typed))
+    size = _CHUNK // len(header.names)
+    chunks = [_frame(chunk, header.names).astype(TEXT) for chunk in iter(lambda: [*islice(rows, size)], [])]
+    return replace(table, frame=pd.concat(chunks).apply(typed)) if chunks else table
+
+
+def _data_rows(header: Header, rows: Iterable[Any], table: Table) -> Iterator[tuple[int, list[Any]]]:
+    """The other lines are added to the table's `surplus` and `passed`."""
+    width = len(header.names)
+    last = header.cells[-1:]
+    usual = sum(bool(_NOT_DATA.fullmatch(row[0])) for row in header.below) > max(2, len(header.below) / 3)
+    for line, row in rows:
+        first = next(filter(None, map(str.strip, map(str, row))), "")
+        if line <= header.line or not first:
+            continue
+        repeated = str(row[-1]).strip() in last and [*map(cell_text, row[1:])] == header.cells[1:]
+        if repeated or (_NOT_DATA.fullmatch(first) and not usual):
+            table.passed.append(line)
+        elif len(row) > width and any(map(cell_text, row[width:])):
+            table.surplus.append(line)
+        else:
+            yield line, row

@@ -22,11 +22,11 @@ def option_key(label: str) -> str:
     if label in MISSING - {"none"}:
         return ""
     if label == "-1":
-        return OUTSIDE
+        return label
     if window := _WINDOW.fullmatch(label):
         return "{:0>2}:{}-{:0>2}:{}".format(*window.groups())
     text = re.sub(r"(?<=\d)dot(?=\d)", ".", " ".join(words(re.sub(r"(?<=\d)[.,](?=\d)", "dot", label))))
-    text = text or label
+    text = re.sub(r"(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])", " ", text) or label
     if span := _SPAN.fullmatch(text):
         text = f"{float(span[1]) * (60 if span[2][0] == 'h' else 1):g}"
     elif number := re.fullmatch(r"(?:within|in|option|opt|alt|deadline)? ?(\d+)(\.0+)?", text):

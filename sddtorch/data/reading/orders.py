@@ -1,32 +1,23 @@
-"""The order log: when and where customers asked, around one depot."""
+"""The order log: when and where customers asked, and where their orders start."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
+from sddtorch.data.geocoding import ADDRESS, can_geocode, geocode
 from sddtorch.data.reading.amounts import AMOUNTS, read_amounts
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Input, Log, reading
-from sddtorch.data.reading.places import (
-    Places,
-    busiest_point,
-    city_radius,
-    find_places,
-    read_places,
-    require_places,
-)
-from sddtorch.data.reading.repeats import merge_orders
-from sddtorch.data.reading.roles import STAND_INS, candidates
+from sddtorch.data.reading.places import Places, busiest_point, city_radius, find_places, read_places
+from sddtorch.data.reading.roles import ROLES, STAND_INS
+from sddtorch.data.reading.rows import first_lines, merge_orders, skip_cancelled
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.stores import check_one_site, mention_stores
+from sddtorch.data.reading.stores import STRAYS, read_origins
 from sddtorch.data.reading.times import Times, has_dates, read_times
 from sddtorch.data.reading.words import key
 from sddtorch.scenario import DAY
-
-STRAYS = 0.05  # the share of orders that may lie in other cities, and be left out
 
 
 class Orders(NamedTuple):
@@ -36,10 +27,13 @@ class Orders(NamedTuple):
     rows: np.ndarray  # each one's index in the log's arrays
     minutes: np.ndarray  # as in `Times`
     places: np.ndarray  # [orders, 2] km from the depot
+    origins: np.ndarray | None  # [orders, 2] the same for each one's own pick-up place; None with one depot
+    place_errors: np.ndarray  # [orders] the usual km from its place to the true door; 0 for coordinates
     amounts: dict[str, np.ndarray]  # those of `AMOUNTS` that the log has
     dated: bool
     offset: float  # the usual minutes ahead of UTC; NaN if the file does not say
-    depot: Places  # of one row
+    timezone: str  # as it was given, or as a column of moments names it; else empty
+    depot: Places  # of one row. With origins, it is only the point that kilometres count from
     depot_reason: str  # empty if it was given
 
     def without(self, unwanted: np.ndarray, reason: str) -> "Orders":
@@ -49,29 +43,34 @@ class Orders(NamedTuple):
             rows=self.rows[~unwanted],
             minutes=self.minutes[~unwanted],
             places=self.places[~unwanted],
+            origins=None if self.origins is None else self.origins[~unwanted],
+            place_errors=self.place_errors[~unwanted],
             amounts={role: values[~unwanted] for role, values in self.amounts.items()},
         )
 
 
 def read_orders(given: Input, settings: ReadingSettings) -> Orders:
     with reading("orders", given, settings.orders_file) as log:
-        log.load(_choose_columns(log))
-        check_one_site(log)
-        mention_stores(log)
-        places, times = _read_both(log, settings)
+        log.use(_choose_columns(log, settings))
+        first = first_lines(log)
+        log.use({role: each.filled_from(first) for role, each in log.columns.items() if role not in AMOUNTS})
+        skip_cancelled(log, first, settings.orders_are == "sales")
+        origins, start = read_origins(log, settings)
+        places, errors, times = _read_both(log, settings)
         if times.dated:
             low, high = np.quantile(times.minutes[log.valid], [0.1, 0.9], method="nearest")
             margin = max(365 * DAY, high - low)
-            log.skip(
-                (times.minutes < low - margin) | (times.minutes > high + margin), "date far from the rest"
-            )
-        elif "days" not in log.options:
-            _mention_no_dates(log)
+            far = (times.minutes < low - margin) | (times.minutes > high + margin)
+            log.skip(far, "date far from the rest")
         depot = _given_depot(places, settings)
         _keep_one_city(log, places, depot, settings.radius)
-        owner = merge_orders(log, np.column_stack([times.minutes, places.rows]))
-        amounts = read_amounts(log, times, owner, settings.timezone)
-        depot, reason = (depot, "") if depot is not None else _propose_depot(log, places)
+        facts = np.column_stack([times.minutes, places.rows])
+        if errors.any():  # The lines of one order share their postcode, but not the door that was drawn.
+            facts[errors > 0, 1:] = pd.factorize(log.columns["postcode"].cells)[0][errors > 0, None]
+        owner = merge_orders(log, facts)
+        amounts = read_amounts(log, times, owner)
+        depot, reason = (depot, "") if depot is not None else _propose_depot(places.select(log.valid), start)
+    zone = getattr(getattr(log.columns["time"].cells.dtype, "tz", None), "key", "")
     around = places.around(depot)
     rows = np.flatnonzero(log.valid)
     rows = rows[np.lexsort((*around[rows].T, times.minutes[rows]))]
@@ -80,33 +79,53 @@ def read_orders(given: Input, settings: ReadingSettings) -> Orders:
         rows,
         times.minutes[rows],
         around[rows],
-        {role: values[rows] for role, values in amounts.items()},
-        times.dated,
+        origins=origins and origins.around(depot)[rows],
+        place_errors=errors[rows],
+        amounts={role: values[rows] for role, values in amounts.items()},
+        dated=times.dated,
         offset=float(np.median(times.offsets[rows])),
+        timezone=settings.timezone or zone,
         depot=places._replace(rows=depot[None]),
         depot_reason=reason,
     )
 
 
-def _choose_columns(log: Log) -> dict[str, Column | None]:
+def _choose_columns(log: Log, settings: ReadingSettings) -> dict[str, Column | None]:
     time = _find_time(log)
-    place = find_places(log)
-    if not place:
-        raise log.lacks("the customer's place, in degrees or as x and y", "latitude", "longitude")
+    place = _find_place(log, settings)
     if not time:
         raise log.lacks("the time at which the order was placed", "time")
     date = None if has_dates(time.sample) else log.find("date")
     origin = find_places(log, "depot_", ties=True)
-    if not all(c and ("depot" in c.meanings or len(set(c.sample)) == 1) for c in origin.values()):
-        origin = {}  # restaurants or shops all over town
-    same_kind = {role.removeprefix("depot_") for role in origin} == set(place)
-    columns = {"id": log.find("id", ties=True), "time": time, "date": None if date == time else date, **place}
+    same_kind = ("depot_x" in origin) == ("x" in place)
+    identity = log.find("id") if "id" in log.options else log.match(ROLES["orders"]["id"])
+    columns = {"id": identity, "time": time, "date": None if date == time else date, **place}
     columns |= {**(origin if same_kind else {}), "site": log.find("site", ties=True)}
     for role in AMOUNTS:
         column = log.find(role, ties=True)
         if column and (role in log.options or (column.sample and column not in columns.values())):
             columns[role] = column
+    if "fee" in columns and "basket" not in {*columns, *log.options}:  # then a price is that of the goods
+        columns["basket"] = log.match(["= price -text -fee -shipping"])
     return columns
+
+
+def _find_place(log: Log, settings: ReadingSettings) -> dict[str, Column | None]:
+    """Coordinates, an address, or both if a table of postcodes is to fill the holes."""
+    place: dict[str, Column | None] = dict(find_places(log))
+    if "x" in place or (place and settings.postcodes is None):
+        return place
+    address = {role: log.find(role, ties=role != "postcode") for role in ADDRESS}
+    if address["postcode"] and can_geocode(settings):
+        return place | address
+    if address["postcode"]:
+        raise InputError(
+            f"it has postcodes (column {address['postcode'].name!r}) but no coordinates. Add "
+            "postcodes=TABLE: GeoNames' postal file, or any table of postcode, latitude and longitude."
+        )
+    if settings.postcodes is not None:
+        raise log.lacks("the customer's postcode, which postcodes needs", "postcode")
+    raise log.lacks("the customer's place (degrees, x and y, or a postcode)", "latitude", "longitude")
 
 
 def _find_time(log: Log) -> Column | None:
@@ -116,31 +135,21 @@ def _find_time(log: Log) -> Column | None:
         return time
     stand_in = "stamp" in time.meanings and time.meanings & {"from", "to", "later", "store", "courier"}
     passed_over = ""
-    if not time.meanings & {"stamp", "placed", "day"} and not log.find("date", ties=True):
-        dated = candidates([column for column in log.header.columns if "dated" in column.meanings], STAND_INS)
-        if dated:
-            passed_over = f" {time.name!r} holds bare numbers, and is passed over."
-            time = dated[0]
+    bare = not time.meanings & {"stamp", "placed", "day"} and not log.find("date", ties=True)
+    if bare and (dated := log.match([f"{pattern} dated" for pattern in STAND_INS])):
+        passed_over = f" {time.name!r} holds bare numbers, and is passed over."
+        time = dated
     if stand_in or passed_over:
-        log.warn(
-            f"No column says when orders were placed, so {time.name!r} stands in.{passed_over} "
-            f"Set {log.setting('time')} if another is closer."
-        )
+        text = f"No column says when orders were placed, so {time.name!r} stands in.{passed_over}"
+        log.note(f"{text} Set {log.setting('time')} if another is closer.", "warning")
     return time
 
 
-def _mention_no_dates(log: Log) -> None:
-    hints = [column for column in log.header.columns if column.meanings & {"day", "date", "dated"}]
-    hints = [column for column in hints if not column.meanings & {"week", "text"}]
-    names = [repr(column.name) for column in hints if column not in log.columns.values()]
-    hint = f", or {log.setting('date')} if {' or '.join(names[:3])} tells them apart" if names else ""
-    log.warn(f"They have no dates, so they count as one day. If not, set {log.setting('days')}{hint}.")
-
-
-def _read_both(log: Log, settings: ReadingSettings) -> tuple[Places, Times]:
-    """Places and times. If neither can be read, one message says what both need."""
+def _read_both(log: Log, settings: ReadingSettings) -> tuple[Places, np.ndarray, Times]:
+    """Places, their errors, and times. If neither can be read, one message says what both need."""
     try:
-        places = require_places(log)
+        exact = np.zeros(len(log.lines))
+        places, errors = geocode(log, settings) if "postcode" in log.columns else (read_places(log), exact)
     except InputError as error:
         try:
             read_times(log, "time", settings.timezone)
@@ -149,15 +158,13 @@ def _read_both(log: Log, settings: ReadingSettings) -> tuple[Places, Times]:
         raise
     times = read_times(log, "time", settings.timezone)
     log.check_some_left()
-    return places, times
+    return places, errors, times
 
 
 def _given_depot(places: Places, settings: ReadingSettings) -> np.ndarray | None:
-    if settings.depot is None:
-        return None
-    if places.on_map and (abs(settings.depot[0]) > 90 or abs(settings.depot[1]) > 180):
+    if settings.depot and places.on_map and (np.abs(settings.depot) > (90, 180)).any():
         raise InputError(f"depot must be [latitude,longitude] in degrees, not {list(settings.depot)}.")
-    return np.array(settings.depot) * places.unit
+    return np.array(settings.depot) * places.unit if settings.depot else None
 
 
 def _keep_one_city(log: Log, places: Places, depot: np.ndarray | None, radius: float | None) -> None:
@@ -190,22 +197,16 @@ def _keep_one_city(log: Log, places: Places, depot: np.ndarray | None, radius: f
 
 def _city_filter(log: Log, near: np.ndarray, far: np.ndarray) -> str:
     """Advice to filter by a value that the near rows have and the far ones lack, if there is one."""
-    labels = [c for c in log.header.columns if 0 < len(set(c.sample)) <= max(2, len(c.sample) / 4)]
-    labels = [column for column in labels if not column.meanings & {"lat", "lon", "x", "y"}]
-    labels.sort(key=lambda column: not column.meanings & {"city", "depot"})
-    for column, cells in zip(labels, log.peek(labels) if labels else (), strict=True):
-        value = Counter(cells[near]).most_common(1)[0][0]
-        kept = np.isin(cells, [cell for cell in set(cells) if key(cell) == key(value)])
-        if value and kept[near].mean() > 0.9 and (kept & far).sum() <= STRAYS * (kept & near).sum():
-            return f"{log.filter_advice(column, value)}, or with "
+    for column in log.available:
+        if column.meanings & {"city", "depot", "store"} and not column.is_personal:
+            usual = pd.Series(column.map(str)[near]).mode()[0]
+            kept = column.map(key) == key(usual)
+            if usual and kept[near].mean() > 0.9 and (kept & far).sum() <= STRAYS * (kept & near).sum():
+                return f"{log.filter_advice(column, usual)}, or with "
     return ""
 
 
-def _propose_depot(log: Log, places: Places) -> tuple[np.ndarray, str]:
-    middle = np.round(np.median(places.rows[log.valid], axis=0), 4)
-    if any(role.startswith("depot_") for role in log.columns):
-        origins = read_places(log, "depot_")[0].select(log.valid)
-        usual = pd.DataFrame(origins.rows).median().to_numpy()
-        if (origins.distances(usual) < 0.1).mean() > 0.95 and places.distances(usual)[log.valid].min() < 50:
-            return usual, "where the log says that orders start"
-    return middle, "the middle of the customers"
+def _propose_depot(customers: Places, start: np.ndarray | None) -> tuple[np.ndarray, str]:
+    if start is not None and customers.distances(start).min() < 50:
+        return start, "where the log says that orders start"
+    return np.round(np.median(customers.rows, axis=0), 4), "the middle of the customers"

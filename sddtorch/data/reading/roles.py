@@ -20,6 +20,7 @@ _PLACING = "-text -later -to -from -store -courier -duration -trip -id -lat -lon
 _PLACED = "order placed, placed -customer, order, -customer -arrival, arrival"
 _AMOUNT = "-text -stamp -date -time -id -min -km -distance"
 STAND_INS = _each("from stamp -later, stamp -later, stamp")  # for the time of an order
+_ADDRESS = "to, customer -billing, -billing -from -store -depot, billing"
 _CLOCKS = ("stamp", "time", "= min", "= s", "= h")
 ROLES = {
     "orders": {
@@ -37,24 +38,39 @@ ROLES = {
             *_each(_PLACED, f"day month {_PLACING}"),
         ],
         **_places("", "to -from -store, customer -from -store, order -from -store, -from -store -depot"),
+        "postcode": _each(_ADDRESS, "postcode"),
+        "street": _each(_ADDRESS, "street"),
+        "house_number": _each(_ADDRESS, "house -street"),
         **_places("depot_", "depot, store, from"),
         "site": _each("depot id -courier, = depot, depot name -courier"),
         "basket": _each(
             "basket -?, = order total, = total, order cost -?, order price -?, total cost -?, "
             "total price -?, = cost, item price, item cost, item total, unit price, basket",
-            f"{_AMOUNT} -to -fee -margin -size -items -quantity -share -courier -customer -trip",
+            f"{_AMOUNT} -to -fee -margin -size -items -quantity -share -extra -courier -customer -trip",
         ),
         "margin": _each("margin", f"{_AMOUNT} -to -courier"),
         "size": _each(
             "size, total items -?, item items, items -? -order, quantity",
             "-text -stamp -date -price -cost -courier -customer -store -later",
         ),
-        "fee": _each("to price, = fee price", f"{_AMOUNT} -courier -share"),
+        "fee": _each(
+            "to price, = shipping to, = shipping to cost, = shipping to basket, = order shipping to, "
+            "= order shipping to cost, = fee price",
+            f"{_AMOUNT} -courier -share -extra",
+        ),
         "delivered": _each(
             "to stamp, arrival stamp, to min, to s, to duration", "-later -text -from -store -signed -trip"
         ),
         "promised": _each("promised stamp, promised min, promised s", "-text -from -store -signed -trip"),
+        "ready": _each(
+            "ready stamp, ready min, ready s, ready time, prep -stamp -date", "-text -promised -id"
+        ),
+        "cancelled": _each(
+            "= cancelled later, cancelled date -?, cancelled time -?, cancelled order -?, status",
+            "-item -customer -courier -store",
+        ),
     },
+    "postcodes": {"postcode": ["postcode", "= id"], "latitude": ["lat", "y"], "longitude": ["lon", "x"]},
     "trips": {
         "id": _each("= trip id, = id, = to id, = order id", "-stamp"),
         "start": _each(
@@ -67,8 +83,8 @@ ROLES = {
         ),
         "date": _each("from date, date -to -arrival, = day", "-later -text"),
         "duration": _each(
-            "trip duration, duration, trip time, trip min, trip s, time min, time s, min, s, = h, = time, "
-            "= to time",
+            "trip duration, duration, trip time, trip min, trip s, time min, time s, min, s, = time, "
+            "= to time, = h",
             "-later -text -from -day -date -dated -distance -km -mi -arrival",
         ),
         "distance": _each(
@@ -92,26 +108,27 @@ ROLES = {
         "offered": _each("= offered"),
     },
 }
-_ASIDE = {"text", "total", "signed", "promised", "fee"}  # do not count against a pattern with "="
+_ASIDE = {"text", "shipping", "total", "signed", "promised", "fee"}  # do not count against a pattern with "="
 _UNITS = {"km", "m", "mi", "ft", "degrees", "ms", "s", "min", "h", "cents"}
-_NEUTRAL = {"?", "time", "stamp", "dated"} | _ASIDE | _UNITS
+_NEUTRAL = {"?", "time", "stamp", "dated", "personal", "billing", "extra"} | _ASIDE | _UNITS
 
 
 def candidates(columns: Sequence[Column], patterns: Sequence[str]) -> list[Column]:
     """The columns that best fit the first pattern that any fits. More than one is a tie."""
     for pattern in patterns:
-        terms = pattern.split()
-        wanted = {term for term in terms if term[0] not in "-="}
-        barred = {term[1:] for term in terms if term[0] == "-"}
-        found = [column for column in columns if wanted <= column.meanings and not barred & column.meanings]
-        if "=" in terms:
-            found = [column for column in found if column.meanings - wanted <= _ASIDE]
-        if found:
-            best = min(_doubt(column, wanted) for column in found)
-            return [column for column in found if _doubt(column, wanted) == best]
+        if found := [column for column in columns if fits(column, pattern)]:
+            best = min(_rank(column, pattern) for column in found)
+            return [column for column in found if _rank(column, pattern) == best]
     return []
 
 
-def _doubt(column: Column, wanted: set[str]) -> tuple[bool, ...]:
+def fits(column: Column, pattern: str) -> bool:
+    terms = set(pattern.split())
+    barred = any(f"-{meaning}" in terms for meaning in column.meanings)
+    lacking = any(term[0] not in "-=" for term in terms - column.meanings)
+    return not barred and not lacking and ("=" not in terms or column.meanings - terms <= _ASIDE)
+
+
+def _rank(column: Column, pattern: str) -> tuple[bool, ...]:
     """Empty columns come last, then those with unknown words, then those that say more than is wanted."""
-    return not column.sample, "?" in column.meanings, bool(column.meanings - wanted - _NEUTRAL)
+    return not column.sample, "?" in column.meanings, bool(column.meanings - set(pattern.split()) - _NEUTRAL)

@@ -1,159 +1,140 @@
-"""A file as numbered rows of text, whatever its encoding, separator or sheet."""
+"""Rows that are no record of their own: copies, further items of an order, and cancelled orders."""
 
-import codecs
-import csv
-import gzip
-import io
 import re
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
-from typing import IO, Any
-from warnings import catch_warnings
 
-import charset_normalizer
-import openpyxl
+import numpy as np
+import pandas as pd
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.source import Rows, Source, cell_text, check_size
-from sddtorch.data.reading.typed import REMARK, json_source, parquet_source
+from sddtorch.data.reading.log import Log
+from sddtorch.data.reading.roles import ROLES, fits
+from sddtorch.data.reading.values import plain_text
+from sddtorch.data.reading.words import YES, words
+from sddtorch.scenario import DAY
 
-SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an .xls or locked workbook", b"%PDF": "a PDF"}
-CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "gbk", "big5", "cp932", "cp949"]
-
-
-@contextmanager
-def open_sources(path: Path, encoding: str | None, setting: str) -> Iterator[list[Source]]:
-    """Every way in which `path` might be a table. `setting` is the name of the `encoding` setting."""
-    try:
-        if not path.is_file():
-            raise InputError("no such file. Check the path.")
-        check_size(path.stat().st_size)
-        with _open(path) as file:
-            head = file.read(4096)
-        for start, name in OTHER_FORMATS.items():
-            if head.startswith(start):
-                raise InputError(f"it is {name}. Save it as CSV or as a plain .xlsx.")
-        if head.startswith(b"PAR1"):
-            with _open(path) as file:
-                yield [parquet_source(file)]
-        elif head.startswith(b"PK\x03\x04"):
-            with path.open("rb") as file, catch_warnings(action="ignore"):
-                yield _sheets(file)
-        else:
-            yield _texts(path, head, encoding, setting)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read it: {error}. Check the file, or export it again.") from None
+_FEW = 5  # repeats are always slips
+_MOST_SLIPS = 0.2  # of the rows; beyond it an id does not name one record
+_CANCELLED = re.compile(
+    r"(wc )?(refunded|failed|trash|(checkout )?draft)"
+    r"|(?!.*\b(not?|non|partial\w*)\b).*\b(cancel|void|storn|annul|anul|geannul|peru|отмен).*"
+)
+_NO_SALE = re.compile(r"(rejected|declined|abandoned).*")  # but a request all the same
 
 
-def _open(path: Path) -> Any:
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if packed else path.open("rb")
+def first_lines(log: Log) -> np.ndarray:
+    """Each row's own index, or that of the row above which it continues.
+
+    Shops write an order's id, time or place on its first line only. A further line has the same or a blank.
+    """
+    rows = np.arange(len(log.lines))
+    if "id" not in log.columns or not any(column.missing.any() for column in log.columns.values()):
+        return rows
+    follows = rows > 0
+    for role in ("id", "time", "date", "latitude", "longitude", "x", "y", "postcode"):
+        if column := log.columns.get(role):
+            codes = pd.Series(pd.factorize(column.cells)[0]).mask(column.missing).ffill()
+            follows &= column.missing | (codes.diff() == 0).to_numpy()
+    return np.maximum.accumulate(rows * ~follows)
 
 
-def _texts(path: Path, head: bytes, encoding: str | None, setting: str) -> list[Source]:
-    size = 0
-    feeds = 0
-    returns = 0
-    foreign = b""
-    with _open(path) as file:
-        while chunk := file.read(1 << 22):
-            size = size + len(chunk)
-            feeds = feeds + chunk.count(b"\n")
-            returns = returns + chunk.count(b"\r")
-            check_size(size, max(feeds, returns))
-            if len(foreign) < 50_000 and not chunk.isascii():
-                foreign += b"\n".join(line for line in chunk.splitlines() if not line.isascii())[:50_000]
-    encoding = encoding or _encoding(head, foreign)
-    try:
-        text = head.decode(encoding, "replace")
-    except (LookupError, UnicodeError):
-        raise InputError(f"{setting}={encoding} is not a known encoding. Try utf-8 or cp1252.") from None
-    if re.match(r'\s*(\[\s*)?\{\s*"|\s*\[\s*(\[|\]\s*$)', REMARK.sub("", text)):
-        with io.TextIOWrapper(_open(path), encoding, errors="replace") as stream:
-            return [json_source(stream)]
-    if re.match(r"\s*<(\?xml|!doctype|html)", text, re.IGNORECASE):
-        raise InputError("it is XML or HTML, not a table. Save it as CSV or .xlsx.")
-    return [
-        Source(partial(_text_rows, path, encoding, separator), f"{encoding} text with {name}")
-        for separator, name in SEPARATORS.items()
-        if separator != " " or len(re.findall(r"[,;\t|]", text)) < max(1, text.count("\n") / 2)
-    ]
+def merge_orders(log: Log, facts: np.ndarray) -> np.ndarray:
+    """Keep the earliest row of each id. `facts`, time first, tell another item from another order.
 
-
-def _encoding(head: bytes, foreign: bytes) -> str:
-    """From the byte-order mark, or else from the lines that are not ASCII."""
-    for mark, name in MARKS.items():
-        if head.startswith(mark):
-            return name
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    letters = re.findall(r"[^\x00-\x7f]", foreign.decode("utf-8", "replace"))
-    if letters.count("\ufffd") <= len(letters) / 3:
-        return "utf-8"
-    runs = re.findall(rb"[\x80-\xff]+", foreign)
-    if sum(map(len, runs)) < 1.6 * len(runs):  # lone accents among Latin letters
-        return "cp1252"
-    guess = charset_normalizer.from_bytes(foreign.rsplit(b"\n", 1)[0], cp_isolation=CODE_PAGES).best()
-    return guess.encoding if guess else "cp1252"
-
-
-def _text_rows(path: Path, encoding: str, separator: str) -> Rows:
-    with io.TextIOWrapper(_open(path), encoding, errors="replace") as text:
-        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
-        line = 1
-        try:
-            for row in reader:
-                if reader.line_num > line and _swallowed_rows(row, separator):
-                    raise csv.Error("a quotation mark is never closed")
-                yield line, row
-                line = reader.line_num + 1
-        except (csv.Error, UnicodeError) as error:
-            raise InputError(
-                f"line {line} cannot be read: {error}. Correct it, or export it again."
-            ) from None
-
-
-def _swallowed_rows(row: list[str], separator: str) -> bool:
-    """Whether a cell of several lines holds what look like rows of the table, rather than an address."""
-    lines = [line for cell in row for line in cell.split("\n")[1:]]
-    return any(
-        line.count(separator) >= max(2, len(row) - 1) and re.search(r"\d[.,:]\d", line) for line in lines
-    )
-
-
-def _sheets(file: IO[bytes]) -> list[Source]:
-    try:
-        check_size(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception:  # openpyxl has no error of its own for a damaged file
+    Returns the row that stands for each row's order, or -1 for a row that is no part of any.
+    """
+    if "id" not in log.columns:
+        return np.where(log.valid, np.arange(len(facts)), -1)
+    frame = _by_time(log, facts, log.valid & ~log.columns["id"].missing)
+    copies = frame.duplicated()
+    for identity in (["id"], ["id", "day"]):
+        others = frame.duplicated(identity) & ~copies
+        if others.sum() <= max(_FEW, _MOST_SLIPS * len(frame)):
+            break
+    else:
         raise InputError(
-            "it is an archive, but no sound .xlsx. Unpack it, or save it as CSV or .xlsx."
-        ) from None
-    return [
-        Source(partial(_sheet_rows, sheet), f"sheet {sheet.title!r}", sheet.title)
-        for sheet in book.worksheets
-    ]
+            f"{others.sum():,} rows repeat an id of column {log.columns['id'].name!r} with other times or "
+            f"places. If each is a record of its own, set {log.setting('id')}=none; else keep one kind with "
+            f"{log.setting('filter')}."
+        )
+    if "day" in identity:
+        log.note(f"The ids in {log.columns['id'].name!r} start again each day.")
+    log.skip(_marked(log, others), "repeated order id")
+    return _merge_copies(log, frame, "order")
 
 
-def _sheet_rows(sheet: Any) -> Rows:
-    sheet.reset_dimensions()  # some writers state them wrongly, which would cut the table short
-    try:
-        for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield line, [cell_text(value) for value in row]
-    except Exception:
-        raise InputError(f"sheet {sheet.title!r} is damaged. Save the workbook again.") from None
+def merge_trips(log: Log, facts: np.ndarray, timed: bool) -> None:
+    """Keep one row of each trip. An id may be that of a whole route, so only rows alike in `facts` repeat."""
+    if "id" in log.columns:
+        frame = _by_time(log, facts, log.valid & ~log.columns["id"].missing)
+        legs = (frame.duplicated("id") & ~frame.duplicated()).sum() > _FEW
+        if legs:
+            log.note(f"Trips that share an id in {log.columns['id'].name!r} are each taken as a leg.")
+        if timed or not legs:  # two legs of a route can be alike in all but their time
+            _merge_copies(log, frame, "trip")
+    elif timed and _are_items(log, frame := _by_time(log, facts, log.valid)):
+        _merge_copies(log, frame, "trip")
+
+
+def _by_time(log: Log, facts: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
+    """The wanted rows' facts, id and day, indexed by row."""
+    rows = np.flatnonzero(wanted)
+    rows = rows[np.lexsort(facts[rows].T[::-1])]
+    ids = pd.factorize(log.columns["id"].cells)[0][rows] if "id" in log.columns else 0
+    return pd.DataFrame(facts[rows], index=rows).assign(id=ids, day=facts[rows, 0] // DAY)
+
+
+def _marked(log: Log, flags: pd.Series) -> np.ndarray:
+    marked = np.zeros(len(log.lines), bool)
+    marked[flags.index[flags]] = True
+    return marked
+
+
+def _are_items(log: Log, frame: pd.DataFrame) -> bool:
+    """Whether the rows that are alike in `frame` mostly differ in some other cell."""
+    alike = frame[frame.duplicated(keep=False)]
+    cells = log.frame.iloc[alike.index].set_axis(alike["id"]).reset_index(allow_duplicates=True)
+    return bool(cells.duplicated().sum() < alike.duplicated().sum() / 2)
+
+
+def _merge_copies(log: Log, frame: pd.DataFrame, what: str) -> np.ndarray:
+    owner = np.where(log.valid, np.arange(len(log.lines)), -1)
+    copies = _marked(log, frame.duplicated())
+    if _are_items(log, frame):
+        first = frame.assign(row=frame.index).groupby(list(frame.columns))["row"].transform("first")
+        owner[frame.index] = np.where(log.valid[first], first, -1)
+        log.note(f"The rows are items, so those of one {what} count once.")
+        log.skip(copies, f"left out as a further item of its {what}")
+    else:
+        owner[copies] = -1
+        log.skip(copies, f"repeated {what} id")
+    return owner
+
+
+def skip_cancelled(log: Log, first: np.ndarray, sales: bool) -> None:
+    """Leave them out, with all their lines. `first` is the first line of each row's order."""
+    patterns = ROLES["orders"]["cancelled"]
+    columns = [column for column in log.available if any(fits(column, pattern) for pattern in patterns)]
+    if "cancelled" in log.options:
+        columns = [column] if (column := log.find("cancelled")) else []
+    names = []
+    for column in columns:
+        test = partial(_is_cancelled, sales=sales, is_status="status" in column.meanings)
+        if (rows := column.filled_from(first).map(test, bool)).any() or "cancelled" in log.options:
+            log.use({f"cancelled {len(names) + 1}" if names else "cancelled": column})
+            log.skip(rows, "left out as cancelled")
+            names.append(repr(column.name))
+    if count := len(np.unique(first[~log.valid])):
+        note = f"{count:,} orders are cancelled, by {' and '.join(names)}, and are left out."
+        log.note(note := f"{note} To count them, set {log.setting('cancelled')}=none.")
+        if not log.valid.any():
+            raise InputError(note)
+
+
+def _is_cancelled(cell: str, sales: bool, is_status: bool) -> bool:
+    """A status says so in a word. A column of cancellations may also hold a yes or a date."""
+    text = " ".join(words(cell))
+    marked = plain_text(cell) in YES or re.search(r"[1-9]\d{3}|\d[-/.]\d+[-/.]0?[1-9]", cell)
+    return bool(
+        _CANCELLED.fullmatch(text) or (sales and _NO_SALE.fullmatch(text)) or (marked and not is_status)
+    )

@@ -1,19 +1,19 @@
 """What a user can say about how their files are read, checked before any is opened."""
 
 import zoneinfo
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
+from annotated_types import Interval
+
+from sddtorch.checks import InputError, check_fields, flag, numbers, one_of, settle, whole
 from sddtorch.data.reading.dates import ORDERS
 from sddtorch.data.reading.roles import ROLES
 from sddtorch.data.reading.values import KILOMETRES, MINUTES
 from sddtorch.data.reading.words import MEANING
 from sddtorch.scenario import MAX_KM
 from sddtorch.scenario.clock import clock_minutes
-
-Check = Callable[[str, Any], Any]
 
 _ANY_FILE = ("sheet", "encoding", "decimal", "filter")
 _TIMED = ("date_order", "time_unit", "origin", "utc", "coordinate_unit")
@@ -37,17 +37,25 @@ class ReadingSettings:
     """The keys of `conf/calibrate.yaml` that decide which rows are read, and how."""
 
     depot: tuple[float, ...] | None = None
-    radius: float | None = None
+    radius: Annotated[float, Interval(gt=0, le=MAX_KM)] | None = None
     timezone: str | None = None
+    orders_are: str = "sales"
+    origins: str | None = None
+    postcodes: Any = None  # a path or a data frame
+    roads: str | None = None
     orders_file: Mapping[str, Any] = field(default_factory=dict)
     trips_file: Mapping[str, Any] = field(default_factory=dict)
     choices_file: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.check_given(
-            depot=lambda name, value: numbers(name, value, -1e9, 1e9),
-            radius=lambda name, value: number(name, value, 0, MAX_KM, above=True),
-            timezone=_timezone,
+        check_fields(self)
+        one_of("orders_are", self.orders_are, ("sales", "requests"))
+        one_of("origins", self.origins or "log", ("log", "depot"))
+        settle(
+            self,
+            depot=None if self.depot is None else numbers("depot", self.depot, -1e9, 1e9),
+            timezone=self.timezone and _timezone(self.timezone),
+            roads=self.roads and str(self.roads),
         )
         for kind in FILE_KEYS:
             settle(self, **{f"{kind}_file": _file_options(kind, getattr(self, f"{kind}_file"))})
@@ -55,12 +63,6 @@ class ReadingSettings:
             raise InputError(
                 f"depot must be [latitude,longitude], or [x,y] for a planar log, not {list(self.depot)}."
             )
-
-    def check_given(self, **checks: Check) -> None:
-        """Replace each of these settings, if it is given, by its checked value."""
-        for name, check in checks.items():
-            if getattr(self, name) is not None:
-                settle(self, **{name: check(name, getattr(self, name))})
 
 
 def checked_group(name: str, values: Any, keys: Collection[str]) -> dict[str, Any]:
@@ -83,6 +85,10 @@ def _file_options(kind: str, given: Any) -> dict[str, Any]:
             whole(name, value, 1, 100_000)
         elif key == "origin":
             clock_minutes(name, value)
+        elif key == "filter":
+            options[key] = list(value) if isinstance(value, list | tuple) else [value] * (value != "")
+            if not all(isinstance(each, str) and ":" in each for each in options[key]):
+                raise InputError(f"{name} must be COLUMN:VALUE, such as city:Oslo.")
         elif key == "encoding":
             options[key] = str(value)
         elif key == "options" and not isinstance(value, list | tuple):
@@ -90,8 +96,8 @@ def _file_options(kind: str, given: Any) -> dict[str, Any]:
     return options
 
 
-def _timezone(name: str, value: Any) -> str:
+def _timezone(value: Any) -> str:
     try:
         return zoneinfo.ZoneInfo(str(value)).key
     except (KeyError, ValueError, OSError):
-        raise InputError(f"{name} must be a name such as Europe/Helsinki or UTC, not {value!r}.") from None
+        raise InputError(f"timezone must be a name such as Europe/Helsinki or UTC, not {value!r}.") from None

@@ -12,8 +12,9 @@ from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.dates import SPREADSHEET_1970, count_on, read_dates
 from sddtorch.data.reading.log import Log
 from sddtorch.data.reading.values import MINUTES, read_numbers, read_quantity, stated_unit, unit_error
+from sddtorch.progress import progress_bar
 from sddtorch.scenario import DAY
-from sddtorch.scenario.clock import clock, clock_minutes
+from sddtorch.scenario.clock import clock_minutes
 
 _AFTER = (
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?P<zone>z\b|utc|gmt)?"
@@ -40,26 +41,34 @@ class Times(NamedTuple):
 
 
 def read_times(log: Log, role: str, timezone: str | None) -> Times:
-    """A column of moments, joined with the `date` column if one was loaded. Leaves out rows without one."""
-    times = _parse(log, role)
-    if np.isnan(times.minutes).all() and "date" in log.columns[role].meanings:
-        raise log.lacks(f"the time of day ({log.columns[role].name!r} holds dates alone)", role)
+    """A column of moments, joined with the `date` column if one is in use. Leaves out rows without one."""
+    column = log.columns[role]
+    times = parse_times(log, column)
+    if not (times.minutes % DAY > 0).any() and "date" in column.meanings:
+        raise log.lacks(f"the time of day ({column.name!r} holds dates alone)", role)
     log.require(role, times.minutes, "time")
     if "date" in log.columns and not times.dated:
         days = _read_day_column(log)
         log.require("date", days, "date")
         times = times._replace(minutes=times.minutes + DAY * days, dated=True)
-    if log.options.get("utc") or (log.options.get("utc") is None and "utc" in log.columns[role].meanings):
-        times = times._replace(offsets=np.nan_to_num(times.offsets))
-    return _on_one_clock(log, role, times, timezone)
+    if timezone and np.isnan(times.offsets).all():
+        log.note(
+            f"Its times have no offset, so they are taken to be in {timezone} already. "
+            f"If they are in UTC, set {log.setting('utc')}=true."
+        )
+    return _on_one_clock(log, column, times, timezone)
 
 
-def parse_times(log: Log, role: str, timezone: str | None) -> Times:
-    """A further column of moments, which leaves out no row. Without dates of its own, it has none."""
-    times = _parse(log, role)
-    if log.options.get("utc"):
-        times = times._replace(offsets=np.nan_to_num(times.offsets))
-    return _on_one_clock(log, role, times, timezone) if np.isfinite(times.offsets).any() else times
+def parse_times(log: Log, column: Column) -> Times:
+    """A column of moments as they are written. It leaves out no row."""
+    cells = [cell for cell in column.sample if re.search(r"\d", cell)]
+    plain = [cell for cell in cells if _PLAIN.fullmatch(cell) and not re.fullmatch(r"20\d{10}(\d\d)?", cell)]
+    if pd.api.types.is_datetime64_any_dtype(column.cells):
+        times = _from_moments(column.cells)
+    else:
+        times = (_from_numbers if len(plain) > len(cells) / 2 else _from_text)(log, column)
+    in_utc = log.options.get("utc", "utc" in column.meanings)
+    return times._replace(offsets=np.nan_to_num(times.offsets)) if in_utc else times
 
 
 def minutes_between(start: Times, end: Times) -> np.ndarray:
@@ -68,30 +77,6 @@ def minutes_between(start: Times, end: Times) -> np.ndarray:
     if start.dated != end.dated:
         return (minutes + DAY / 2) % DAY - DAY / 2
     return np.where((minutes < -DAY / 2) & (minutes > -DAY), minutes + DAY, minutes)
-
-
-def usual_lead(first: Column, second: Column, rows: list[list[str]]) -> float:
-    """The median minutes by which the moments of one column follow another's, in these rows; else 0."""
-    leads = np.array([_minute(second.read(row)) - _minute(first.read(row)) for row in rows])
-    leads = leads[np.isfinite(leads)]
-    return float(np.median((leads + DAY / 2) % DAY - DAY / 2)) if len(leads) else 0.0
-
-
-def _minute(cell: str) -> float:
-    """A moment's minutes after some midnight, from text, a spreadsheet's days or an epoch number."""
-    if not _PLAIN.fullmatch(cell := cell.strip()):
-        return _stamp(cell)[1]
-    value = float(pd.to_numeric(cell.replace(",", "."), errors="coerce"))
-    scale = next((scale for scale in _EPOCH_UNITS if _EPOCH[0] < value / scale < _EPOCH[1]), None)
-    return value / scale / 60 if scale else value * DAY
-
-
-def _parse(log: Log, role: str) -> Times:
-    cells = [cell for cell in log.text(role)[:: len(log.lines) // 500 + 1] if re.search(r"\d", cell)]
-    numeric = sum(
-        bool(_PLAIN.fullmatch(cell)) and not re.fullmatch(r"20\d{10}(\d\d)?", cell) for cell in cells
-    )
-    return (_from_numbers if numeric > len(cells) / 2 else _from_text)(log, role)
 
 
 def has_dates(cells: tuple[str, ...]) -> bool:
@@ -125,13 +110,22 @@ def _stamp(cell: str) -> tuple[str, float, float]:
     return date, 60 * hour + minute + second / 60 if sound else np.nan, ahead
 
 
-def _from_text(log: Log, role: str) -> Times:
-    codes, cells = pd.factorize(log.text(role))
+def _from_moments(moments: pd.Series) -> Times:
+    def minutes(naive: pd.Series) -> np.ndarray:
+        return (naive - pd.Timestamp("1970-01-01")).dt.total_seconds().to_numpy(copy=True) / 60
+
+    local = minutes(moments.dt.tz_localize(None))
+    offsets = np.round(local - minutes(moments.dt.tz_convert(None))) if moments.dt.tz else local * np.nan
+    dated = bool((moments.dt.year > 1900).any())  # Spreadsheets put a time without a date on their first day.
+    return Times(local if dated else local % DAY, offsets, dated)
+
+
+def _from_text(log: Log, column: Column) -> Times:
+    codes, cells = column.distinct()
     known: dict[str, str] = {}
     dates = np.empty(len(cells), object)
-    minutes = np.empty(len(cells))
-    offsets = np.empty(len(cells))
-    for at, cell in enumerate(log.progress(cells, "Parsing the times of")):
+    minutes, offsets = np.empty((2, len(cells)))
+    for at, cell in enumerate(progress_bar("Reading times", over=cells, unit=" rows", if_slow=True)):
         date, minutes[at], offsets[at] = _stamp(cell)
         dates[at] = known.setdefault(date, date)
     dates = dates[codes]
@@ -139,74 +133,70 @@ def _from_text(log: Log, role: str) -> Times:
     offsets = offsets[codes]
     timed = np.isfinite(minutes)
     if (dates[timed] != "").sum() > timed.sum() / 2:
-        return Times(minutes + DAY * read_dates(log, role, dates), offsets, True)
+        return Times(minutes + DAY * read_dates(log, column, dates), offsets, True)
     return Times(np.where(dates == "", minutes, np.nan), offsets, False)
 
 
-def _from_numbers(log: Log, role: str) -> Times:
-    values = read_numbers(log, role)
-    unknown = np.full(len(log.lines), np.nan)
-    unit = stated_unit(log, role, "time_unit", MINUTES)
+def _from_numbers(log: Log, column: Column) -> Times:
+    values = read_numbers(log, column)
+    unknown = np.full(len(values), np.nan)
+    unit = stated_unit(log, column, "time_unit", MINUTES)
     finite = values[np.isfinite(values)]
     if not len(finite):
-        return Times(read_quantity(log, role, "time_unit", MINUTES), unknown, False)
+        return Times(read_quantity(log, column, "time_unit", MINUTES), unknown, False)
     low, middle, high = np.quantile(finite, [0.05, 0.5, 0.95])
-    for scale in _EPOCH_UNITS:
-        if _EPOCH[0] < middle / scale < _EPOCH[1] and high - low < middle / 2:
-            seconds = np.where(
-                (_EPOCH[0] < values / scale) & (values / scale < _EPOCH[1]), values / scale, np.nan
-            )
+    whole = not (finite % 1).any()
+    for seconds in (values / scale for scale in _EPOCH_UNITS if _EPOCH[0] < middle / scale < _EPOCH[1]):
+        if high - low < middle / 2:
+            seconds[(seconds < _EPOCH[0]) | (seconds > _EPOCH[1])] = np.nan
             return Times(
-                seconds / 60, unknown if log.options.get("utc") is False else np.zeros(len(values)), True
+                seconds / 60, np.zeros(len(values)) if log.options.get("utc", True) else unknown, True
             )
-    if unit is None and (finite % 1).any():
-        if low > 30_000 and high < min(60_000, low + 4_000):
-            return Times(np.round((values - SPREADSHEET_1970) * DAY * 60) / 60, unknown, True)
-        if low >= 0 and high <= 1:
-            return Times(np.round(values * DAY * 60) / 60, unknown, False)
+    if unit is None and not whole and low > 30_000 and high < min(60_000, low + 4_000):
+        return Times(np.round((values - SPREADSHEET_1970) * DAY * 60) / 60, unknown, True)
+    if unit is None and not whole and low >= 0 and high <= 1:
+        return Times(np.round(values * DAY * 60) / 60, unknown, False)
     if unit == "hhmm":
-        hours, minutes = np.divmod(np.round(values * 100) if (finite % 1).any() else values, 100)
-        return Times(
-            np.where((hours >= 0) & (hours <= 24) & (minutes < 60), 60 * hours + minutes, np.nan),
-            unknown,
-            False,
-        )
+        hours, minutes = np.divmod(values if whole else np.round(values * 100), 100)
+        sound = (hours >= 0) & (hours <= 24) & (minutes < 60)
+        return Times(np.where(sound, 60 * hours + minutes, np.nan), unknown, False)
     if unit is None:
-        if "date" in log.columns[role].meanings:
+        if "date" in column.meanings:
             return Times(unknown, unknown, False)
-        raise unit_error(log, role, "time_unit", {**MINUTES, "hhmm": 0}, np.isfinite(values))
-    origin = clock_minutes(log.setting("origin"), log.options.get("origin") or "00:00")
-    if unit == "h" and high < 24 and not (finite % 1).any():
-        log.notes.append(f"Column {log.columns[role].name!r} gives whole hours, so each row is on the hour.")
-    elif not log.options.get("origin") and role != "end":
-        log.notes.append(
-            f"Column {log.columns[role].name!r} counts from an unstated moment, taken as {clock(origin)}. "
-            f"To place it on the clock, set {log.setting('origin')}=08:00 or the like."
+        raise unit_error(log, column, "time_unit", {**MINUTES, "hhmm": 0}, np.isfinite(values))
+    if unit == "h" and high < 24 and whole:
+        log.note(f"Column {column.name!r} gives whole hours, so each row is on the hour.")
+    elif "origin" not in log.options and column.meanings != {"h"}:
+        log.note(
+            "Its times count from an unstated moment, taken as 00:00. "
+            f"To place them on the clock, set {log.setting('origin')}=08:00 or the like."
         )
+    origin = clock_minutes(log.setting("origin"), log.options.get("origin", "00:00"))
     elapsed = np.where(values >= 0, values * MINUTES[unit], np.nan)
     return Times(origin + elapsed, unknown, bool(high * MINUTES[unit] > 1.25 * DAY))
 
 
 def _read_day_column(log: Log) -> np.ndarray:
     """Dates, with or without a time that is ignored, or days that are simply numbered."""
-    codes, cells = pd.factorize(log.text("date"))
+    column = log.columns["date"]
+    if column.missing.mean() > 0.5 and not column.missing[0]:
+        log.note(f"Column {column.name!r} is mostly blank, so a row without a date has the one above.")
+        column = column.filled_from(np.maximum.accumulate(np.arange(len(log.lines)) * ~column.missing))
+    if pd.api.types.is_datetime64_any_dtype(column.cells):
+        return _from_moments(column.cells).minutes // DAY
+    codes, cells = column.distinct()
     numbered = [re.fullmatch(r"(?:day ?)?(\d{1,4})(\.0)?", cell, re.IGNORECASE) for cell in cells]
     if np.array([bool(match) for match in numbered])[codes].mean() > 0.5:
         days = np.array([float(match[1]) if match else np.nan for match in numbered])[codes]
-        return count_on(log, days) if "month" in log.columns["date"].meanings else days
+        return count_on(log, days) if "month" in column.meanings else days
     dates = np.array([_stamp(cell)[0] if ":" in cell else cell for cell in cells], object)
-    return read_dates(log, "date", dates[codes])
+    return read_dates(log, column, dates[codes])
 
 
-def _on_one_clock(log: Log, role: str, times: Times, timezone: str | None) -> Times:
+def _on_one_clock(log: Log, column: Column, times: Times, timezone: str | None) -> Times:
     """Convert to `timezone`. Without one, offsets may change only as daylight saving does."""
     known = np.isfinite(times.offsets) & log.valid & (np.abs(times.minutes) < 250 * 365 * DAY)
     if not known.any():
-        if timezone and role != "end":
-            log.notes.append(
-                f"Its times have no offset, so they are taken to be in {timezone} already. "
-                f"If they are in UTC, set {log.setting('utc')}=true."
-            )
         return times
     instants = (times.minutes - times.offsets)[known]
     offsets = times.offsets[known]
@@ -214,9 +204,7 @@ def _on_one_clock(log: Log, role: str, times: Times, timezone: str | None) -> Ti
         if not times.dated:
             raise InputError(f"timezone={timezone} needs dates, and it has times of day alone. Leave it out.")
         utc = pd.to_datetime(np.floor(instants).astype(np.int64) * 60, unit="s", utc=True)
-        ahead = (
-            (utc.tz_convert(timezone).tz_localize(None) - utc.tz_localize(None)).total_seconds() / 60
-        ).to_numpy()
+        ahead = _from_moments(pd.Series(utc.tz_convert(timezone))).offsets
         times.minutes[known] = instants + ahead
         times.offsets[known] = ahead
         return times
@@ -224,24 +212,27 @@ def _on_one_clock(log: Log, role: str, times: Times, timezone: str | None) -> Ti
     some_bare = not offsets.any() and known.sum() < log.valid.sum() * 0.99
     if np.ptp(offsets) > 60 or changes > 2 + np.ptp(instants) / (150 * DAY) or some_bare:
         raise InputError(
-            f"the times in column {log.columns[role].name!r} mix offsets from UTC, so the local clock is "
+            f"the times in column {column.name!r} mix offsets from UTC, so the local clock is "
             "unknown. Set timezone to the operation's own, as in timezone=Europe/Helsinki."
         )
     return times
 
 
-def read_durations(log: Log, role: str = "duration") -> np.ndarray:
+def read_durations(log: Log, column: Column) -> np.ndarray:
     """Minutes, from numbers with a unit or from text such as 0:12:30, 1h 5m or PT12M."""
-    codes, cells = pd.factorize(log.text(role))
+    if pd.api.types.is_timedelta64_dtype(column.cells):
+        return column.cells.dt.total_seconds().to_numpy() / 60
+    if pd.api.types.is_numeric_dtype(column.cells):
+        return read_quantity(log, column, "duration_unit", MINUTES)
+    codes, texts = column.distinct()
+    cells = np.array(texts, object)
+    unit = stated_unit(log, column, "duration_unit", MINUTES)
     spelled = np.array([bool(re.search(r"\d:\d|^PT?\d|\d ?[a-z]+ ?\d", cell)) for cell in cells])
-    if not spelled.any() or (
-        spelled[codes].mean() < 0.01 and stated_unit(log, role, "duration_unit", MINUTES)
-    ):
-        return read_quantity(log, role, "duration_unit", MINUTES)
-    unit = stated_unit(log, role, "duration_unit", MINUTES)
+    if not spelled.any() or (spelled[codes].mean() < 0.01 and unit):
+        return read_quantity(log, column, "duration_unit", MINUTES)
     short = np.array([bool(re.fullmatch(r"\d+:\d\d", cell)) for cell in cells])
     if short.any() and unit not in ("min", "h"):
-        raise unit_error(log, role, "duration_unit", {"min": 1, "h": 60}, short[codes])
+        raise unit_error(log, column, "duration_unit", {"min": 1, "h": 60}, short[codes])
     cells[short] = [f"{cell}:00" if unit == "h" else f"{cell.replace(':', 'min ')}s" for cell in cells[short]]
     cells[[bool(re.fullmatch(r"[-\d.,]*", cell)) for cell in cells]] = ""
     return (pd.to_timedelta(cells, errors="coerce").total_seconds() / 60).to_numpy()[codes]

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Input, Log, reading
-from sddtorch.data.reading.places import Places, find_places, read_places, require_places
-from sddtorch.data.reading.repeats import merge_trips
+from sddtorch.data.reading.places import Places, find_places, read_places
+from sddtorch.data.reading.rows import merge_trips
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.times import has_dates, minutes_between, read_durations, read_times, usual_lead
+from sddtorch.data.reading.times import has_dates, minutes_between, parse_times, read_durations, read_times
 from sddtorch.data.reading.values import KILOMETRES, MINUTES, read_quantity
 from sddtorch.geo import KM_PER_DEGREE
 
@@ -33,16 +34,17 @@ class Trips(NamedTuple):
 
 def read_trips(given: Input, settings: ReadingSettings) -> Trips:
     with reading("trips", given, settings.trips_file) as log:
-        log.load(_choose_columns(log))
-        ends = _read_ends(log)
+        log.use(_choose_columns(log))
+        prefixes = ("from_", "to_") * any(role.startswith("from_") for role in log.columns)
+        ends = [read_places(log, prefix, required="distance" not in log.columns) for prefix in prefixes]
         straight = _straight_lines(*ends) if ends else np.full(len(log.lines), np.nan)
         km = straight
         if "distance" in log.columns:
-            km = read_quantity(log, "distance", "distance_unit", KILOMETRES)
+            km = read_quantity(log, log.columns["distance"], "distance_unit", KILOMETRES)
             log.require("distance", km, "distance")
         start = read_times(log, "start", settings.timezone) if "start" in log.columns else None
         if "duration" in log.columns:
-            minutes = read_durations(log)
+            minutes = read_durations(log, log.columns["duration"])
             log.require("duration", minutes, "duration")
         else:
             assert start is not None
@@ -70,7 +72,7 @@ def read_trips(given: Input, settings: ReadingSettings) -> Trips:
 
 def _driving(log: Log) -> dict[str, Column]:
     """Of several moments in a job, the last at the pick-up and the first after it at the drop-off."""
-    moments = [c for c in log.header.columns if "stamp" in c.meanings and "later" not in c.meanings]
+    moments = [c for c in log.available if "stamp" in c.meanings and "later" not in c.meanings]
     moments = [column for column in moments if not column.meanings & {"duration", "min", "s"}]
     starts = [column for column in moments if "from" in column.meanings]
     ends = [c for c in moments if c.meanings & {"to", "arrival"} and not c.meanings & {"from", "store"}]
@@ -78,29 +80,15 @@ def _driving(log: Log) -> dict[str, Column]:
         starts = [column] if (column := log.find("start")) else []
     if not starts or not ends or len(starts) + len(ends) == 2:
         return {}
-    lead = {column: usual_lead(starts[0], column, log.header.sample) for column in starts + ends}
+    times = {column: parse_times(log, column) for column in starts + ends}
+    lead = {column: pd.Series(minutes_between(times[starts[0]], times[column])).median() for column in times}
+    ends = [column for column in ends if np.isfinite(lead[column])] or starts
     last = max(lead[column] for column in ends)
     start = max((column for column in starts if lead[column] < last), key=lead.__getitem__, default=None)
     if start is None:
         return {}
     end = min((column for column in ends if lead[column] > lead[start]), key=lead.__getitem__)
     return {role: column for role, column in (("start", start), ("end", end)) if role not in log.options}
-
-
-def _mention_waits(log: Log, start: Column, end: Column, chosen: bool) -> None:
-    if chosen:
-        log.notes.append(
-            f"Trips are timed from {start.name!r} to {end.name!r}, the closest of the file's moments, so "
-            f"that waits stay out. Set {log.setting('start')} and {log.setting('end')} if that is wrong."
-        )
-    before_leaving = "arrival" in start.meanings or (
-        "from" not in start.meanings and start.meanings & {"placed", "order", "chosen"}
-    )
-    if before_leaving and "start" not in log.options:
-        log.warn(
-            f"Trips are timed from {start.name!r}, so they may hold waits, and driving would seem slower "
-            f"than it is. Set {log.setting('start')} to when the vehicle left."
-        )
 
 
 def _choose_columns(log: Log) -> dict[str, Column | None]:
@@ -114,40 +102,26 @@ def _choose_columns(log: Log) -> dict[str, Column | None]:
     if not distance and not origin:
         raise log.lacks("the distance, nor four as the places where trips start and end", "distance")
     end = driving.get("end") or (log.find("end", ties="duration" in log.options) if start else None)
-    if start and end and "end" not in log.options and "stamp" in start.meanings ^ end.meanings:
-        end = None  # delivery_minutes beside a moment is a duration
+    if start and end and "end" not in log.options:
+        alike = "stamp" not in start.meanings ^ end.meanings and start.meanings & {"stamp", "from"}
+        end = end if alike else None  # delivery_minutes beside a moment, or beside the hour, is a duration
     duration = log.find("duration", ties=bool(end))
     if duration and "duration" not in log.options:
         named = duration.meanings & {"duration", "trip"}
         has_unit = duration.meanings & set(MINUTES) or "duration_unit" in log.options
-        if (
-            end and (end == duration or "end" in log.options or not (named and has_unit))
-        ) or duration == start:
+        overruled = end and (end == duration or "end" in log.options or not (named and has_unit))
+        if overruled or duration == start:
             duration = None
     if not duration and not end:
-        raise log.lacks(
-            f"the duration, nor two as {log.setting('start')} and {log.setting('end')}", "duration"
+        raise log.lacks("the duration, nor two as a trip's start and end", "duration")
+    if start and end and driving and not duration:
+        log.note(
+            f"Trips are timed from {start.name!r} to {end.name!r}, the closest of the file's moments, so "
+            f"that waits stay out. Set {log.setting('start')} and {log.setting('end')} if that is wrong."
         )
-    if start and end and not duration:
-        _mention_waits(log, start, end, bool(driving))
     date = log.find("date") if start and not has_dates(start.sample) else None
     times = {"start": start, "end": None if duration else end, "date": date, "duration": duration}
     return {"id": log.find("id", ties=True), **times, "distance": distance, **origin, **destination}
-
-
-def _read_ends(log: Log) -> tuple[Places, ...]:
-    """Each trip's two places. They must be sound only if no distance is given."""
-    if not any(role.startswith("from_") for role in log.columns):
-        return ()
-    if "distance" not in log.columns:
-        return require_places(log, "from_"), require_places(log, "to_")
-    ends = []
-    for prefix in ("from_", "to_"):
-        places, faults = read_places(log, prefix)
-        for rows in faults.values():
-            places.rows[rows] = np.nan
-        ends.append(places)
-    return tuple(ends)
 
 
 def _straight_lines(origins: Places, destinations: Places) -> np.ndarray:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sddtorch.checks import InputError
+from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Log
 from sddtorch.data.reading.words import MEANING
 
+Units = Mapping[str, float]
 KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0, "ms": 1 / 60_000}
 _NUMBER = re.compile(r"(\D*?)([-+]?)\s*((?:\d|[.,]\d)[\d.,' ]*(?:[eE][-+]?\d+)?)(\D*)")
@@ -18,20 +20,18 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
 _CURRENCY = re.compile(r"[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩₽₺₫₪₱฿₦₴]|kr\.?|zł|Kč|Ft|Rs\.?|Rp|Fr\.?|円|元|원|руб\.?")
 
 
-def read_numbers(log: Log, role: str, kind: str = "plain") -> np.ndarray:
-    """A column of `plain` numbers, `degrees`, `money` or `size`; NaN where there is none."""
-    values, marks, codes = _parse(log, role, fraction=kind == "degrees")
+def read_numbers(log: Log, column: Column, kind: str = "plain") -> np.ndarray:
+    """A column of `plain` numbers, `degrees`, `money`, `margin` or `size`; NaN where there is none."""
+    values, marks, codes = _parse(log, column, fraction=kind == "degrees")
     for mark in set(marks) - {""}:
         rows = marks == mark
         if kind == "degrees" and mark.upper() in ("N", "E", "S", "W"):
             values[rows] *= -1 if mark.upper() in "SW" else 1
-        elif kind == "money" and _CURRENCY.fullmatch(mark):
+        elif kind in ("money", "margin") and _CURRENCY.fullmatch(mark):
             if log.currency not in ("", mark):
-                raise InputError(
-                    f"it has prices in {log.currency} and in {mark}. Set {log.setting('filter')}."
-                )
+                raise InputError(f"it has prices in {log.currency} and in {mark}. Export one currency.")
             log.currency = mark
-        elif not (mark == "%" and role == "margin") and not (kind == "size" and len(set(marks) - {""}) == 1):
+        elif not (mark == "%" and kind == "margin") and not (kind == "size" and len(set(marks) - {""}) == 1):
             values[rows] = np.nan
     return values[codes]
 
@@ -44,20 +44,23 @@ def plain_text(cell: str) -> str:
     return text
 
 
-def stated_unit(log: Log, role: str, setting: str, units: Mapping[str, float]) -> str | None:
+def stated_unit(log: Log, column: Column, setting: str, units: Units) -> str | None:
     """The unit that a setting gives, or else the column's name."""
+    if setting == "time_unit" and column.meanings == {"h"}:  # the hour of the day
+        return "h" if log.options.get(setting) != "hhmm" else "hhmm"
     if log.options.get(setting):
         return str(log.options[setting])
-    named = {_unit(meaning, units) for meaning in log.columns[role].meanings} & set(units)
-    return named.pop() if len(named) == 1 else None
+    named = {_unit(meaning, units) for meaning in column.meanings} & set(units)
+    fallback = log.options.get("time_unit") if setting == "duration_unit" else None
+    return named.pop() if len(named) == 1 else fallback
 
 
-def read_quantity(log: Log, role: str, setting: str, units: Mapping[str, float]) -> np.ndarray:
+def read_quantity(log: Log, column: Column, setting: str, units: Units) -> np.ndarray:
     """A column in the first of `units`. A unit in a cell goes before the setting's or the header's."""
-    values, marks, codes = _parse(log, role, fraction=False)
-    stated = stated_unit(log, role, setting, units)
+    values, marks, codes = _parse(log, column, fraction=False)
+    stated = stated_unit(log, column, setting, units)
     if stated not in units and (bare := (marks == "") & ~np.isnan(values)).any():
-        raise unit_error(log, role, setting, units, bare[codes])
+        raise unit_error(log, column, setting, units, bare[codes])
     factors = {
         mark: units.get(_unit(MEANING.get(mark.lower().rstrip("."), ""), units), np.nan)
         for mark in set(marks)
@@ -66,29 +69,32 @@ def read_quantity(log: Log, role: str, setting: str, units: Mapping[str, float])
     return (values * np.array([factors[mark] for mark in marks]))[codes]
 
 
-def unit_error(log: Log, role: str, setting: str, units: Mapping[str, float], rows: np.ndarray) -> InputError:
+def unit_error(log: Log, column: Column, setting: str, units: Units, rows: np.ndarray) -> InputError:
     first, *others = units
     return InputError(
-        f"nothing says the unit of {log.example(role, rows)}. Set {log.setting(setting)}={first} "
+        f"nothing says the unit of {log.example(column, rows)}. Set {log.setting(setting)}={first} "
         f"(or {', '.join(others)}), or put the unit in the column's name."
     )
 
 
-def _unit(meaning: str, units: Mapping[str, float]) -> str:
+def _unit(meaning: str, units: Units) -> str:
     return "min" if meaning == "m" and "min" in units else meaning
 
 
-def _parse(log: Log, role: str, fraction: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _parse(log: Log, column: Column, fraction: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each distinct cell's number and the text beside it, and each row's index into those."""
-    codes, cells = pd.factorize(log.text(role))
+    if pd.api.types.is_numeric_dtype(column.cells):
+        codes, numbers = pd.factorize(column.cells.to_numpy(float, na_value=np.nan), use_na_sentinel=False)
+        return np.where(np.isfinite(numbers), numbers, np.nan), np.full(len(numbers), "", object), codes
+    codes, cells = column.distinct()
     values = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(float, copy=True)
     marks = np.full(len(cells), "", dtype=object)
-    doubtful = np.isnan(values) | ((cells != "") & (not fraction) & (np.abs(values) < 1000))
+    doubtful = np.isnan(values) | ((not fraction) & (np.abs(values) < 1000))
     parts = {at: part for at in np.flatnonzero(doubtful) if (part := _take_apart(cells[at]))}
     decimal = None
     for at, (sign, digits, mark) in parts.items():
         if not fraction and decimal is None and _EITHER.fullmatch(digits):
-            decimal = _decimal_mark(log, role, [digits for _, digits, _ in parts.values()], codes == at)
+            decimal = _decimal_mark(log, column, [digits for _, digits, _ in parts.values()], codes == at)
         values[at] = sign * _number(digits, decimal)
         marks[at] = mark
     values[~np.isfinite(values)] = np.nan
@@ -97,6 +103,8 @@ def _parse(log: Log, role: str, fraction: bool) -> tuple[np.ndarray, np.ndarray,
 
 def _take_apart(cell: str) -> tuple[int, str, str] | None:
     """The sign, the digits with their separators, and the unit."""
+    if cell.lower() == "free":
+        return 1, "0", ""
     plain = unicodedata.normalize("NFKC", cell[:60]).replace("−", "-").replace("’", "'").lstrip("'")
     if not (match := _NUMBER.fullmatch(plain)):
         return None
@@ -116,25 +124,21 @@ def _shown_mark(digits: str) -> str | None:
     return marks[-1]
 
 
-def _decimal_mark(log: Log, role: str, column: list[str], rows: np.ndarray) -> str:
+def _decimal_mark(log: Log, column: Column, own: list[str], rows: np.ndarray) -> str:
     """For 1,234 and 1.234: from the setting, the column's other numbers, or the other columns'."""
     if log.options.get("decimal"):
         return "," if log.options["decimal"] == "comma" else "."
-    others = [
-        cell for each in log.header.columns for cell in each.sample if re.fullmatch(r"-?\d+[.,]\d+", cell)
-    ]
-    for numbers in (column, [cell.lstrip("-") for cell in others]):
+    others = [cell for each in log.available for cell in each.sample if re.fullmatch(r"-?\d+[.,]\d+", cell)]
+    for numbers in (own, [cell.lstrip("-") for cell in others]):
         if len(shown := {_shown_mark(digits) for digits in numbers} - {None}) == 1:
             return str(shown.pop())
-    commas = any("," in digits for digits in column)
-    if len(column) >= 20 and any(re.fullmatch(r"\d{3}", digits) for digits in column):
+    commas = any("," in digits for digits in own)
+    if len(own) >= 20 and any(re.fullmatch(r"\d{3}", digits) for digits in own):
         return "." if commas else ","  # 879 beside 2,400, and never a 2,4
-    if not commas and not log.header.source.description.endswith(("semicolons", "tabs", "bars")):
+    if not commas and not log.description.endswith(("semicolons", "tabs", "bars")):
         return "."
-    setting = log.setting("decimal")
-    raise InputError(
-        f"{log.example(role, rows)} could be a fraction or thousands. Set {setting}=comma or {setting}=point."
-    )
+    remedy = f"Set {log.setting('decimal')}=comma or {log.setting('decimal')}=point."
+    raise InputError(f"{log.example(column, rows)} could be a fraction or thousands. {remedy}")
 
 
 def _number(digits: str, decimal: str | None) -> float:

@@ -7,6 +7,8 @@ from functools import lru_cache
 _MARKERS = r"nan nat na n/a n.a. null none nil missing unknown - -- – — . ? \n <na>"
 _SPREADSHEET_ERRORS = "#n/a #nv #value! #ref! #div/0! #num! #name? #null!"
 MISSING = {"", *_MARKERS.split(), *_SPREADSHEET_ERRORS.split()}
+YES = {"1", "true", "t", "yes", "y", "x", "ja", "wahr", "oui", "si", "chosen", "selected", "accepted"}
+NO = {"0", "false", "f", "no", "n", "nein", "falsch", "non", "declined", "rejected"}
 MEANINGS = {
     "lat": "lat latitude latitud latitudine lattitude breitengrad breite enlem leveysaste "
     "широта 纬度 緯度 위도",
@@ -14,6 +16,9 @@ MEANINGS = {
     "долгота 经度 経度 경도",
     "x": "x easting east",
     "y": "y northing north",
+    "postcode": "postcode postcodes postal postalcode zip zipcode plz postleitzahl cep pincode postinumero",
+    "street": "street strasse rue calle",
+    "house": "house housenumber hausnummer",
     "time": "time t timestamp datetime ts at dt dttm when epoch unix clock hora heure "
     "zeit uhrzeit aika время",
     "date": "date datum fecha data дата ds",
@@ -24,16 +29,23 @@ MEANINGS = {
     "utc": "utc gmt",
     "id": "id no nr num number uuid ref reference code key",
     "name": "name",
+    "personal": "email mail phone telephone mobile birth birthday dob note notes comment comments",
+    "billing": "billing",
+    "status": "status state estado statut bestellstatus",
+    "cancelled": "cancelled canceled cancel cancellation storniert",
     "order": "order orders ordered orderd pedido commande bestellung bestell tilaus",
     "placed": "placed placement created create creation request requested purchase purchased received "
     "submitted booked booking checkout release call",
     "arrival": "arrival arrive arrived",
     "promised": "expected estimated estimate est eta promised promise due deadline",
-    "later": "ready prep preparation planned predicted scheduled window slot cancelled canceled updated "
-    "modified assigned approved wait waiting delay late service loading signup registered registration "
-    "export exported",
-    "to": "to dropoff drop dropped delivery deliver delivered destination dest ship shipping end ended stop "
-    "finish finished completed entrega destino do",
+    "ready": "ready prepared",
+    "prep": "prep preparation",
+    "later": "planned predicted scheduled window slot updated modified assigned approved wait waiting delay "
+    "late service loading signup registered registration export exported",
+    "to": "to dropoff drop dropped delivery deliver delivered destination dest end ended stop finish "
+    "finished completed entrega destino do",
+    "shipping": "ship shipping freight postage versand frete envio",
+    "extra": "tax taxes vat discount tip refund refunded",
     "from": "from pickup pick picked origin orig source src start started begin departure depart departed "
     "dispatch dispatched left leave origen pu",
     "customer": "customer cust user client consumer recipient receiver buyer shopper eater cliente kunde "
@@ -41,7 +53,7 @@ MEANINGS = {
     "store": "store venue restaurant merchant shop seller sender vendor kitchen pharmacy outlet supplier",
     "depot": "depot warehouse hub darkstore branch fulfilment fulfillment dc facility",
     "courier": "courier driver rider vehicle person agent",
-    "city": "city town market region metro",
+    "city": "city town market region metro area zone district",
     "trip": "trip leg ride travel drive driving journey route transit",
     "distance": "distance dist length mileage distancia strecke entfernung",
     "straight": "straight haversine euclidean euclid crow aerial beeline geodesic",
@@ -61,7 +73,7 @@ MEANINGS = {
     "unit": "unit",
     "option": "option alternative alt mode product tier",
     "chosen": "chosen choice chose choose selected selection accepted accept bought decision outcome "
-    "converted",
+    "converted wahl choix",
     "offered": "available availability avail av offered shown",
     "case": "individual situation case chid obs observation session quote offer respondent visit",
     "km": "km kms kilometre kilometres kilometer kilometers",
@@ -81,6 +93,10 @@ MEANING = {
     for meaning, words in MEANINGS.items()
     for word in words.split()
 }
+# A meaning that brings another with it
+_IMPLIED = {"fee": "price", "shipping": "to", "street": "personal", "house": "personal"}
+_IMPLIED |= dict.fromkeys(("promised", "ready", "prep", "cancelled"), "later")
+_IMPLIED |= dict.fromkeys(("personal", "billing", "extra"), "?")
 _PARTS = sorted((word for word in MEANING if len(word) > 1 or word in "xy"), key=len, reverse=True)
 
 
@@ -97,9 +113,9 @@ def key(text: str) -> str:
 
 def meanings(name: str) -> frozenset[str]:
     """The meanings of a name's words, with "?" among them if some word is unknown."""
+    name = re.sub(r"(?i)(post|pin)[ _-]code", "postcode", name)
     found = {MEANING.get(part, "?") for piece in pieces(name) for part in _split(piece) or (piece,)}
-    found |= {"later"} if "promised" in found else set()
-    found |= {"price"} if "fee" in found else set()
+    found |= {_IMPLIED[meaning] for meaning in found & set(_IMPLIED)}
     found |= {"share"} if "%" in name else set()
     return frozenset(found - {""} | {"1", "2"} & set(pieces(name)))
 
