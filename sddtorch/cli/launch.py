@@ -6,18 +6,20 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
-from hydra.types import RunMode
-from omegaconf import DictConfig
+from hydra.core.utils import JobStatus, configure_log, run_job
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, read_write
 
 from sddtorch.checks import InputError
 from sddtorch.cli.composition import NAME, UNSET, Loader, as_values, explained
 from sddtorch.cli.config import Config, as_path, command_module
-from sddtorch.cli.overrides import folder_setting, leaves
+from sddtorch.cli.overrides import leaves
 from sddtorch.cli.own_file import OwnFile
 from sddtorch.cli.sweep import sweep
 from sddtorch.cli.usage import CONF
-from sddtorch.cli.yaml_text import to_yaml
+from sddtorch.cli.yaml_text import no_interpolation, to_yaml
 from sddtorch.files import locked_folder, new_folder_name
 
 
@@ -47,7 +49,7 @@ def launch(
     elif multirun or config.hydra.mode == RunMode.MULTIRUN:
         sweep(loader, config, settings)
     else:
-        _run_once(loader, config, settings)
+        _run_once(loader, config)
 
 
 @explained()
@@ -72,11 +74,7 @@ def _folder(option: str, name: str | None) -> list[Path]:
     return folders
 
 
-class _Failure(BaseException):
-    """Carries an exception past Hydra, which would add lines of its own to the message."""
-
-
-def _run_once(loader: Loader, config: DictConfig, settings: Sequence[str]) -> None:
+def _run_once(loader: Loader, config: DictConfig) -> None:
     """Hydra gets a folder for the run only if the user names one or refers to it."""
     folder = None
     if config.hydra.run.dir != UNSET:
@@ -87,17 +85,20 @@ def _run_once(loader: Loader, config: DictConfig, settings: Sequence[str]) -> No
         folder = new_folder_name(loader.command)
 
     def run(composed: DictConfig) -> None:
-        try:
-            job = loader.settings(composed)
-            if folder and "out" in job and (job["out"] is None or "out" not in job.given):
-                job["out"] = str(folder)
-            command_module(loader.command).run(job)
-        except Exception as error:
-            raise _Failure(error) from None
+        job = loader.settings(composed)
+        if folder and "out" in job and (job["out"] is None or "out" not in job.given):
+            job["out"] = str(folder)
+        command_module(loader.command).run(job)
 
+    # These are the steps of `Hydra.run`, which would compose again and add its own lines to an error.
+    with read_write(config.hydra):
+        config.hydra.mode = RunMode.RUN
+        config.hydra.run.dir = no_interpolation(str(folder or UNSET))
     with locked_folder(folder) if folder else nullcontext():
-        try:
-            lines = [*settings, folder_setting("hydra.run.dir", folder or Path(UNSET))]
-            Hydra(loader.command, loader).run(NAME, run, lines)
-        except _Failure as failure:
-            raise failure.args[0] from failure.args[0].__cause__
+        configure_log(config.hydra.hydra_logging, config.hydra.verbose)
+        callbacks = Callbacks(config)
+        callbacks.on_run_start(config=config, config_name=NAME)
+        result = run_job(run, config, "hydra.run.dir", None, HydraContext(loader, callbacks))
+        callbacks.on_run_end(config=config, config_name=NAME, job_return=result)
+        if result.status == JobStatus.FAILED:
+            raise result._return_value

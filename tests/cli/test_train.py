@@ -117,9 +117,11 @@ def test_a_killed_run_ends_as_one_never_stopped(cli, tiny):
 
 
 def test_each_job_of_a_sweep_has_its_own_folder(cli, tiny, tmp_path, monkeypatch):
-    call = sweep._Task.__call__  # A launcher plugin pickles the task.
+    multirun = sweep._multirun  # A launcher plugin pickles the task.
     monkeypatch.setattr(
-        sweep._Task, "__call__", lambda task, job: call(pickle.loads(pickle.dumps(task)), job)
+        sweep,
+        "_multirun",
+        lambda loader, task, *rest: multirun(loader, pickle.loads(pickle.dumps(task)), *rest),
     )
     code, _, err = cli("train", "-m", *tiny, "policy=opt", "env.vehicles=2,0,3", "out=my sweep")
     assert code == 2 and "Job 1 env.vehicles=0" in err and "1 of 3 jobs failed" in err
