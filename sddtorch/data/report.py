@@ -39,13 +39,16 @@ def build_report(
         f"{orders['in_shift'] / orders['used']:.0%} of them within the shift, "
         f"{figure(orders['mean_distance_km'])} km from the depot on average.",
     )
+    assert scenario.evidence is not None
+    for doubt in scenario.evidence.doubts:
+        page.note(doubt)
     if books:
         books.add_to(page)
     page.section("What the model rests on")
-    assert scenario.evidence is not None
     page.paragraph(" ".join(scenario.evidence.assumptions) or "Its main numbers were all measured or given.")
     for note in findings.notes:
-        (page.note if note in findings.warnings else page.paragraph)(note)
+        if note not in scenario.evidence.doubts:
+            (page.note if note in findings.warnings else page.paragraph)(note)
     page.section("Measured or assumed")
     money = f" Money is in {scenario.currency}." if scenario.currency else ""
     caption = f"± is one standard error. To change one, edit scenario.yaml or calibrate again.{money}"
@@ -213,6 +216,22 @@ def _choices(page: Page, fit: dict[str, Any]) -> None:
         )
     )
     page.table(["Option", "Times chosen", "Constant"], rows, caption)
+    if fit["kinds"]:
+        page.table(
+            ["Kind of customer", "Verdict", "Left open", "Log-likelihood", "Gain on held-out choices"],
+            [
+                (
+                    each["label"],
+                    each["verdict"],
+                    each["left_open"],
+                    "" if each["log_likelihood"] is None else f"{each['log_likelihood']:,.1f}",
+                    "{mean:+.1f} ± {se:.1f}".format(**each["held_out_gain"]) if each["held_out_gain"] else "",
+                )
+                for each in fit["kinds"].values()
+            ],
+            "A richer kind is kept only if it predicts held-out choices better than the plain logit, by more "
+            "than one standard error. sddtorch uncertainty varies the kind over all that is left open.",
+        )
 
 
 def _reading(page: Page, kind: str, read: dict[str, Any]) -> None:

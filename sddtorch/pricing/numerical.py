@@ -108,8 +108,10 @@ def _jumps(batch: _Batch, prices: np.ndarray, markups: list[float]) -> np.ndarra
     """Trials in which one option is withdrawn, or goes to a markup or a bound. In the last, all go up."""
     margin = batch.margins(prices[:, None])[0]
     highest = batch.marked_up(margin, 10 * max(markups))
-    jumps = [np.full_like(prices, np.nan), *(batch.marked_up(margin, each) for each in (*markups, -np.inf))]
-    trials = [_one_at_a_time(prices, jump) for jump in (*jumps, highest)]
+    jumps = [batch.marked_up(margin, each) for each in (*markups, -np.inf)]
+    if len(markups) > 1:  # A price that only the least sensitive pay, whatever the cost.
+        jumps.append(batch.marked_up(-batch.cost, max(markups) / 2))
+    trials = [_one_at_a_time(prices, jump) for jump in (*jumps, highest, np.full_like(prices, np.nan))]
     return np.concatenate([*trials, (highest + 0 * prices)[:, None]], axis=1)
 
 

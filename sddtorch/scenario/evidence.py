@@ -9,6 +9,7 @@ import numpy as np
 from annotated_types import Interval
 
 from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
+from sddtorch.scenario.customers.model import Nest
 from sddtorch.scenario.tables import checked_hourly
 
 ASSUMABLE = ("price_sensitivity", "take_up", "walk_away", "pace", "distance")  # the last is a factor on legs
@@ -81,16 +82,19 @@ class OpenKind:
         name: One of `customers.kinds.KINDS`, or MODULE:CLASS.
         strengths: Values spread over those that fit the choices; empty if the kind is ruled out.
         responses: For each, the fitted response to the level of prices, as a factor on the scenario's.
+        nests: The options of each nest, for `nested`; empty for one nest of all.
     """
 
     name: str
     strengths: tuple[float, ...]
     responses: tuple[float, ...]
+    nests: tuple[tuple[int, ...], ...] = ()
 
     def __post_init__(self) -> None:
         settle(
             self,
             name=str(self.name),
+            nests=tuple(Nest(each, 1).options for each in _listed("evidence.kinds.nests", self.nests)),
             strengths=numbers("evidence.kinds.strengths", self.strengths, 0, 2),
             responses=numbers("evidence.kinds.responses", self.responses, 0, 100, above=True),
         )

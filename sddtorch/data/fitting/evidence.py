@@ -6,6 +6,7 @@ from sddtorch.data.fitting.calendar import Calendar, by_hour
 from sddtorch.data.fitting.demand import Demand
 from sddtorch.data.fitting.findings import Findings, rounded
 from sddtorch.data.fitting.operation import Operation
+from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.reading.orders import Orders
 from sddtorch.scenario import Evidence
 from sddtorch.scenario.evidence import Books
@@ -19,15 +20,14 @@ _ASSUMPTIONS = {
     "slot_prices": "Today's prices for slots are assumed to be {}.",
     "take_up": "{} of requests are assumed to buy at today's prices.",
     "price_sensitivity": "Price sensitivity is assumed to be {}, since no file measured it.",
+    "customers": "Customers are assumed to choose by a {}, and no other kind is ruled out.",
     "penalty": "A late delivery is assumed to cost {} beyond its price.",
     "travel.pace": "Driving is assumed to take {}.",
     "costs": "Vehicles are assumed to cost nothing.",
 }
 
 
-def gather_evidence(
-    orders: Orders, operation: Operation, findings: Findings, settings: object = None
-) -> Evidence:
+def gather_evidence(orders: Orders, operation: Operation, findings: Findings, settings: Settings | None = None) -> Evidence:
     prices = operation.prices_seen
     assumed = [fact for fact in findings.facts if fact.source == "assumed" and fact.name in _ASSUMPTIONS]
     return Evidence(
@@ -38,11 +38,12 @@ def gather_evidence(
         assumed=tuple(findings.assumed),
         take_up=rounded(operation.take_up),
         prices_seen=(rounded(prices.min(), 9), rounded(prices.max(), 9)) if len(prices) else (),
-        books=_books(orders, operation.calendar, operation.demand),
+        books=_books(orders, operation.calendar, operation.demand, settings or Settings()),
+        kinds=operation.tastes.open_kinds,
     )
 
 
-def _books(orders: Orders, calendar: Calendar, demand: Demand) -> Books:
+def _books(orders: Orders, calendar: Calendar, demand: Demand, settings: Settings) -> Books:
     held_out = demand.fields["held_out"] is not None
     rows = (calendar.held_out if held_out else calendar.fitted) & calendar.inside & demand.kept
     days = int(demand.fields["held_out"].rows[:, 0].max()) + 1 if held_out else calendar.span
@@ -59,6 +60,8 @@ def _books(orders: Orders, calendar: Calendar, demand: Demand) -> Books:
         minutes=_mean(minutes),
         late_share=_mean(np.where(np.isnan(minutes + promised), np.nan, minutes > promised)),
         fees=None if fee is None else rounded(fee * rows.sum() / days),
+        km=settings.km_a_day,
+        busy_hours=settings.busy_hours_a_day,
     )
 
 

@@ -1,5 +1,6 @@
 """Customers' tastes: fitted to choices, or worked out from today's prices and their take-up."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,13 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from sddtorch.checks import InputError
 from sddtorch.data.fitting.findings import Findings, Source, figure, figures, rounded
+from sddtorch.data.fitting.kinds import choose_kind, keep_logit
 from sddtorch.data.fitting.logit import Logit, fit_logit
 from sddtorch.data.fitting.menu import Menu, Shown, for_each
 from sddtorch.data.fitting.settings import Settings
+from sddtorch.scenario.customers.fit import Fit
+from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers
+from sddtorch.scenario.evidence import OpenKind
 
 TAKE_UP = 0.5
 SIGNAL = 2.0  # standard errors above 0, for a fitted sensitivity to be used: chance gets there 1 time in 40
@@ -26,11 +31,20 @@ class Tastes(NamedTuple):
     utilities: np.ndarray  # [options]
     sensitivity: float
     summary: dict[str, Any]
+    customers: Customers = LOGIT
+    open_kinds: tuple[OpenKind, ...] = ()
 
     def fields(self, menu: Menu) -> dict[str, Any]:
         """Of `Scenario`."""
         utilities = tuple(map(rounded, self.utilities))
+        segments = tuple(  # Options that the choices never showed may have been added to the menu.
+            replace(
+                each, utilities=each.utilities and (each.utilities + (0,) * len(utilities))[: len(utilities)]
+            )
+            for each in self.customers.segments
+        )
         return {
+            "customers": replace(self.customers, segments=segments),
             "utilities": utilities[: len(menu.deadlines)],
             "slot_utilities": utilities[len(menu.deadlines) :],
             "price_sensitivity": rounded(self.sensitivity),
@@ -44,6 +58,7 @@ def assume_tastes(menu: Menu, at_stake: float, settings: Settings, findings: Fin
     sensitivity = _unmeasured_sensitivity(menu.prices, shares, at_stake, settings, findings)
     utilities = levels + sensitivity * menu.prices
     findings.add("utilities", figures(utilities), "assumed", "those that give this take-up at today's prices")
+    keep_logit("no choices are logged", settings, len(menu.prices), findings)
     return _checked(Tastes(utilities, sensitivity, {}), menu, settings)
 
 
@@ -56,7 +71,18 @@ def fit_tastes(shown: Shown, menu: Menu, at_stake: float, settings: Settings, fi
     elif settings.take_up:
         findings.notes.append("take_up is not used, as the choices measure it.")
     used = settings.price_sensitivity is None and _has_signal(fit, findings)
-    if used:
+    if used and shown.has_outside:
+        assert fit.sensitivity is not None
+        utilities = fit.constants + fit.sensitivity * shown.typical[-1]
+        chosen = choose_kind(
+            shown, ChoiceModel(LOGIT, utilities, fit.sensitivity, menu.prices), settings, findings
+        )
+    else:
+        why = "nobody declined in the choices" if used else "the price sensitivity is not from the choices"
+        chosen = keep_logit(why, settings, len(menu.prices), findings)
+    if chosen.fit:
+        utilities, sensitivity = _of_kind(chosen.fit, findings)
+    elif used:
         utilities, sensitivity = _measured(fit, shown, menu, take_up, findings)
     else:
         utilities, sensitivity = _from_shares(fit, shown, menu, take_up, at_stake, settings, findings)
@@ -70,8 +96,29 @@ def fit_tastes(shown: Shown, menu: Menu, at_stake: float, settings: Settings, fi
         "times_chosen": np.bincount(shown.chosen, minlength=len(shown.names)).tolist(),
         "constants": [*fit.constants.tolist(), 0.0],
         "constants_se": [*fit.constant_errors.tolist(), 0.0],
+        "kinds": chosen.summary,
     }
-    return _checked(Tastes(utilities, sensitivity, summary), menu, settings)
+    customers = chosen.fit.model.customers if chosen.fit else LOGIT
+    return _checked(Tastes(utilities, sensitivity, summary, customers, chosen.open_kinds), menu, settings)
+
+
+def _record(values: np.ndarray, covariance: np.ndarray, findings: Findings) -> None:
+    """`values` are a plain logit's utilities, and then its sensitivity."""
+    names = [*(f"utility_{option}" for option in range(len(values) - 1)), "price_sensitivity"]
+    findings.fit(dict(zip(names, values, strict=True)), (covariance + covariance.T) / 2)
+
+
+def _of_kind(fit: Fit, findings: Findings) -> tuple[np.ndarray, float]:
+    """Utilities and sensitivity from the fit of a kind that is no plain logit."""
+    model = fit.model
+    values, covariance = fit.equivalent()
+    _record(values, covariance, findings)
+    text = figure(model.sensitivity, model.sensitivity * np.sqrt(covariance[-1, -1]) / values[-1])
+    findings.add("price_sensitivity", text, "measured", f"log-likelihood {fit.log_likelihood:.3f}")
+    findings.add("utilities", figures(model.utilities), "measured", "by maximum likelihood")
+    take_up = model.shares(model.present_prices[None]).sum()
+    findings.add("take_up", f"{take_up:.0%}", "measured", "of requests buy at today's prices")
+    return model.utilities, model.sensitivity
 
 
 def _measured(
@@ -92,8 +139,7 @@ def _measured(
     values = convert(estimates)
     slopes = approx_fprime(estimates, convert, 1e-5 * np.sqrt(fit.covariance.diagonal()))
     covariance = slopes @ fit.covariance @ slopes.T
-    names = [*(f"utility_{option}" for option in range(len(menu.prices))), "price_sensitivity"]
-    findings.fit(dict(zip(names, values, strict=True)), (covariance + covariance.T) / 2)
+    _record(values, covariance, findings)
 
     text = figure(values[-1], fit.sensitivity_error)
     findings.add("price_sensitivity", text, "measured", f"log-likelihood {fit.log_likelihood:.3f}")

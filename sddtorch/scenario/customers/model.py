@@ -71,7 +71,8 @@ class Segment:
 class Customers:
     """A kind of customer. The default is the paper's logit, and the three departures from it combine.
 
-    For a kind of your own, write a frozen dataclass that subclasses this and overrides `log_odds`.
+    For a kind of your own, write a frozen dataclass that subclasses this and overrides `log_odds`. To
+    have it fitted, add a class method `at_strength(strength)` that builds it, from the logit at 0 up to 1.
 
     Attributes:
         nests, segments: `Nest`s and `Segment`s, or dicts of their fields.
@@ -152,6 +153,11 @@ class ChoiceModel(NamedTuple):
     utilities: np.ndarray  # [options]
     sensitivity: Any  # a number
     present_prices: np.ndarray  # [options]; 0 where they are not known
+
+    @classmethod
+    def logit(cls, levels: np.ndarray, sensitivity: float, present_prices: np.ndarray) -> "ChoiceModel":
+        """The plain logit that has these utilities at present prices."""
+        return cls(LOGIT, levels + sensitivity * present_prices, sensitivity, present_prices)
 
     @property
     def is_logit(self) -> bool:
