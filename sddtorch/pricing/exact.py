@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from sddtorch.jit import kernel
 from sddtorch.pricing.problem import Problem
 
 _MAX_ROUNDS = 500
-_ONE = torch.ones((), dtype=torch.float64)
 
 
 def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Tensor:
@@ -31,19 +32,38 @@ def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Ten
     return margin
 
 
-def solve_exact(problem: Problem) -> Tensor:
-    """`problem.best_prices` and `problem.margin` in turn, with all that does not change worked out once."""
-    slope = problem.on_time.reciprocal()
-    gain = -problem.cost
-    start = (problem.cost * slope).add_(1 / problem.sensitivity)
+def solve_exact(problem: Problem, withdraw: bool = False) -> tuple[Tensor, Tensor]:
+    """The optimal prices, and which options to offer. With `withdraw`, none that would lower the margin."""
+    tensors = (problem.utility, problem.on_time, problem.cost, problem.floor, problem.cap)
+    stacked = np.empty((len(tensors), *problem.cost.shape))  # One layout, so one compiled version.
+    for layer, tensor in zip(stacked, tensors, strict=True):
+        layer[:] = tensor.detach().numpy()
+    prices = np.empty(problem.cost.shape)
+    offered = np.empty(problem.cost.shape, np.bool_)
+    _solve_rows(stacked, problem.sensitivity, withdraw, prices, offered)
+    return torch.from_numpy(prices), torch.from_numpy(offered)
 
-    def best_prices(margin: Tensor) -> Tensor:
-        return torch.addcmul(start, margin, slope).clamp_(problem.floor, problem.cap)
 
-    def improve(margin: Tensor) -> Tensor:
-        prices = best_prices(margin)
-        odds = problem.attraction(prices)
-        earned = torch.addcmul(gain, prices, problem.on_time).mul_(odds).sum(-1, keepdim=True)
-        return earned.div_(odds.sum(-1, keepdim=True).add_(_ONE))
-
-    return best_prices(optimal_margin(problem, improve))
+@kernel
+def _solve_rows(
+    stacked: np.ndarray, sensitivity: float, withdraw: bool, prices: np.ndarray, offered: np.ndarray
+) -> None:
+    """`Problem.best_prices` and `Problem.margin` in turn, for one problem at a time."""
+    utility, on_time, cost, floor, cap = stacked[0], stacked[1], stacked[2], stacked[3], stacked[4]
+    for row in range(len(prices)):
+        margin = 0.7 / sensitivity
+        for turn in range(_MAX_ROUNDS):
+            earned, total = 0.0, 1.0
+            for at in range(prices.shape[1]):
+                price = (cost[row, at] + margin) / on_time[row, at] + 1 / sensitivity
+                prices[row, at] = price = min(max(price, floor[row, at]), cap[row, at])
+                earnings = price * on_time[row, at] - cost[row, at]
+                loses = withdraw and price >= cap[row, at] and earnings < margin
+                offered[row, at] = utility[row, at] > -math.inf and not loses
+                if offered[row, at]:
+                    odds = math.exp(utility[row, at] - sensitivity * price)
+                    earned += odds * earnings
+                    total += odds
+            if turn and earned / total - margin <= 1e-14 * abs(margin):
+                break
+            margin = earned / total

@@ -49,7 +49,7 @@ def solve_lbfgs(problem: Problem) -> Tensor:
             margin = margin[keep]
             importance = importance[keep]
         current = _climb(problem, current, margin, scale * stride, importance / stride**2)
-    prices[unsolved] = solve_exact(problem)
+    prices[unsolved] = solve_exact(problem)[0]
     return prices
 
 

@@ -14,7 +14,6 @@ from sddtorch.pricing.problem import Problem
 from sddtorch.pricing.rules import change_limits, solve_ruled
 from sddtorch.settings.policy import MAX_ORDERED_DEADLINES, PriceRules
 
-_SOLVERS = {"lbfgs": solve_lbfgs, "exact": solve_exact}
 _NO_RULES = PriceRules()
 _LEAST_ON_TIME = 1e-100
 
@@ -57,7 +56,7 @@ def optimal_prices(
     problem = pose(
         on_time, cost, torch.as_tensor(utilities, dtype=torch.float64), sensitivity, usable, floor, rules
     )
-    prices, usable = solve(problem, rules, one_of("solver", solver, _SOLVERS))
+    prices, usable = solve(problem, rules, one_of("solver", solver, ("lbfgs", "exact")))
     margin = problem.only(usable).margin(prices).squeeze(1)
     return OptimalPrices(torch.where(usable, prices, 0.0), usable, margin)
 
@@ -124,24 +123,34 @@ def pose(
 
 def solve(problem: Problem, rules: PriceRules, solver: str) -> tuple[Tensor, Tensor]:
     """The optimal prices, and which options to offer."""
+    is_differentiable = torch.is_grad_enabled()
     with torch.no_grad():
         if rules.ladder or rules.ordered:
             return solve_ruled(problem, rules)
-        prices = _SOLVERS[solver](problem)
-        while rules.cap is not None or rules.max_change is not None:
-            losing = (
-                problem.offered
-                & (prices >= problem.cap)
-                & (problem.earnings(prices) < problem.margin(prices))
-            )
-            if not losing.any():
-                break
-            problem = problem.only(~losing)
-            prices = _SOLVERS[solver](problem)
-    if solver == "lbfgs" or torch.is_grad_enabled():
-        # The margin is flat in the prices at the optimum. So one more round from the detached optimum has
-        # the exact gradient, and it squares L-BFGS's small error, which depends on the rest of the batch.
-        prices = problem.best_prices(problem.margin(prices))
+        is_capped = rules.cap is not None or rules.max_change is not None
+        if solver == "exact":
+            prices, offered = solve_exact(problem, is_capped)
+            if not is_differentiable:
+                return prices, offered
+        else:
+            prices, offered = _solve_lbfgs(problem, is_capped)
+    problem = problem.only(offered) if is_capped else problem
+    # The margin is flat in the prices at the optimum. So one more round from the detached optimum has the
+    # exact gradient, and it squares L-BFGS's small error, which depends on the rest of the batch.
+    prices = problem.best_prices(problem.margin(prices))
     if problem.floor.requires_grad:  # It is not flat in a price at its floor, which only now has a gradient.
         prices = problem.best_prices(problem.margin(prices))
+    return prices, problem.offered
+
+
+def _solve_lbfgs(problem: Problem, withdraw: bool) -> tuple[Tensor, Tensor]:
+    prices = solve_lbfgs(problem)
+    while withdraw:
+        losing = (
+            problem.offered & (prices >= problem.cap) & (problem.earnings(prices) < problem.margin(prices))
+        )
+        if not losing.any():
+            break
+        problem = problem.only(~losing)
+        prices = solve_lbfgs(problem)
     return prices, problem.offered

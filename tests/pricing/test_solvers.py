@@ -43,7 +43,7 @@ def test_one_option_has_a_closed_form_however_unlikely_it_is_to_be_on_time(solve
 )
 def test_lbfgs_alone_reaches_the_exact_optimum(seed, rows, options, b, bounds):
     problem = random_problem(seed, rows, options, b, bounds)
-    exact, raw = solve_exact(problem), solve_lbfgs(problem)
+    exact, raw = solve_exact(problem)[0], solve_lbfgs(problem)
     assert ((raw >= problem.floor) & (raw <= problem.cap)).all()
     assert (problem.margin(exact) - problem.margin(raw)).abs().max() * b < 1e-8
     matters = problem.shares(exact) > 1e-3
@@ -66,13 +66,13 @@ def test_it_is_torch_s_optimiser_that_does_the_work(monkeypatch):
 def test_no_problem_of_a_large_batch_is_left_behind_even_where_shares_saturate(options, factor):
     problem = random_problem(factor, 20_000, options)
     problem = problem._replace(utility=problem.utility * factor)
-    assert (problem.margin(solve_exact(problem)) - problem.margin(solve_lbfgs(problem))).abs().max() < 1e-7
+    assert (problem.margin(solve_exact(problem)[0]) - problem.margin(solve_lbfgs(problem))).abs().max() < 1e-7
 
 
 @pytest.mark.parametrize("options", [1, 3, 5])
 def test_scipy_agrees(options):
     problem = random_problem(options, 50, options)
-    solved = solve_exact(problem).numpy()
+    solved = solve_exact(problem)[0].numpy()
     for *row, floor, cap, prices in zip(*(each.numpy() for each in problem[:5]), solved, strict=True):
         utility, on_time, cost = row
 
