@@ -1,5 +1,6 @@
 """Exploring, its plan, and what the log keeps."""
 
+import itertools
 import json
 import math
 from collections import Counter
@@ -9,7 +10,7 @@ import pytest
 from sddtorch import InputError, PriceRules, Scenario
 from sddtorch.offer_log import read_offer_log
 from sddtorch.serve import Checkout, Order, Point, State, Vehicle
-from sddtorch.serve.price_test import factor_for
+from sddtorch.serve.price_test import DESIGNS, factor_for, plan_test
 from tests.engine.test_operations import STEADY
 
 IDLE = State([Vehicle("van")])
@@ -62,6 +63,22 @@ def test_the_plan_is_as_worked_out_on_paper():
         in " ".join(str(plan).split())
     )
     assert [(each.explore, each.days()) for each in plan.wider] == [(0.3, 52), (0.5, 22)]
+
+
+def test_the_separate_design_moves_each_price_on_its_own():
+    drawn = Counter(factor_for(str(n), 0.5, "", "separate", 2) for n in range(9_000))
+    assert set(drawn) == set(itertools.product((0.5, 1, 1.5), repeat=2))
+    assert list(drawn.values()) == pytest.approx([1000] * 9, abs=100)
+
+
+def test_a_plan_says_which_kinds_it_can_tell_apart():
+    """Where two options are alike and their prices move together, nobody ever switches between them."""
+    world = {"deadlines": [120, 240], "utilities": [2, 2], "usual_prices": [2, 2], "shift_end": 700}
+    policy = Checkout(Scenario(travel=STEADY, orders=100, vehicles=40, **world)).policy
+    together, separate = (plan_test(policy, 0.5, design) for design in DESIGNS)
+    assert dict(together.kinds)["nested"] is dict(together.kinds)["one_need"] is None
+    assert dict(separate.kinds)["nested"] < 10 and together.others[0].kinds == separate.kinds
+    assert "cannot tell these kinds from a plain logit: close substitutes" in " ".join(str(together).split())
 
 
 def test_a_test_that_can_show_nothing_is_refused():

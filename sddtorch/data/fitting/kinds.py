@@ -8,7 +8,16 @@ from sddtorch.checks import InputError
 from sddtorch.data.fitting.findings import Findings, rounded
 from sddtorch.data.fitting.menu import Shown
 from sddtorch.data.fitting.settings import Settings
-from sddtorch.scenario.customers.fit import FOLDS, Counts, Fit, Profile, held_out_gain, maximise, profile
+from sddtorch.scenario.customers.fit import (
+    FOLDS,
+    Counts,
+    Fit,
+    Profile,
+    distinct,
+    held_out_gain,
+    maximise,
+    profile,
+)
 from sddtorch.scenario.customers.kinds import (
     KINDS,
     Kind,
@@ -122,7 +131,7 @@ def choose_kind(shown: Shown, logit: ChoiceModel, settings: Settings, findings: 
             else None,
         }
     _say(kept, wanted is not None, summary, findings)
-    return Chosen(None if kept is plain else kept, tuple(open_kinds), summary)
+    return Chosen(kept if kept.strength else None, tuple(open_kinds), summary)
 
 
 def _counted(shown: Shown, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
@@ -131,17 +140,15 @@ def _counted(shown: Shown, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
     Where buying nothing has a price that varies, the options' prices count against that.
     """
     rows = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(shown.offers[:, -1])))
-    prices = shown.offers[rows, :-1] - (shown.offers[rows, -1:] - shown.typical[-1])
-    keys = np.ascontiguousarray(np.nan_to_num(prices, nan=np.inf)).view([("", f"V{8 * prices.shape[1]}")])
-    _, first, offer = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    prices, offer = distinct(shown.offers[rows, :-1] - (shown.offers[rows, -1:] - shown.typical[-1]))
     most = _MAX_CELLS // prices.shape[1] ** 2
-    if len(first) > most:
-        rows = rows[: np.sort(first)[most]]
-        first, offer = first[first < len(rows)], (first < len(rows)).cumsum()[offer[: len(rows)]] - 1
-        findings.notes.append(f"The kinds of customer are compared on a sample of {len(rows):,} choices.")
-    folds = np.zeros((FOLDS, len(first), prices.shape[1] + 1))
+    if len(prices) > most:
+        size = int((offer == most).argmax())
+        prices, offer, rows = np.asfortranarray(prices[:most]), offer[:size], rows[:size]
+        findings.notes.append(f"The kinds of customer are compared on a sample of {size:,} choices.")
+    folds = np.zeros((FOLDS, len(prices), prices.shape[1] + 1))
     np.add.at(folds, (np.arange(len(rows)) % FOLDS, offer, shown.chosen[rows]), 1)
-    return np.asfortranarray(prices[first]), folds
+    return prices, folds
 
 
 def _left_open(kind: Kind, low: float, high: float) -> str:

@@ -65,6 +65,13 @@ class Fit(NamedTuple):
         return own, slopes @ np.linalg.pinv(self.information, hermitian=True) @ slopes.T
 
 
+def distinct(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows in order of first appearance, and each row's index among them."""
+    keys = np.ascontiguousarray(np.nan_to_num(prices, nan=np.inf)).view(f"V{8 * prices.shape[1]}")
+    _, first, index = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    return np.asfortranarray(prices[np.sort(first)]), first.argsort().argsort()[index]
+
+
 def chances(model: ChoiceModel, prices: np.ndarray) -> np.ndarray:
     """[offers, options + 1] of each option, and last of nothing."""
     odds = model.odds(prices)

@@ -26,6 +26,10 @@ class Kind(NamedTuple):
     describe: Callable[[float], str]  # a strength in the kind's own terms
     limit: float  # the highest strength that a fit may find
 
+    def matched(self, strength: float, logit: ChoiceModel) -> ChoiceModel:
+        """Customers of this kind whose `equivalent_logit` is `logit`."""
+        return matched(lambda base: self.build(base, strength), logit)
+
 
 def _levels(logit: ChoiceModel) -> np.ndarray:
     """The utilities at present prices."""
@@ -78,7 +82,7 @@ KINDS = {
             "close substitutes",
             _nested,
             lambda strength: f"nest parameter {_nest_parameter(strength):.2f}",
-            1.35,
+            1.4,
         ),
         Kind("one_need", "one need each", _one_need, "{:.0%} of customers".format, 1.0),
         Kind(
