@@ -106,11 +106,13 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """What two spellings of one name have in common."""
     return "".join(words(text)) or text.strip()
 
 
+@lru_cache(maxsize=4096)
 def meanings(name: str) -> frozenset[str]:
     """The meanings of a name's words, with "?" among them if some word is unknown."""
     name = re.sub(r"(?i)(post|pin)[ _-]code", "postcode", name)
