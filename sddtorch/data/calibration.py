@@ -223,7 +223,7 @@ def _fleet_and_books(
         )
     with say_if_slow(_SLOW), progress_bar("Trying fleets", unit=" fleets", if_slow=True) as bar:
         fleet = add_fleet(operation.scenario, settings, findings, bar.update)
-        scenario = fleet.scenario.replace(evidence=gather_evidence(orders, operation, findings))
+        scenario = fleet.scenario.replace(evidence=gather_evidence(orders, operation, findings, settings))
         if not checked:
             return fleet._replace(scenario=scenario), None
         from sddtorch.evaluation.books import compare_books

@@ -15,7 +15,6 @@ from sddtorch.data.reading.places import LEAST_RADIUS
 from sddtorch.data.reading.stores import STRAYS
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import DAY, Scenario
-from sddtorch.scenario.evidence import ASSUMABLE
 
 MOST_DROPPED = 0.1  # of the rows, before the rest may not be typical
 MOST_ALIKE = 0.1  # of the orders: too many at one time and place to be chance
@@ -220,6 +219,5 @@ def describe_places(orders: Orders, findings: Findings) -> dict[str, float] | No
             f"random place in it, about {error:.2g} km from its true door, so distances may be off by "
             f"{max(share, 0.01):.0%}."
         )
-        if "distance" in ASSUMABLE:
-            findings.assume("distance", 1.0, 1 - share, 1 + share)
+        findings.assume("distance", 1.0, 1 - share, 1 + share)
     return {**{f"by_{how}": int(count) for how, count in counts.items()}, "postcode_error_km": error}

@@ -59,7 +59,7 @@ def simulate_logs(scenario: Scenario, numbers: range, seed: int) -> dict[str, pd
     latitude, longitude = np.round(to_map(days.place[:, 0], days.place[:, 1], scenario.depot), 5)
     ids = 10_001 + np.arange(len(placed))
     prices = np.round(np.array(scenario.usual_prices) * rng.uniform(0.6, 1.4, days.taste.shape), 1)
-    utility = days.taste - scenario.price_sensitivity * prices
+    utility = days.taste - scenario.price_sensitivity * scenario.choice.logit_prices(prices)
     best = utility.argmax(axis=1)
     sold = utility.max(axis=1) > 0
     names = np.array([f"{deadline:g}min" for deadline in scenario.deadlines])

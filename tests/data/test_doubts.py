@@ -54,6 +54,7 @@ DOUBTED = {
 def test_a_result_that_cannot_be_right_leads_the_printout(run, clean, evidence):
     result = run(**DOUBTED[evidence](clean))
     (doubt,) = result.summary["doubts"]
+    assert result.scenario.evidence.doubts == (doubt,)
     assert evidence in doubt and " ".join(str(result).split()).startswith(f"Check this first. {doubt}")
 
 

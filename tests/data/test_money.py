@@ -75,6 +75,11 @@ def test_the_margin(run, clean, columns, settings, margin):
     assert result.scenario.penalty == pytest.approx(4 + margin)
 
 
+def test_goods_may_be_sold_at_a_loss(run, clean):
+    for scenario in (run(clean.assign(order_value=40, margin=[-5, 1] * 25)).scenario, run(margin=-2).scenario):
+        assert scenario.margin == -2 and scenario.penalty == pytest.approx(13 / 3, rel=1e-3)
+
+
 def test_a_column_that_was_named_must_be_readable(run, clean):
     with pytest.raises(InputError, match=r"orders_file\.basket"):
         run(clean.assign(goods="many"), orders_file={"basket": "goods"})

@@ -88,6 +88,11 @@ def test_an_id_on_the_first_line_only(run, clean):
     assert (read["used"], read["means"]) == (50, {"basket": 38.5, "size": 3})
 
 
+def test_a_total_without_a_label_is_no_item_of_the_last_order(run, clean):
+    read = run(clean.assign(subtotal=10).to_csv(index=False) + ",,,,500\n").summary["orders"]
+    assert (read["used"], read["means"]) == (50, {"basket": 10})
+
+
 @pytest.mark.parametrize(
     ("name", "kept", "cancelled"),
     [
@@ -140,6 +145,7 @@ def test_how_many_were_placed_and_how_closely_is_said(run, clean):
         "unknown postcode": 3,
     }
     assert "35 of 45 orders are known only by their postcode" in " ".join(result.scenario.evidence.warnings)
+    assert "distance" in [each.name for each in result.scenario.evidence.assumed]
     with pytest.raises(InputError, match=r"none of its postcodes, such as text like '99999'"):
         run(with_codes(clean, "12345"), postcodes=CODES)
 

@@ -114,7 +114,7 @@ def test_utc_is_never_silently_taken_for_local_time(run, is_clean, clean):
         run(utc, shift={"start": "09:00"})
     with pytest.raises(InputError, match="Only the orders are timed in UTC"):
         run(utc, trips="start,km,minutes\n2024-03-01 10:00,2,6\n")
-    is_clean(utc, timezone="Europe/Helsinki")
+    assert is_clean(utc, timezone="Europe/Helsinki").scenario.timezone == "Europe/Helsinki"
     is_clean(naive, timezone="Europe/Helsinki", orders_file={"utc": True})
 
 

@@ -16,7 +16,7 @@ from sddtorch.scenario import MAX_VEHICLES, Scenario, Shift
 from sddtorch.scenario.clock import clock, read_roster
 from sddtorch.scenario.legs import crow_flies
 from sddtorch.world.days import Stream
-from sddtorch.world.tastes import present_odds
+from sddtorch.world.tastes import would_buy
 
 SERVED = 0.99  # of the sales, on simulated days; real days come in bursts, and lose a point or so more
 MAX_CHECKED = 5_000  # requests a day; beyond it the search would take minutes
@@ -141,9 +141,7 @@ def _share_served(scenario: Scenario) -> float:
 
     def count(record: Any) -> tuple[int, int]:
         days = record.days
-        odds = present_odds(scenario, days.time, days.basket)
-        noise = days.taste - scenario.option_utilities
-        return record.accepted.sum(), (odds * np.exp(noise) > 1).any(axis=1).sum()
+        return record.accepted.sum(), would_buy(scenario, days.time, days.basket, days.taste).sum()
 
     days = range(int(np.clip(_REQUESTS / scenario.orders, *_DAYS)))
     counts = list(run_days(present_policy(scenario), scenario, 0, Stream.SEARCH, days, count))

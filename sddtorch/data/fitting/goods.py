@@ -20,8 +20,8 @@ class Bought(NamedTuple):
 
     @property
     def at_stake(self) -> float:
-        """The mean margin that is lost with an order."""
-        return float(self.fields["margin"] * self.fields["walk_away"])
+        """The mean margin that is lost with an order; 0 where goods are sold at a loss."""
+        return max(float(self.fields["margin"] * self.fields["walk_away"]), 0.0)
 
 
 def fit_goods(orders: Orders, fitted: np.ndarray, settings: Settings, findings: Findings) -> Bought:
@@ -60,7 +60,7 @@ def _margin(
     if "margin" not in logged:
         findings.add("margin", "0", "assumed", "only fees count; set margin, or log the baskets' values")
         return 0.0
-    margin = max(rounded(logged["margin"][fitted].mean()), 0.0)
+    margin = rounded(logged["margin"][fitted].mean())
     if "margin" in orders.amounts:
         findings.add(
             "margin", figure(margin), "measured", f"the mean of {orders.log.columns['margin'].name!r}"

@@ -21,7 +21,7 @@ from sddtorch.data.reading.orders import Orders
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import Roads, Scenario
 from sddtorch.scenario.goods import draw_goods
-from sddtorch.world.tastes import present_odds
+from sddtorch.world.tastes import present_shares
 
 MIN_ON_TIME = 0.8  # An option that fails more than one time in five is no promise.
 CAP = 1.5  # times today's highest price: about as far as a logit fitted near it can be trusted
@@ -104,7 +104,7 @@ def fit_operation(
     demand = fit_demand(orders, bought.customers, requests, calendar, findings)
     area = demand.fields["area"]
     if bought.baskets is not None and settings.margin is None:
-        shop["margin"] = max(rounded(area.places.rows[:, 3].mean()), 0)  # of requests, so that none is scaled
+        shop["margin"] = rounded(area.places.rows[:, 3].mean())  # of requests, so that none is scaled
 
     pace = trips and fit_pace(trips, roads, orders.depot, 2 * area.max_distance, findings)
     scenario = Scenario(
@@ -113,6 +113,7 @@ def fit_operation(
         depot=tuple(orders.depot.rows[0].tolist()) if orders.depot.on_map else (),
         currency=settings.currency or (choices and choices.log.currency) or orders.log.currency,
         orders_are=settings.orders_are,
+        timezone=orders.timezone,
         **demand.fields,
         **shop,
         **running_fields(settings, findings),
@@ -141,8 +142,7 @@ def _chance_of_buying(shop: Scenario, bought: Bought, calendar: Calendar) -> np.
     minute = np.where(calendar.inside, calendar.minute, 0)
 
     def chance(baskets: np.ndarray | float) -> np.ndarray:
-        odds = present_odds(shop, minute, np.broadcast_to(baskets, minute.shape)).sum(axis=1)
-        return odds / (1 + odds)
+        return present_shares(shop, minute, np.broadcast_to(baskets, minute.shape)).sum(axis=1)
 
     if shop.free_above is None or bought.baskets is not None:
         return chance(0.0 if bought.baskets is None else bought.baskets)

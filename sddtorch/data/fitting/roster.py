@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sddtorch.scenario import Scenario, Shift
-from sddtorch.world.tastes import present_odds
+from sddtorch.world.tastes import present_shares
 
 STEP = 30  # minutes: shifts begin and end on the half hour of the scenario's day
 SHORTEST_SHIFT = 180  # minutes: few couriers come in for less
@@ -27,8 +27,8 @@ def work_by_step(scenario: Scenario) -> np.ndarray:
         free = float((places.rows[:, 2] >= scenario.free_above).mean())
     sales = np.zeros((len(middles), scenario.options))
     for share, basket in ((1 - free, -math.inf), (free, math.inf)):
-        odds = present_odds(scenario, middles, np.full(len(middles), basket))
-        sales += share * requests[:, None] * odds / (1 + odds.sum(axis=1, keepdims=True))
+        shares = present_shares(scenario, middles, np.full(len(middles), basket))
+        sales += share * requests[:, None] * shares
     work = sales[:, : len(scenario.deadlines)].sum(axis=1)
     for (opens, closes), booked in zip(
         scenario.slots, sales.sum(axis=0)[len(scenario.deadlines) :], strict=True

@@ -34,7 +34,7 @@ class Settings(ReadingSettings):
     shift: Mapping[str, str] = field(default_factory=dict)
     held_out_days: Annotated[int, Interval(ge=0, le=9_999)] | None = None
     vehicle: str = "car"
-    margin: Amount | None = None
+    margin: Annotated[float, Interval(ge=-1e12, le=1e12)] | None = None
     margin_cv: Annotated[float, Interval(ge=0, le=10)] | None = None
     margin_rate: Annotated[float, Interval(gt=0, le=1)] | None = None
     walk_away: Share | None = None

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sddtorch.checks import InputError
 from sddtorch.data.reading.log import Log
-from sddtorch.data.reading.times import Times, minutes_between, parse_times, read_durations
+from sddtorch.data.reading.times import Times, minutes_between, on_one_clock, parse_times, read_durations
 from sddtorch.data.reading.values import read_numbers
 from sddtorch.scenario import DAY
 from sddtorch.scenario.area import GOODS
@@ -16,7 +16,7 @@ _MOST_ALIKE = 0.9  # of the orders with several items repeat an amount, if it is
 _LONGEST = 7 * DAY
 
 
-def read_amounts(log: Log, placed: Times, owner: np.ndarray) -> dict[str, np.ndarray]:
+def read_amounts(log: Log, placed: Times, owner: np.ndarray, timezone: str | None) -> dict[str, np.ndarray]:
     """Each row's figure for its whole order, by role; NaN where it has none.
 
     `delivered`, `promised` and `ready` are minutes after the order. No row is left out for an amount, and a
@@ -26,8 +26,8 @@ def read_amounts(log: Log, placed: Times, owner: np.ndarray) -> dict[str, np.nda
     for role, column in [(role, log.columns[role]) for role in AMOUNTS if role in log.columns]:
         try:
             timed = role in ("delivered", "promised", "ready")
-            values = _minutes(log, role, placed) if timed else _amount(log, role)
-            if np.isnan(_of_first(values, owner)[log.valid]).mean() > 0.5:
+            values = _minutes(log, role, placed, timezone) if timed else _amount(log, role)
+            if np.isnan(_by_order(values, owner)[log.valid]).mean() > 0.5:
                 raise InputError(
                     f"{log.example(column, log.valid & np.isnan(values))} is no sound {role}, nor are most "
                     f"others. Set {log.setting(role)} to another column, or to none."
@@ -85,31 +85,30 @@ def _multiply_out(log: Log, amounts: dict[str, np.ndarray]) -> None:
         log.note(f"{log.columns['margin'].name!r} is taken as a share of the basket.")
 
 
-def _of_first(values: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    """For the row that stands for each order, the first figure among the order's rows."""
-    return pd.Series(values).groupby(owner).first().reindex(range(len(values))).to_numpy()
+def _by_order(values: np.ndarray, owner: np.ndarray, how: str = "first") -> np.ndarray:
+    """For the row that stands for each order, the first or the sum of the figures in the order's rows."""
+    return pd.Series(values).groupby(owner).agg(how, min_count=1).reindex(range(len(values))).to_numpy()
 
 
 def _of_whole_order(log: Log, role: str, values: np.ndarray, owner: np.ndarray) -> np.ndarray:
     """The sum over an order's items, unless each of them repeats the order's own figure."""
     orders = pd.Series(values[owner >= 0]).groupby(owner[owner >= 0])
     several = orders.size() > 1
-    if not several.any():
-        return values
     named = log.columns[role].meanings
     of_item = named & {"item", "quantity", "unit"} and not named & {"items", "order"}
-    if role not in GOODS or (not of_item and (orders.nunique()[several] <= 1).mean() > _MOST_ALIKE):
-        return _of_first(values, owner)
+    summed = role in GOODS and several.any()
+    if not summed or (not of_item and (orders.nunique()[several] <= 1).mean() > _MOST_ALIKE):
+        return _by_order(values, owner)
     log.note(f"{log.columns[role].name!r} is added up over the items of each order.")
-    return orders.sum(min_count=1).reindex(range(len(values))).to_numpy()
+    return _by_order(values, owner, "sum")
 
 
-def _minutes(log: Log, role: str, placed: Times) -> np.ndarray:
+def _minutes(log: Log, role: str, placed: Times, timezone: str | None) -> np.ndarray:
     column = log.columns[role]
     is_span = column.meanings & {"duration", "min", "s"} and "dated" not in column.meanings
     elapsed = "ready" in column.meanings and "stamp" not in log.columns["time"].meanings  # counted as that is
     if elapsed or ("stamp" in column.meanings and not is_span):
-        minutes = minutes_between(placed, parse_times(log, column))
+        minutes = minutes_between(placed, on_one_clock(log, column, parse_times(log, column), timezone))
     else:
         minutes = read_durations(log, column)
     return np.where(((minutes > 0) | (role == "ready")) & (np.abs(minutes) < _LONGEST), minutes, np.nan)

@@ -94,8 +94,7 @@ def _offered_columns(log: Log, prices: dict[str, Column]) -> dict[str, Column]:
             )
         pairs = zip(prices, given, strict=True)
         return {option: log.named(name, "offered") for option, name in pairs if str(name).lower() != "none"}
-    flags = _by_option(log, "offered")
-    flags = {option: column for option, column in flags.items() if column not in prices.values()}
+    flags = {o: column for o, column in _by_option(log, "offered").items() if column not in prices.values()}
     names = {option: option_of(column.name).split() for option, column in prices.items()}
     shared = set.intersection(*map(set, names.values())) if len(names) > 1 else set()
     found = {}

@@ -71,9 +71,7 @@ def unpacked(path: Path) -> Any:
         start = file.read(2)
     if start == b"PK" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            members = sorted(
-                archive.infolist(), key=lambda member: ("readme" in member.filename, -member.file_size)
-            )
+            members = sorted(archive.infolist(), key=lambda m: ("readme" in m.filename, -m.file_size))
             check_size(sum(member.file_size for member in members))
             if members and not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                 tables = [member for member in members if re.match(r"(?!__MACOSX).*\.csv$", member.filename)]
@@ -166,15 +164,11 @@ def _parquet(path: Path) -> Table:
         check_size(0, parts.count_rows())
         table = parts.to_table(use_threads=False)
     except (pyarrow.ArrowException, OSError):
-        cause = (
-            "a folder, but not of sound Parquet files" if path.is_dir() else "Parquet, but cut off or damaged"
-        )
-        raise InputError(f"it is {cause}. Export it again, as one file.") from None
+        raise InputError("it is taken as Parquet, but cut off or damaged. Export it again.") from None
     while any(map(pyarrow.types.is_struct, table.schema.types)):
         table = table.flatten()
-    table = table.select(
-        [at for at, kind in enumerate(table.schema.types) if not pyarrow.types.is_nested(kind)]
-    )
+    lists = [field.name for field in table.schema if pyarrow.types.is_nested(field.type)]
+    table = table.drop_columns(lists)
     frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True, date_as_object=False)
     return Table(frame, "Parquet")
 
@@ -184,9 +178,7 @@ def _json(path: Path, encoding: str) -> Table:
     with io.TextIOWrapper(unpacked(path), encoding, errors="replace") as stream:
         text = _REMARK.sub("", stream.read(MAX_JSON_CHARACTERS + 1))
         if stream.read(1):
-            raise InputError(
-                f"it is JSON of over {MAX_JSON_CHARACTERS / 1e6:g} MB. Save it as Parquet or CSV."
-            )
+            raise InputError(f"it is JSON of over {MAX_JSON_CHARACTERS / 1e6:g} MB. Save it as Parquet.")
     decoder = json.JSONDecoder(parse_int=str)
     values = []
     at = 0

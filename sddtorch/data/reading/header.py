@@ -123,21 +123,16 @@ def _score(header: Header, kind: str, named: Collection[str]) -> int:
     return len(found | {column for column in columns if key(column.name) in named})
 
 
-def _frame(rows: list[tuple[int, list[Any]]], names: list[str]) -> pd.DataFrame:
-    cells = [(row + [""] * (len(names) - len(row)))[: len(names)] for _, row in rows]
-    return pd.DataFrame(cells, [line for line, _ in rows], names, dtype=object)
-
-
 def _read(header: Header, kind: str) -> Table:
     table = Table(pd.DataFrame(), header.source.description)
     numbered = progress_bar(f"Reading {kind}", over=header.source.rows(), unit=" rows", if_slow=True)
     rows = _data_rows(header, numbered, table)
-    if header.source.sheet:
-        cells = _frame(list(rows), header.names)
-        return replace(table, frame=cells.mask(cells == "").apply(typed))
-    size = _CHUNK // len(header.names)
-    chunks = [_frame(chunk, header.names).astype(TEXT) for chunk in iter(lambda: [*islice(rows, size)], [])]
-    return replace(table, frame=pd.concat(chunks).apply(typed)) if chunks else table
+    size = None if header.source.sheet else _CHUNK // len(header.names)  # A type must fit a whole column.
+    chunks = []
+    while chunk := dict(islice(rows, size)):
+        cells = pd.DataFrame(list(chunk.values()), list(chunk), header.names, dtype=object)
+        chunks.append((cells.mask(cells == "") if header.source.sheet else cells.astype(TEXT)).apply(typed))
+    return replace(table, frame=pd.concat(chunks)) if chunks else table
 
 
 def _data_rows(header: Header, rows: Iterable[Any], table: Table) -> Iterator[tuple[int, list[Any]]]:
@@ -146,6 +141,9 @@ def _data_rows(header: Header, rows: Iterable[Any], table: Table) -> Iterator[tu
     last = header.cells[-1:]
     usual = sum(bool(_NOT_DATA.fullmatch(row[0])) for row in header.below) > max(2, len(header.below) / 3)
     for line, row in rows:
+        if len(row) == width and line > header.line and str(row[0])[:1].isdigit():  # most rows, and quickly
+            yield line, row
+            continue
         first = next(filter(None, map(str.strip, map(str, row))), "")
         if line <= header.line or not first:
             continue
@@ -155,4 +153,4 @@ def _data_rows(header: Header, rows: Iterable[Any], table: Table) -> Iterator[tu
         elif len(row) > width and any(map(cell_text, row[width:])):
             table.surplus.append(line)
         else:
-            yield line, row
+            yield line, (row + [""] * width)[:width]

@@ -68,7 +68,7 @@ def read_orders(given: Input, settings: ReadingSettings) -> Orders:
         if errors.any():  # The lines of one order share their postcode, but not the door that was drawn.
             facts[errors > 0, 1:] = pd.factorize(log.columns["postcode"].cells)[0][errors > 0, None]
         owner = merge_orders(log, facts)
-        amounts = read_amounts(log, times, owner)
+        amounts = read_amounts(log, times, owner, settings.timezone)
         depot, reason = (depot, "") if depot is not None else _propose_depot(places.select(log.valid), start)
     zone = getattr(getattr(log.columns["time"].cells.dtype, "tz", None), "key", "")
     around = places.around(depot)
@@ -133,14 +133,11 @@ def _find_time(log: Log) -> Column | None:
     time = log.find("time")
     if time is None or "time" in log.options:
         return time
-    stand_in = "stamp" in time.meanings and time.meanings & {"from", "to", "later", "store", "courier"}
-    passed_over = ""
     bare = not time.meanings & {"stamp", "placed", "day"} and not log.find("date", ties=True)
-    if bare and (dated := log.match([f"{pattern} dated" for pattern in STAND_INS])):
-        passed_over = f" {time.name!r} holds bare numbers, and is passed over."
-        time = dated
-    if stand_in or passed_over:
-        text = f"No column says when orders were placed, so {time.name!r} stands in.{passed_over}"
+    dated = log.match([f"{pattern} dated" for pattern in STAND_INS]) if bare else None
+    time = dated or time
+    if dated or ("stamp" in time.meanings and time.meanings & {"from", "to", "later", "store", "courier"}):
+        text = f"No column says when orders were placed, so {time.name!r} stands in."
         log.note(f"{text} Set {log.setting('time')} if another is closer.", "warning")
     return time
 

@@ -15,6 +15,7 @@ from sddtorch.scenario import DAY
 
 _FEW = 5  # repeats are always slips
 _MOST_SLIPS = 0.2  # of the rows; beyond it an id does not name one record
+_ORDER_KEYS = ("id", "time", "date", "latitude", "longitude", "x", "y", "postcode")
 _CANCELLED = re.compile(
     r"(wc )?(refunded|failed|trash|(checkout )?draft)"
     r"|(?!.*\b(not?|non|partial\w*)\b).*\b(cancel|void|storn|annul|anul|geannul|peru|отмен).*"
@@ -30,11 +31,12 @@ def first_lines(log: Log) -> np.ndarray:
     rows = np.arange(len(log.lines))
     if "id" not in log.columns or not any(column.missing.any() for column in log.columns.values()):
         return rows
-    follows = rows > 0
-    for role in ("id", "time", "date", "latitude", "longitude", "x", "y", "postcode"):
-        if column := log.columns.get(role):
-            codes = pd.Series(pd.factorize(column.cells)[0]).mask(column.missing).ffill()
-            follows &= column.missing | (codes.diff() == 0).to_numpy()
+    keys = [column for role, column in log.columns.items() if role in _ORDER_KEYS]
+    blank = np.all([column.missing for column in keys], axis=0)
+    follows = ~blank | (blank.mean() > 0.1)  # A few such rows are more likely totals.
+    for column in keys:
+        codes = pd.Series(pd.factorize(column.cells)[0]).mask(column.missing).ffill()
+        follows &= column.missing | (codes.diff() == 0).to_numpy()
     return np.maximum.accumulate(rows * ~follows)
 
 
@@ -85,9 +87,7 @@ def _by_time(log: Log, facts: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
 
 
 def _marked(log: Log, flags: pd.Series) -> np.ndarray:
-    marked = np.zeros(len(log.lines), bool)
-    marked[flags.index[flags]] = True
-    return marked
+    return flags.reindex(range(len(log.lines)), fill_value=False).to_numpy(bool)
 
 
 def _are_items(log: Log, frame: pd.DataFrame) -> bool:

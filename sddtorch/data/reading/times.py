@@ -11,6 +11,7 @@ from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.dates import SPREADSHEET_1970, count_on, read_dates
 from sddtorch.data.reading.log import Log
+from sddtorch.data.reading.table import TEXT
 from sddtorch.data.reading.values import MINUTES, read_numbers, read_quantity, stated_unit, unit_error
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import DAY
@@ -30,6 +31,7 @@ _STAMPS = [
     )
 ]
 _PLAIN = re.compile(r"-?[\d ]*[.,]?\d+([eE][-+]?\d+)?( ?(min|s|h)[a-z]*)?|\d{1,3}([.,]\d{3})+([.,]\d+)?")
+_ISO = r"(20\d\d-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:[0-5]\d(\.\d{1,6})?)?)?"  # or blank; pandas reads it fast
 _EPOCH = (3e8, 4.2e9)  # seconds: the years 1979 to 2103
 _EPOCH_UNITS = (1, 1e3, 1e6, 1e9)  # to the second
 
@@ -56,7 +58,7 @@ def read_times(log: Log, role: str, timezone: str | None) -> Times:
             f"Its times have no offset, so they are taken to be in {timezone} already. "
             f"If they are in UTC, set {log.setting('utc')}=true."
         )
-    return _on_one_clock(log, column, times, timezone)
+    return on_one_clock(log, column, times, timezone)
 
 
 def parse_times(log: Log, column: Column) -> Times:
@@ -65,6 +67,8 @@ def parse_times(log: Log, column: Column) -> Times:
     plain = [cell for cell in cells if _PLAIN.fullmatch(cell) and not re.fullmatch(r"20\d{10}(\d\d)?", cell)]
     if pd.api.types.is_datetime64_any_dtype(column.cells):
         times = _from_moments(column.cells)
+    elif column.cells.dtype == TEXT and column.cells.str.fullmatch(_ISO).all():
+        times = _from_moments(pd.to_datetime(column.cells, format="ISO8601", errors="coerce"))
     else:
         times = (_from_numbers if len(plain) > len(cells) / 2 else _from_text)(log, column)
     in_utc = log.options.get("utc", "utc" in column.meanings)
@@ -193,7 +197,7 @@ def _read_day_column(log: Log) -> np.ndarray:
     return read_dates(log, column, dates[codes])
 
 
-def _on_one_clock(log: Log, column: Column, times: Times, timezone: str | None) -> Times:
+def on_one_clock(log: Log, column: Column, times: Times, timezone: str | None) -> Times:
     """Convert to `timezone`. Without one, offsets may change only as daylight saving does."""
     known = np.isfinite(times.offsets) & log.valid & (np.abs(times.minutes) < 250 * 365 * DAY)
     if not known.any():
