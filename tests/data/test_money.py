@@ -76,7 +76,10 @@ def test_the_margin(run, clean, columns, settings, margin):
 
 
 def test_goods_may_be_sold_at_a_loss(run, clean):
-    for scenario in (run(clean.assign(order_value=40, margin=[-5, 1] * 25)).scenario, run(margin=-2).scenario):
+    for scenario in (
+        run(clean.assign(order_value=40, margin=[-5, 1] * 25)).scenario,
+        run(margin=-2).scenario,
+    ):
         assert scenario.margin == -2 and scenario.penalty == pytest.approx(13 / 3, rel=1e-3)
 
 

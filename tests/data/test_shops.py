@@ -84,7 +84,9 @@ def test_an_export_works_as_it_comes(run, clean, export, size):
 def test_an_id_on_the_first_line_only(run, clean):
     first = clean.assign(subtotal=38.5, article="cup", quantity=1)
     further = first.assign(order_id=None, subtotal=None, article="tea")
-    read = run(pd.concat([first, further, further.assign(article="jam")]).sort_index(kind="stable")).summary["orders"]
+    read = run(pd.concat([first, further, further.assign(article="jam")]).sort_index(kind="stable")).summary[
+        "orders"
+    ]
     assert (read["used"], read["means"]) == (50, {"basket": 38.5, "size": 3})
 
 

@@ -80,7 +80,8 @@ def _multiply_out(log: Log, amounts: dict[str, np.ndarray]) -> None:
     if "margin" not in amounts:
         return
     margin = amounts["margin"]
-    if "basket" in amounts and (_is_share(log) or np.nanmax(margin) <= 1 < np.nanmin(amounts["basket"]) / 2):
+    fractions = np.nanmax(np.abs(margin)) <= 1
+    if "basket" in amounts and (_is_share(log) or (fractions and np.nanmin(amounts["basket"]) > 2)):
         amounts["margin"] = margin * amounts["basket"] / (100 if np.nanmedian(margin) > 1 else 1)
         log.note(f"{log.columns['margin'].name!r} is taken as a share of the basket.")
 

@@ -16,7 +16,7 @@ SAMPLE = 200  # values that a column is judged by
 # A message may show the values of a column only if it has one of these meanings and none of the personal.
 _SHOWN = {"time", "date", "day", "x", "y", "city", "store", "depot", "status", "option", "chosen", "offered"}
 _SHOWN |= {"price", "cost", "basket", "margin", "size", "distance", "duration", "km", "mi", "min"}
-_PERSONAL = {"customer", "courier", "personal", "postcode"}
+_PERSONAL = {"customer", "courier", "personal", "postcode", "address"}
 _CLOCK = re.compile(
     r"(?<![\d:+])\d{1,2}(:\d\d|h\d\d)|\d \d{1,2}\.\d\d|^\d{1,2}\.\d\d\.\d\d$|\d ?[ap]m$", re.I
 )

@@ -155,7 +155,7 @@ class Log:
         self.skip(unreadable, f"unreadable {what}")
 
     def example(self, column: Column, rows: np.ndarray) -> str:
-        at = rows.argmax()
+        at = int(rows.argmax())
         return f"{column.show(at)} in column {column.name!r} (line {self.lines[at]})"
 
     def check_some_left(self) -> None:

@@ -56,7 +56,7 @@ def _most_complete(log: Log, best: dict[str, Column]) -> dict[str, Column]:
 
     def degrees(pair: dict[str, Column]) -> np.ndarray:
         rows = np.column_stack([read_numbers(log, column, "degrees") for column in pair.values()])
-        return np.where(rows.any(axis=1)[:, None], rows, np.nan)
+        return np.where(rows.any(axis=1, keepdims=True), rows, np.nan)
 
     for patterns in zip(*(ROLES[log.kind][role] for role in best), strict=True):
         pair = {role: c for role, pattern in zip(best, patterns, strict=True) if (c := log.match([pattern]))}

@@ -21,6 +21,7 @@ _PLACED = "order placed, placed -customer, order, -customer -arrival, arrival"
 _AMOUNT = "-text -stamp -date -time -id -min -km -distance"
 STAND_INS = _each("from stamp -later, stamp -later, stamp")  # for the time of an order
 _ADDRESS = "to, customer -billing, -billing -from -store -depot, billing"
+_STREETS = ("street", "address 1", "address -? -lat -lon -postcode -city")
 _CLOCKS = ("stamp", "time", "= min", "= s", "= h")
 ROLES = {
     "orders": {
@@ -39,7 +40,7 @@ ROLES = {
         ],
         **_places("", "to -from -store, customer -from -store, order -from -store, -from -store -depot"),
         "postcode": _each(_ADDRESS, "postcode"),
-        "street": _each(_ADDRESS, "street"),
+        "street": [pattern for kind in _STREETS for pattern in _each(_ADDRESS, kind)],
         "house_number": _each(_ADDRESS, "house -street"),
         **_places("depot_", "depot, store, from"),
         "site": _each("depot id -courier, = depot, depot name -courier"),
@@ -110,7 +111,7 @@ ROLES = {
 }
 _ASIDE = {"text", "shipping", "total", "signed", "promised", "fee"}  # do not count against a pattern with "="
 _UNITS = {"km", "m", "mi", "ft", "degrees", "ms", "s", "min", "h", "cents"}
-_NEUTRAL = {"?", "time", "stamp", "dated", "personal", "billing", "extra"} | _ASIDE | _UNITS
+_NEUTRAL = {"?", "time", "stamp", "dated", "address", "personal", "billing", "extra"} | _ASIDE | _UNITS
 
 
 def candidates(columns: Sequence[Column], patterns: Sequence[str]) -> list[Column]:

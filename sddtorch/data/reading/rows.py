@@ -117,7 +117,7 @@ def skip_cancelled(log: Log, first: np.ndarray, sales: bool) -> None:
     columns = [column for column in log.available if any(fits(column, pattern) for pattern in patterns)]
     if "cancelled" in log.options:
         columns = [column] if (column := log.find("cancelled")) else []
-    names = []
+    names: list[str] = []
     for column in columns:
         test = partial(_is_cancelled, sales=sales, is_status="status" in column.meanings)
         if (rows := column.filled_from(first).map(test, bool)).any() or "cancelled" in log.options:

@@ -18,6 +18,7 @@ MEANINGS = {
     "y": "y northing north",
     "postcode": "postcode postcodes postal postalcode zip zipcode plz postleitzahl cep pincode postinumero",
     "street": "street strasse rue calle",
+    "address": "address adresse direccion",
     "house": "house housenumber hausnummer",
     "time": "time t timestamp datetime ts at dt dttm when epoch unix clock hora heure "
     "zeit uhrzeit aika время",
@@ -86,7 +87,7 @@ MEANINGS = {
     "min": "min mins minute minutes",
     "h": "h hr hrs hour hours",
     "": "of in is was the up off on local location loc position pos coord coords coordinate coordinates "
-    "point geo gps address actual road line wgs 84 center centre dark gross net eur usd gbp",
+    "point geo gps actual road line wgs 84 center centre dark gross net eur usd gbp",
 }
 MEANING = {
     unicodedata.normalize("NFKD", word): meaning

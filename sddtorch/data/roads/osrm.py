@@ -103,7 +103,8 @@ class Server:
         legs[1] /= 1000
         # Real servers send a few negative distances, with the right times (OSRM issues 5855 and 7269).
         for row, column in np.argwhere(legs[1] < 0):
-            legs[1, row, column] = DETOUR * np.hypot(*to_plane(*destinations[column], origins[row]))
+            latitude, longitude = destinations[column]
+            legs[1, row, column] = DETOUR * np.hypot(*to_plane(latitude, longitude, origins[row]))
         return np.maximum(legs, 0), snapped
 
     def _get(self, query: str) -> dict[str, Any]:
