@@ -55,7 +55,10 @@ def woocommerce(t, cancelled):
     }
     order |= {"cart_discount": 0, "order_discount": 0, "discount_total": 0, "order_total": 54}
     order |= {"order_subtotal": 40, "customer_id": 7, "billing_postcode": 99999, "billing_state": "NY"}
-    return pd.DataFrame(order | {"shipping_address_1": "1 Elm Street", "shipping_postcode": 100})
+    return pd.DataFrame(
+        order
+        | {"shipping_address_1": "1 Elm Street", "shipping_postcode": 100, "shipping_items": "items:Cup × 1"}
+    )
 
 
 def advanced_order_export(t, cancelled):

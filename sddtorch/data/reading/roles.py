@@ -51,7 +51,7 @@ ROLES = {
         ),
         "margin": _each("margin", f"{_AMOUNT} -to -courier"),
         "size": _each(
-            "size, total items -?, item items, items -? -order, quantity",
+            "size, total items -?, item items, items -? -order -shipping -fee, quantity",
             "-text -stamp -date -price -cost -courier -customer -store -later",
         ),
         "fee": _each(

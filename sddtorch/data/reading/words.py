@@ -60,7 +60,7 @@ MEANINGS = {
     "straight": "straight haversine euclidean euclid crow aerial beeline geodesic",
     "duration": "duration elapsed taken duracion dauer duree",
     "fee": "fee fees",
-    "price": "price prices fare charge precio preis prix",
+    "price": "price prices fare charge charges precio preis prix",
     "cost": "cost gc amount p",
     "basket": "basket cart subtotal gmv value goods sales revenue warenkorb warenwert wert panier importe",
     "total": "total",
