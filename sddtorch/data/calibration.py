@@ -196,7 +196,9 @@ def _find_roads(
     depot = orders.depot
     unit = None if depot.on_map else unit or depot.unit
     point = tuple(depot.rows[0].tolist())
-    found = find_roads(settings.roads, settings.vehicle, point, orders.places, unit, orders.place_errors)
+    found = find_roads(
+        settings.roads, settings.vehicle, point, orders.places, unit, 1.5 * orders.place_errors
+    )
     findings.add("roads", found.description, "measured")
     for note in found.notes:
         findings.warn(note)

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from sddtorch.checks import InputError, require_extra
 from sddtorch.data.reading.files import unpacked
 from sddtorch.data.reading.log import Input, Log, reading
-from sddtorch.data.reading.places import Places, busiest_point, read_places
+from sddtorch.data.reading.places import LEAST_RADIUS, Places, busiest_point, read_places
 from sddtorch.data.reading.settings import ReadingSettings
 from sddtorch.data.reading.table import TEXT, Table
 from sddtorch.data.reading.words import words
@@ -171,6 +171,8 @@ def _draw_doors(
     if used.empty:
         return np.full((len(codes), 2), np.nan), np.zeros(len(codes))
     middle = busiest_point(_places(used))
+    away = pd.Series(_places(used).distances(middle))  # A code may also be listed in another town.
+    used = used[(away <= away.groupby(used["code"].to_numpy()).transform("min") + LEAST_RADIUS).to_numpy()]
     each = np.ceil(used["code"].map(counts) / used["code"].map(used["code"].value_counts())).to_numpy(int)
     drawn = used.iloc[np.repeat(np.arange(len(used)), each)].copy()
     east, north = _spread(_places(drawn).around(middle), _places(centres).around(middle), rng).T

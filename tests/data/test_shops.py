@@ -171,6 +171,11 @@ def test_a_table_may_hold_only_the_first_part_of_a_code(clean, logged, listed):
     assert orders.depot.rows[0] == pytest.approx([60.18, 24.94], abs=0.005)
 
 
+def test_a_stray_row_of_the_table_takes_no_orders_to_another_town(run, clean):
+    table = pd.concat([CODES, CODES[:1].assign(latitude=65.0)])
+    assert run(with_codes(clean, ["00100", "00120"]), postcodes=table).summary["orders"]["used"] == 50
+
+
 def test_geonames_file_as_it_is_downloaded(run, clean):
     rows = [("FI", "00100", 60.17, 24.94), ("FI", "00120", 60.18, 24.94), ("IT", "00100", 41.9, 12.5)]
     text = "".join(f'{land}\t{code}\t"Town\t\t\t\t\t\t\t{lat}\t{lon}\t4\n' for land, code, lat, lon in rows)

@@ -123,8 +123,11 @@ def _find_place(log: Log, settings: ReadingSettings) -> dict[str, Column | None]
             f"it has postcodes (column {address['postcode'].name!r}) but no coordinates. Add "
             "postcodes=TABLE: GeoNames' postal file, or any table of postcode, latitude and longitude."
         )
+    if place:
+        log.note("It has coordinates and no column of postcodes, so postcodes is not used.")
+        return place
     if settings.postcodes is not None:
-        raise log.lacks("the customer's postcode, which postcodes needs", "postcode")
+        raise log.lacks("the customer's postcode", "postcode")
     raise log.lacks("the customer's place (degrees, x and y, or a postcode)", "latitude", "longitude")
 
 
