@@ -8,8 +8,11 @@ ranges: # your own [low,high]; null for the error or range that the scenario's e
   take_up: null # the share of requests that buy at present prices
   walk_away: null
   pace: null # minutes a km
-split: true # also give the range of the gain from pricing alone
-days: 1000 # test days as modelled; about as many again are shared among the varied worlds
+  distance: null # a factor on the length of every leg
+kinds: null # the kinds of customer to vary, such as [nested,loss_averse]; null for all that are left open
+limits: [0.1, 0.25] # also give the gain with each of these as rules.max_change, and recommend one; [] for none
+split: true # measure the gain from pricing against present prices on the policy's own routing
+days: null # test days to share among the varied worlds; null for 256 to 1,024, by the scenario's size
 seed: 0 # of the test days and the worlds
 threads: null # null for one a core, up to 8; no result depends on it
 trust: false # allow the import of a module that a checkpoint names for a class of your own

@@ -164,6 +164,13 @@ def with_settings(policy: Policy, **changes: object) -> Policy:
     return other
 
 
+def priced_as(policy: Policy, kind: type[Policy]) -> Policy:
+    """A policy with this one's settings, value and routing, and the prices of one of the built-in classes."""
+    other = kind.__new__(kind)
+    vars(other).update(vars(policy))
+    return other
+
+
 def facing(policy: Policy, world: Scenario) -> Policy:
     """A policy at work in `world`. It knows the fleet, shift, menu and money there, but keeps its own idea
     of the roads, the traffic and the customers."""

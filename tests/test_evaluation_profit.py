@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import functools
 import json
 import math
@@ -12,11 +13,12 @@ import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
-from sddtorch.evaluation import contenders
+from sddtorch.evaluation import contenders, headline
 from sddtorch.evaluation.pages.operation import breakdown
 from sddtorch.evaluation.result import findings_of
 from sddtorch.evaluation.sizes import with_fleet
 from sddtorch.evaluation.usage import minutes_within
+from sddtorch.scenario import Evidence
 from sddtorch.world.days import Stream, draw_days
 
 SHOP = Scenario(
@@ -85,11 +87,11 @@ def test_the_breakdown_and_the_profit_can_be_worked_out_from_the_trace(saved):
         assert words in report
 
 
-def test_metrics_have_the_keys_of_the_sample_of_version_2(saved):
+def test_metrics_have_the_keys_of_the_sample_of_each_version(saved):
     stored = json.loads((saved[1] / "metrics.json").read_text())
-    sample = json.loads((Path(__file__).parent / "samples/metrics_v2.json").read_text())
-    assert stored["version"] == sample["version"] == 2
-    assert set(sample) == set(stored) > set(METRICS)
+    for version in range(2, stored["version"] + 1):
+        sample = json.loads((Path(__file__).parent / f"samples/metrics_v{version}.json").read_text())
+        assert sample["version"] == version and set(stored) >= set(sample) > set(METRICS)
 
 
 def test_a_trace_numbers_days_across_batches_and_keeps_every_digit(make_policy, tmp_path):
@@ -143,10 +145,37 @@ def test_present_prices_cover_slots_are_waived_and_ignore_the_cap(make_policy):
 
 
 def test_baselines_hold_vehicles_where_that_earns_more(make_policy):
-    scenario = Scenario("gaussian", orders=40, vehicles=2, deadlines=[240], utilities=[1], cost_per_km=0.2)
+    scenario = Scenario(
+        "gaussian", orders=40, vehicles=2, deadlines=[240], utilities=[1], cost_per_km=0.2, usual_prices=[2]
+    )
     found = contenders.given(make_policy(scenario, "fix", alpha=0.1))
     contenders.add_baselines(found, scenario, BRIEF, 0, False)
-    assert found["dist"].policy.settings.hold
+    assert found["dist"].policy.settings.hold and found["present prices"].policy.settings.hold
+
+
+def test_the_headline_is_the_gain_from_pricing_and_routing_counts_only_against_the_firms_own(
+    make_policy, tmp_path
+):
+    subject = make_policy(SHOP, "fix", alpha=1.3, tours=3)
+    evaluation = evaluate(subject, baselines=True, training=BRIEF.replace(search_trials=1))
+    routed = "present prices (same routing)"
+    gain = evaluation.difference("fix", routed)[0]
+    first_screen = " ".join(str(evaluation).partition("Means a day")[0].split())
+    assert f"Gain from pricing: By its prices, fix earns {abs(gain):.2f} a day" in first_screen
+    assert "Gain from routing: Not counted." in first_screen and "dist" not in first_screen
+    assert json.loads((evaluation.save(tmp_path).parent / "metrics.json").read_text())["headline"] == {
+        "pricing": dict(zip(("mean", "se"), evaluation.difference("fix", routed), strict=True)),
+        "routing": None,
+    }
+
+    books = {"days": 1, "held_out": False, "orders": 10, "by_hour": [0] * 24, "km": 100}
+    own = SHOP.replace(evidence=Evidence(take_up=0.4, books=books))  # 10 orders on a usual day
+    findings = dataclasses.replace(findings_of(evaluation), scenario=own)
+    km = 10 * evaluation.metrics(routed)["km"]["mean"] / evaluation.metrics(routed)["accepted"]["mean"]
+    assert headline.own_routing(findings).gain == pytest.approx(0.1 * (100 - km))
+    assert f"needs 100 km. For as many orders, this routing needs {km:.0f} km" in headline.from_routing(
+        findings
+    )
 
 
 def test_minutes_are_shared_out_among_periods():

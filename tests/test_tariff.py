@@ -138,7 +138,7 @@ def test_each_gain_is_split_by_the_same_prices_on_the_subjects_routing(trained):
     present = findings.outcomes["present prices (same routing)"]
     assert present.summary.by_option.price == pytest.approx(SMALL.usual_prices)
     assert learned(findings.outcomes["dynamic prices"].policy).tariff is None
-    assert "from routing" in str(evaluation)
+    assert "Gain from routing" in str(evaluation)
     assert "The tariff. An option is closed" in str(evaluation)
 
 

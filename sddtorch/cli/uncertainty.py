@@ -4,20 +4,28 @@ Examples:
   sddtorch uncertainty checkpoint=DIR
   sddtorch uncertainty checkpoint=DIR ranges.price_sensitivity=[0.2,0.6] ranges.take_up=[0.3,0.5]
 
-The gain is over present prices. Fitted numbers vary by their covariance, and assumed ones over their ranges.
+The gain is over present prices. The fitted numbers, the assumed ones and the kind of customer all vary.
+The answer recommends how far prices may move from today's.
 """
 
 from sddtorch.checks import InputError, flag
 from sddtorch.cli.config import Config, path_from, training_from
 from sddtorch.cli.evaluate import checkpoint_files
 from sddtorch.cli.world import check_world
-from sddtorch.evaluation.limits import UNCERTAINTY_FILES, checked_counts, checked_ranges
+from sddtorch.evaluation.limits import (
+    UNCERTAINTY_FILES,
+    checked_counts,
+    checked_kinds_and_limits,
+    checked_ranges,
+)
 from sddtorch.files import locked_folder, new_folder_name
 
 
 def run(config: Config) -> None:
-    days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
-    split, overwrite, _ = (flag(name, config[name]) for name in ("split", "overwrite", "trust"))
+    days = config["days"]
+    _, seed, threads = checked_counts(1 if days is None else days, config["seed"], config["threads"])
+    kinds, limits = checked_kinds_and_limits(config["kinds"], config["limits"])
+    split, overwrite, trust = (flag(name, config[name]) for name in ("split", "overwrite", "trust"))
     ranges = checked_ranges(config["ranges"])
     training = training_from(config)
     files = checkpoint_files(config["checkpoint"])
@@ -35,11 +43,14 @@ def run(config: Config) -> None:
             policy,
             world,
             ranges=ranges,
+            kinds=kinds,
+            limits=limits,
             days=days,
             seed=seed,
             split=split,
             training=training,
             threads=threads,
+            trust=trust,
         )
         try:
             report = uncertainty.save(out, overwrite=overwrite)  # first, as printing can fail too

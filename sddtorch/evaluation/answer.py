@@ -1,22 +1,23 @@
 """An evaluation in plain words: what to charge, what that earns, how sure that is, and what it rests on."""
 
+from sddtorch.evaluation import headline
 from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.prices import far_from_observed
 from sddtorch.evaluation.split import parts
-from sddtorch.policies import learned
+from sddtorch.policies import Present, learned
 from sddtorch.report import labels, text
 from sddtorch.scenario import Evidence
 
 _RIVALS = {
-    "present": "the present prices",
     "fix": "tuned flat prices (fix)",
     "dist": "tuned prices by distance (dist)",
 }
 _MOST_NAMED = 5  # options in a sentence
 
 
-def what_to_charge(findings: Findings) -> str:
+def what_to_charge(findings: Findings, loses: bool) -> str:
+    """`loses` says whether the subject earns less than today's prices."""
     scenario = findings.scenario
     options = findings.subject.summary.by_option
     digits = labels.price_digits(scenario)
@@ -33,8 +34,9 @@ def what_to_charge(findings: Findings) -> str:
     how = (
         "Follow the tariff below. On average customers pay" if findings.tariff else "On average customers pay"
     )
-    today = findings.named("present_routed") or findings.named("present")
-    if today and findings.gain(today).mean < 0:
+    if isinstance(findings.subject.policy, Present):
+        return f"Keep today's prices. {findings.name} withholds an option where its price would lose money."
+    if loses:
         how = f"Keep today's prices: those of {findings.name} earn no more. Its customers pay on average"
     elif not findings.tariff and findings.subject.policy.learns:
         how = f"{findings.name} sets a price for each request. {how}"
@@ -61,23 +63,21 @@ def charge_table(findings: Findings) -> tuple[list[str], list[list[str]]]:
     return ["Delivery", *today, "Mean price paid", "Eight in ten pay"], rows
 
 
-def rivals(findings: Findings) -> list[str]:
-    """Present prices and the best baseline; without baselines, the best of the other policies."""
+def rival(findings: Findings) -> str | None:
+    """The best baseline; without baselines, the best of the other policies."""
     others = [name for name, each in findings.outcomes.items() if each.role in BASELINES]
     others = others or [name for name, each in findings.outcomes.items() if each.role == "given"]
     if not others or not findings.subject.column("requests").any():
-        return []
-    best = max(others, key=lambda other: findings.estimate(other).mean)
-    return list(dict.fromkeys([findings.named("present") or best, best]))
+        return None
+    return max(others, key=lambda other: findings.estimate(other).mean)
 
 
 def what_it_earns(findings: Findings) -> str:
     earns = f"{findings.name} {findings.earns(findings.name)} a day"
-    if not rivals(findings):
+    other = rival(findings)
+    if not other:
         return f"{earns}, against a ceiling of {findings.money(findings.ceiling)}."
-    first, *rest = rivals(findings)
-    others = "".join(f" It earns {_against(findings, other)}." for other in rest)
-    return f"{earns}, {_against(findings, first)}.{_split(findings, first)}{others}"
+    return f"{earns}, {_against(findings, other)}.{_split(findings, other)}"
 
 
 def _against(findings: Findings, other: str) -> str:
@@ -85,9 +85,9 @@ def _against(findings: Findings, other: str) -> str:
     size = findings.money(abs(gain.mean))
     if relative := findings.relative_gain(other):
         size += f" ({relative[1:]})"
-    rival = _RIVALS.get(findings.outcomes[other].role, other)
+    named = _RIVALS.get(findings.outcomes[other].role, other)
     way = ("more", "less") if findings.estimate(findings.name).mean >= 0 else ("better", "worse")
-    claim = f"{size} {way[gain.mean < 0]} than {rival}"
+    claim = f"{size} {way[gain.mean < 0]} than {named}"
     return claim if gain.clear else f"{claim}, a difference that could be chance"
 
 
@@ -103,23 +103,47 @@ def _split(findings: Findings, other: str) -> str:
 
 def how_sure(findings: Findings) -> str:
     """The luck of the test days, and a pointer to what that leaves out."""
-    rival = next(iter(rivals(findings)), None)
-    estimate = findings.gain(rival) if rival else findings.estimate(findings.name)
+    other = headline.reference(findings) or rival(findings)
+    estimate = findings.gain(other) if other else findings.estimate(findings.name)
     interval = text.interval(estimate, findings.digits)
     said = "There are too few days to tell."
     if interval != text.UNKNOWN:
         span = f"{interval} {findings.scenario.currency}".strip()
-        what = "gain" if rival else findings.aim
+        what = "gain" if other else findings.aim
         said = f"If the model is right, the {what} is {span} a day (95% interval)."
     if not findings.scenario.present_prices:
         return said
-    return f"{said} Doubt about the model itself may be far larger: sddtorch uncertainty measures it."
+    return f"{said} Doubt about the model may be far larger: sddtorch uncertainty measures it."
+
+
+def points(findings: Findings) -> dict[str, str]:
+    """The answer on a firm's first screen, by question."""
+    today = headline.reference(findings)
+    charge = what_to_charge(findings, today is not None and findings.gain(today).mean < 0)
+    if today:
+        earned = {
+            "Gain from pricing": f"{headline.from_pricing(findings)} {findings.losses}".strip(),
+            "How sure that is": beside_gain(how_sure(findings), findings),
+            "Gain from routing": headline.from_routing(findings),
+        }
+    else:
+        earned = {
+            "What that earns": f"{what_it_earns(findings)} {findings.losses}".strip(),
+            "How sure that is": beside_gain(how_sure(findings), findings),
+        }
+    return {"What to charge": charge} | {title: said for title, said in earned.items() if said}
+
+
+def beside_gain(said: str, findings: Findings) -> str:
+    """What is said of a gain, and then the doubts of calibration that it rests on."""
+    evidence = findings.scenario.evidence or Evidence()
+    rests = ["It rests on a log that calibration doubted."] if evidence.doubts else []
+    return " ".join([said, *rests, *evidence.doubts]).strip()
 
 
 def doubts(findings: Findings) -> list[str]:
     """What must be said before any gain, beside the books' own disagreements."""
-    evidence = findings.scenario.evidence or Evidence()
-    return [*evidence.doubts, *filter(None, [far_from_observed(findings.subject.paid, findings.scenario)])]
+    return list(filter(None, [far_from_observed(findings.subject.paid, findings.scenario)]))
 
 
 def grounds(findings: Findings) -> dict[str, tuple[str, ...]]:

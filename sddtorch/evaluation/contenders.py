@@ -1,6 +1,8 @@
 """Which policies an evaluation runs, and under which names."""
 
+import functools
 import itertools
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -8,12 +10,13 @@ from sddtorch.checks import InputError
 from sddtorch.engine.effort import holds
 from sddtorch.evaluation.books import PresentPrices
 from sddtorch.evaluation.routed import on_routing_of, routes_alike
-from sddtorch.policies import Policy, facing, learned, with_learned, with_settings
+from sddtorch.policies import Policy, Present, facing, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PolicySettings, PriceRules
 from sddtorch.settings.training import Training
 from sddtorch.training.search import unset
 from sddtorch.training.train import train, validation_profit
+from sddtorch.world.days import logged_days
 
 MAX_POLICIES = 32
 
@@ -67,9 +70,14 @@ def given(policies: Policies) -> dict[str, Contender]:
 
 
 def add_without_rules(found: dict[str, Contender]) -> None:
-    """Add the subject with its price rules lifted, if it has any. A tariff's table has them built in."""
+    """Add the subject with its price rules lifted, if it has any. A tariff's table has them built in, and
+    today's prices need none."""
     name, (subject, _) = next(iter(found.items()))
-    if subject.settings.rules != PriceRules() and learned(subject).tariff is None:
+    if (
+        subject.settings.rules != PriceRules()
+        and learned(subject).tariff is None
+        and not isinstance(subject, Present)
+    ):
         found[_free(f"{name} (no rules)", found)] = Contender(
             with_settings(subject, rules=PriceRules()), "no_rules"
         )
@@ -85,7 +93,7 @@ def add_baselines(
 ) -> None:
     """Add each baseline that is not there already, tuned on search days of `scenario`.
 
-    Where holding vehicles could pay, each is tuned with and without it, and the better one is kept.
+    Where holding vehicles could pay, each also runs with it, and the better way is kept.
     """
     subject = next(iter(found.values())).policy
     own = subject.settings
@@ -93,25 +101,28 @@ def add_baselines(
         scenario = scenario.replace(price_cap=None, min_on_time=0.0)
     plain = PolicySettings("fix", belief=own.belief, min_on_time=own.min_on_time)
     ruled = plain.replace(rules=own.rules)
-    wanted: dict[Role, list[PolicySettings]] = {"dist": [ruled.replace(name="dist")], "fix": [ruled]}
-    if scenario.has_running_costs or scenario.slots or holds(subject):
-        for ways in wanted.values():
-            ways.append(ways[0].replace(hold=True, patience=own.patience))
+    wanted: dict[Role, PolicySettings] = {"dist": ruled.replace(name="dist"), "fix": ruled}
     if scenario.present_prices:  # These are a fact, so no rule may change them.
         scalable = scenario.base_prices == scenario.present_prices and scenario.free_above is None
-        wanted["present"] = [plain.replace(alpha=1.0) if scalable else plain.replace(name=PresentPrices)]
-    for role, ways in wanted.items():
-        if role not in roles:
-            continue
-        tuned = [train(scenario, settings, training, seed=seed, progress=progress) for settings in ways]
-        baseline = (
-            tuned[0] if len(tuned) == 1 else max(tuned, key=lambda way: validation_profit(way, training))
-        )
+        wanted["present"] = plain.replace(alpha=1.0) if scalable else plain.replace(name=PresentPrices)
+    may_hold = scenario.has_running_costs or scenario.slots or holds(subject)
+    for role in (role for role in wanted if role in roles):
+        effort = _brief(training) if may_hold or scenario.present_prices else training
+        baseline = train(scenario, wanted[role], effort, seed=seed, progress=progress)
+        if may_hold:
+            holding = with_settings(baseline, hold=True, patience=own.patience)
+            baseline = max((baseline, holding), key=functools.partial(validation_profit, training=effort))
         if not any(
             each.role in ("subject", "given") and _same(each.policy, baseline) for each in found.values()
         ):
             name = "present prices" if role == "present" else f"{role} (tuned)" if role in found else role
             found[_free(name, found)] = Contender(baseline, role)
+
+
+def _brief(training: Training) -> Training:
+    """For a real operation's baselines. Profit is flat near the best α and γ, so few days lose little."""
+    days = {name: getattr(training, name) for name in ("search_days", "validation_days")}
+    return training.replace(**{name: max(count // 4, min(count, 50)) for name, count in days.items()})
 
 
 def add_present(
@@ -133,12 +144,25 @@ def add_split(found: dict[str, Contender], training: Training, progress: bool) -
 
 
 def add_routed(found: dict[str, Contender], training: Training, progress: bool) -> None:
+    """Beside present prices the others matter less, and are tuned briefly with the subject's value."""
     subject = next(iter(found.values())).policy
+    has_present = any(each.role == "present" for each in found.values())
     for name, (baseline, role) in list(found.items()):
         if role in ROUTED and not routes_alike(subject, baseline):
-            routed = on_routing_of(subject, baseline, training, role != "present", progress)
+            is_minor = has_present and role != "present"
+            effort = _brief(training) if is_minor else training
+            routed = on_routing_of(subject, baseline, effort, role != "present", progress, not is_minor)
             label = f"{name.removesuffix(' (tuned)')} (same routing)"
             found[_free(label, found)] = Contender(routed, ROUTED[role])
+
+
+def days_for(contender: Contender, scenario: Scenario, days: int) -> int:
+    """Replays of the same few real days add little, so slow policies below the first screen get fewer."""
+    real = logged_days(scenario)
+    is_minor = contender.role in ("no_rules", "fix_routed", "dist_routed")
+    if not (real and is_minor and contender.policy.settings.routing == "value"):
+        return days
+    return min(days, real * math.ceil(max(days / 8, 100) / real))
 
 
 def _same(policy: Policy, baseline: Policy) -> bool:

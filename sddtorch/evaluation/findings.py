@@ -9,6 +9,7 @@ from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.books import Comparison
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 from sddtorch.evaluation.outcome import Outcome
+from sddtorch.evaluation.routed import routes_alike
 from sddtorch.policies import learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.report import labels, text
@@ -75,7 +76,8 @@ class Findings:
         one_of("metric", metric, METRICS)
         values = self.outcomes[one_of("The policy's name", name, self.names)].column(metric)
         if less is not None:
-            values = values - self.outcomes[one_of("The policy's name", less, self.names)].column(metric)
+            others = self.outcomes[one_of("The policy's name", less, self.names)].column(metric)
+            values = values[: len(others)] - others[: len(values)]  # on the days that both have run
         return daily_mean(values, self.real_days)
 
     def gain(self, over: str) -> Estimate:
@@ -89,6 +91,9 @@ class Findings:
 
     def named(self, role: str) -> str | None:
         return next((name for name, outcome in self.outcomes.items() if outcome.role == role), None)
+
+    def routes_like(self, name: str) -> bool:
+        return routes_alike(self.subject.policy, self.outcomes[name].policy)
 
     def money(self, value: float) -> str:
         return labels.money(value, self.digits, self.scenario)
@@ -131,5 +136,10 @@ class Findings:
         errors = "One real day gives no standard error."
         if self.real_days > 1:
             errors = "Errors and intervals count each real day once, however often it is replayed."
+        if fewer := {
+            name: len(each.totals) for name, each in self.outcomes.items() if len(each.totals) < self.days
+        }:
+            first = min(fewer.values())
+            errors += f" To save time, {text.listed(list(fewer))} ran on the first {first:,} days only."
         days = text.count(self.real_days, "held-out day")
         return f"The test days replay {days} of the order log: {real} simulated. {errors}"

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sddtorch.checks import InputError, flag
 from sddtorch.engine.record import METRICS
+from sddtorch.evaluation.answer import beside_gain
 from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, checked_training, fleet_sizes
 from sddtorch.evaluation.result import Evaluation, findings_of
 from sddtorch.evaluation.run import evaluate
@@ -52,7 +53,7 @@ class FleetSweep:
             heading,
             text.grid(["vehicles", "policy", first.aim, "served", "missed", "rejected"], sizes.rows(), 2),
             text.grid(["vehicles", first.name, "added by each", "95% interval"], sizes.step_rows()),
-            text.wrapped(sizes.verdict()),
+            text.wrapped(beside_gain(sizes.verdict(), first)),
             text.wrapped(first.caveat),
         ]
         return "\n\n".join(filter(None, parts))

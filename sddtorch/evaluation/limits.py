@@ -14,6 +14,7 @@ TRACE_FILES = ("requests.csv", "tours.csv")
 FLEET_FILES = ("report.html", "fleet.csv")
 UNCERTAINTY_FILES = ("report.html", "uncertainty.json")
 MAX_SIZES = 50
+MAX_LIMITS = 12
 MAX_TRACED = 50_000_000  # requests: about 6 GB
 _FLEET_STEP = 0.15  # of the fleet: enough for a step to show in the profit
 
@@ -50,6 +51,15 @@ def checked_ranges(ranges: object) -> dict[str, tuple[float, float]]:
                 raise InputError(f"ranges.{name} must be [low,high], not {list(ends)}.")
             checked[name] = ends[0], ends[1]
     return checked
+
+
+def checked_kinds_and_limits(kinds: object, limits: object) -> tuple[list[str] | None, list[float]]:
+    if kinds is not None and not isinstance(kinds, list | tuple):
+        raise InputError(f"kinds must be a list such as [nested,loss_averse], not {kinds!r}.")
+    checked = sorted(set(numbers("limits", limits, 0, 100)))
+    if len(checked) > MAX_LIMITS:
+        raise InputError(f"limits may have {MAX_LIMITS} entries at most, such as [0.1,0.25].")
+    return kinds if kinds is None else [str(getattr(each, "model", None) or each) for each in kinds], checked
 
 
 def sizes_around(vehicles: int) -> list[int]:

@@ -1,7 +1,8 @@
 """An evaluation as text for the terminal."""
 
 from sddtorch.engine.record import COUNTS
-from sddtorch.evaluation import answer
+from sddtorch.evaluation import answer, headline
+from sddtorch.evaluation.contenders import ROUTED
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.prices import tariff_text
 from sddtorch.evaluation.split import kept_on_test_days, split_rows
@@ -12,7 +13,11 @@ _SERVICE = COUNTS[1:]  # Requests are the same for all.
 
 
 def printout(findings: Findings) -> str:
-    parts = [*opening(findings), _heading(findings)]
+    has_headline = headline.reference(findings) is not None
+    parts = checks(findings)
+    if has_headline:
+        parts += [*points_text(answer.points(findings)), text.grid(*headline.table(findings))]
+    parts += [*grounds(findings), _heading(findings)]
     if findings.scenario.counts_profit:
         parts += [_means(findings, _MONEY), _means(findings, (*_SERVICE, "km"))]
     else:
@@ -24,28 +29,36 @@ def printout(findings: Findings) -> str:
         parts.append(text.grid(["gain over", "in all", "from routing", "from pricing"], rows))
     if findings.tariff:
         parts.append(tariff_text(findings.tariff, findings.scenario))
-    notes = [kept_on_test_days(findings), findings.losses, findings.caveat]
+    notes = [kept_on_test_days(findings), "" if has_headline else findings.losses, findings.caveat]
     if (free := findings.named("no_rules")) is not None:
         notes.append(
             f"{free} is {findings.name} with its price rules lifted, and not trained or tuned again."
         )
-    if rows:
+    if any(map(findings.named, ROUTED.values())):
         notes.append(
-            f"A baseline marked (same routing) plans its routes as {findings.name} does. What it gains by "
-            "that is from routing, and the rest is from pricing."
+            f"A baseline marked (same routing) plans its routes as {findings.name} does, so the gain over it "
+            f"is from pricing. The other baselines use {headline.SIMPLE_RULE}."
         )
-    if findings.scenario.evidence:
-        notes.append(answer.how_sure(findings))
+    if findings.scenario.evidence and not has_headline:
+        notes.append(answer.beside_gain(answer.how_sure(findings), findings))
     return "\n\n".join(filter(None, [*parts, *map(text.wrapped, notes)]))
 
 
-def opening(findings: Findings) -> list[str]:
-    """What comes before any gain: the model beside the log, then warnings and assumptions."""
+def checks(findings: Findings) -> list[str]:
+    """What comes before any gain: the model beside the log, and prices far from those observed."""
     parts = [str(findings.books)] if findings.books else []
-    parts += [text.wrapped(f"Warning: {doubt}") for doubt in answer.doubts(findings)]
-    for title, sentences in answer.grounds(findings).items():
-        parts.append("\n".join([f"{title}:", *(text.wrapped(f"- {each}", "  ") for each in sentences)]))
-    return parts
+    return parts + [text.wrapped(f"Warning: {doubt}") for doubt in answer.doubts(findings)]
+
+
+def points_text(points: dict[str, str]) -> list[str]:
+    return [text.wrapped(f"{title}: {said}") for title, said in points.items()]
+
+
+def grounds(findings: Findings) -> list[str]:
+    return [
+        "\n".join([f"{title}:", *(text.wrapped(f"- {each}", "  ") for each in sentences)])
+        for title, sentences in answer.grounds(findings).items()
+    ]
 
 
 def _heading(findings: Findings) -> str:

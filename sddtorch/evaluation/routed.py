@@ -49,12 +49,12 @@ def routes_alike(a: Policy, b: Policy) -> bool:
 
 
 def on_routing_of(
-    subject: Policy, baseline: Policy, training: Training, tune: bool, progress: bool
+    subject: Policy, baseline: Policy, training: Training, tune: bool, progress: bool, retrain: bool = True
 ) -> Policy:
     """The baseline with the subject's routing, and at its best there.
 
-    With `tune`, its α and γ are searched again. A value starts as the subject's and is trained on for these
-    prices; the one of the two that earns more is kept.
+    With `tune`, its α and γ are searched again. A value starts as the subject's and with `retrain` is trained
+    on for these prices; the one of the two that earns more is kept.
     """
     own = subject.settings
     by_value = own.routing == "value" or bool(own.moves)
@@ -78,7 +78,7 @@ def on_routing_of(
 
         if tune:
             policy = _tuned(policy, profit)
-        return max((policy, refine(policy, training)), key=profit) if by_value else policy
+        return max((policy, refine(policy, training)), key=profit) if by_value and retrain else policy
 
 
 def _tuned(policy: Policy, profit: Callable[[Policy], float]) -> Policy:

@@ -59,9 +59,10 @@ def evaluate(
             if split:
                 contenders.add_split(found, training, progress)
     traces = {next(iter(found)): Trace()} if trace else {}
-    with progress_bar("evaluate", days * len(found), unit="day", show=progress) as bar:
+    counts = {name: contenders.days_for(each, scenario, days) for name, each in found.items()}
+    with progress_bar("evaluate", sum(counts.values()), unit="day", show=progress) as bar:
         outcomes = {
-            name: play(each, scenario, days, seed, threads, bar.update, traces.get(name))
+            name: play(each, scenario, counts[name], seed, threads, bar.update, traces.get(name))
             for name, each in found.items()
         }
     return Evaluation(

@@ -27,6 +27,9 @@ def parts(findings: Findings) -> dict[str, tuple[Estimate, Estimate]]:
 
 
 def split_rows(findings: Findings) -> list[list[str]]:
+    """Empty where there are present prices: the headline splits the gain over those."""
+    if findings.named("present"):
+        return []
     return [
         [name, *(text.with_error(each, findings.digits, "+") for each in (findings.gain(name), *both))]
         for name, both in parts(findings).items()

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from sddtorch.engine.record import COUNTS, METRICS
+from sddtorch.evaluation import headline
 from sddtorch.evaluation.answer import doubts
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.split import parts
 from sddtorch.files import atomic, csv_text, write_text
+from sddtorch.scenario import Evidence
 
 FORMAT = "sddtorch.metrics"
-VERSION = 2  # It only adds keys to version 1.
+VERSION = 3  # Each version only adds keys.
 
 
 def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
@@ -32,24 +34,39 @@ def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
         "seed": findings.seed,
         "ceiling": findings.ceiling,
         "trace": with_trace,
-        "policies": {name: {"role": each.role, **metrics(name)} for name, each in findings.outcomes.items()},
+        "policies": {
+            name: {"role": each.role, "days": len(each.totals), **metrics(name)}
+            for name, each in findings.outcomes.items()
+        },
         "differences": {name: metrics(subject, name) for name in findings.names[1:]},
         "split": {
             name: {"routing": routing.plain(), "pricing": pricing.plain()}
             for name, (routing, pricing) in parts(findings).items()
         },
+        "headline": _headline(findings),
         **background(findings),
     }
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
+def _headline(findings: Findings) -> dict[str, Any]:
+    """The gain from pricing, and that from routing against the firm's own figures; None where not known."""
+    other = headline.reference(findings)
+    own = headline.own_routing(findings)
+    return {
+        "pricing": findings.gain(other).plain() if other and findings.routes_like(other) else None,
+        "routing": own and own.gain,
+    }
+
+
 def background(findings: Findings) -> dict[str, Any]:
     """What the figures rest on, and the tariff if there is one."""
-    evidence = findings.scenario.evidence
+    evidence = findings.scenario.evidence or Evidence()
     return {
         "books": findings.books and findings.books.summary(),
-        "assumptions": evidence.assumptions if evidence else [],
-        "warnings": [*doubts(findings), *(evidence.warnings if evidence else ())],
+        "assumptions": evidence.assumptions,
+        "doubts": evidence.doubts,
+        "warnings": [*doubts(findings), *evidence.doubts, *evidence.warnings],
         "tariff": findings.tariff and asdict(findings.tariff),
     }
 

@@ -207,6 +207,15 @@ class Scenario:
                 raise roster_and_vehicles()
         return replace(self, **(changes if roster is None else changes | {"vehicles": 1}))
 
+    def with_choice(self, model: ChoiceModel, **changes: Any) -> Self:
+        """A checked copy whose customers choose by `model`."""
+        utilities = model.utilities.clip(-100, 100).tolist()
+        count = len(self.deadlines)
+        tastes = {"utilities": utilities[:count], "slot_utilities": utilities[count:]}
+        return self.replace(
+            customers=model.customers, price_sensitivity=model.sensitivity, **tastes, **changes
+        )
+
     @property
     def options(self) -> int:
         """The length of the menu: the deadlines, then the slots."""

@@ -152,11 +152,7 @@ def _counted(shown: Shown, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _left_open(kind: Kind, low: float, high: float) -> str:
-    if not kind.limit:
-        return ""
-    if low:
-        return f"from {kind.describe(low)} to {kind.describe(high)}"
-    return "any strength" if high >= 1 else f"up to {kind.describe(high)}"
+    return "any strength" if not low and high >= 1 else kind.describe(low, high)
 
 
 def _say(kept: Fit, is_given: bool, summary: dict[str, Any], findings: Findings) -> None:

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from sddtorch.evaluation import answer
+from sddtorch.evaluation import answer, headline
 from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.pages import customers, opening, operation
 from sddtorch.evaluation.pages.settings import add_settings, rules_in_words
-from sddtorch.evaluation.routed import routes_alike
 from sddtorch.evaluation.split import split_rows
 from sddtorch.report import labels, text
 from sddtorch.report.day import add_day
@@ -23,9 +22,10 @@ _KINDS = {
     "never below a price list with a surcharge for distance",
     "joint": "Prices, vehicle and tour chosen together for each request",
     "tariff": "A printed table of prices, with vehicle and tour chosen as in joint",
+    "present": "Today's prices where they pay, with vehicle and tour chosen as in joint",
 }
 _ROLES = {
-    "present": "The prices charged today",
+    "present": f"The prices charged today, under {headline.SIMPLE_RULE}",
     "no_rules": "The first policy with its price rules lifted",
     "dynamic": "The tariff's routing, with prices set for each request, as in joint",
     "present_routed": "The prices charged today, on the first policy's routing",
@@ -39,7 +39,9 @@ def evaluation_page(findings: Findings) -> Page:
     subject = findings.subject
     page = Page(f"What {name} earns", "" if findings.is_firm else answer.what_it_earns(findings))
     if findings.is_firm:
-        opening.add_opening(page, findings, answer.how_sure(findings))
+        opening.add_opening(page, findings, answer.points(findings))
+        if headline.reference(findings):
+            page.table(*headline.table(findings), "± is one standard error.", highlight=0)
         opening.add_charges(page, findings)
         opening.add_grounds(page, findings)
     if findings.caveat:
@@ -84,7 +86,7 @@ def _add_earnings(page: Page, findings: Findings) -> None:
         ceiling = "what the best prices would earn if the fleet were never late, and never too busy"
     page.section(title)
     page.paragraph(
-        f"{meaning} Every policy met the same {text.count(findings.days, 'test day')}, kept apart from "
+        f"{meaning} Policies met the same {text.count(findings.days, 'test day')}, kept apart from "
         f"training and tuning. The ceiling is {ceiling}."
     )
     _add_bars(page, findings)
@@ -107,7 +109,7 @@ def _add_earnings(page: Page, findings: Findings) -> None:
 
 def _add_split(page: Page, findings: Findings) -> None:
     name = findings.name
-    baselines = [each.policy for each in findings.outcomes.values() if each.role in BASELINES]
+    baselines = [other for other, each in findings.outcomes.items() if each.role in BASELINES]
     if rows := split_rows(findings):
         page.section("Routing or pricing?")
         page.paragraph(
@@ -115,7 +117,7 @@ def _add_split(page: Page, findings: Findings) -> None:
             "it gains there is due to routing, which a firm may have already. The rest is due to pricing."
         )
         page.table(["Gain a day over", "In all", "From routing", "From pricing"], rows)
-    elif not all(routes_alike(findings.subject.policy, baseline) for baseline in baselines):
+    elif not headline.reference(findings) and not all(map(findings.routes_like, baselines)):
         page.paragraph(
             f"{name} also plans its routes differently from the baselines, so not all of the difference "
             "comes from prices."

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from sddtorch.evaluation.answer import beside_gain
 from sddtorch.evaluation.pages.settings import scenario_rows
 from sddtorch.evaluation.sizes import Sizes
 from sddtorch.report import labels, text
@@ -20,7 +21,7 @@ def fleet_page(sweep: Sizes) -> Page:
     )
     if scenario.counts_profit:
         meaning = "Profit is delivery fees and the margin on goods, less penalties and the fleet's costs."
-    page = Page("How many vehicles?", sweep.verdict() or _answer(sweep))
+    page = Page("How many vehicles?", beside_gain(sweep.verdict() or _answer(sweep), first))
     if first.caveat:
         page.note(first.caveat)
     _add_picture(page, sweep)

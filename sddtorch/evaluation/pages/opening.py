@@ -8,7 +8,7 @@ from sddtorch.report import labels
 from sddtorch.report.page import Page
 
 
-def add_opening(page: Page, findings: Findings, how_sure: str) -> None:
+def add_opening(page: Page, findings: Findings, points: dict[str, str]) -> None:
     """The books come before any gain."""
     books = findings.books
     if books:
@@ -16,20 +16,11 @@ def add_opening(page: Page, findings: Findings, how_sure: str) -> None:
         page.table([books.title, *books.header[1:]], books.rows, f"At present prices. {verdict}")
     for note in [*(books.disagreements if books else ()), *answer.doubts(findings)]:
         page.note(note)
-    if grounds := answer.grounds(findings):
-        listed = sum(map(len, grounds.values()))
-        how_sure += (
-            f" Read the {listed} assumptions and warnings below."
-            if listed > 1
-            else " One assumption or warning stands below."
-        )
-    page.points(
-        {
-            "What to charge": answer.what_to_charge(findings),
-            "What that earns": f"{answer.what_it_earns(findings)} {findings.losses}".strip(),
-            "How sure that is": how_sure,
-        }
-    )
+    if listed := sum(map(len, answer.grounds(findings).values())):
+        below = f"Read the {listed} assumptions and warnings below."
+        below = below if listed > 1 else "One assumption or warning stands below."
+        points = points | {"How sure that is": f"{points['How sure that is']} {below}"}
+    page.points(points)
 
 
 def add_charges(page: Page, findings: Findings) -> None:

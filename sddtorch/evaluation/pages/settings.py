@@ -8,6 +8,7 @@ from sddtorch.policies import Policy
 from sddtorch.report import labels, text
 from sddtorch.report.page import Page
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.customers.model import Customers
 from sddtorch.settings.policy import PriceRules
 
 _NOT_THE_WORLD = ("held_out", "evidence", "price_cap", "min_on_time")
@@ -23,6 +24,7 @@ def rules_in_words(rules: PriceRules) -> str:
         "" if rules.cap is None else f"no price above {rules.cap:.10g}",
         f"allowed prices: {ladder}" if rungs else "",
         "a faster option never costs less" if rules.ordered else "",
+        "" if rules.max_change is None else f"within {100 * rules.max_change:g}% of today's prices",
     ]
     return "; ".join(filter(None, parts))
 
@@ -66,10 +68,22 @@ def scenario_rows(scenario: Scenario, vehicles: str = "") -> list[list[str]]:
         "Options": ", ".join(labels.options(scenario)),
         "Their utilities": ", ".join(f"{utility:.4g}" for utility in scenario.option_utilities),
         "Price sensitivity": f"{scenario.price_sensitivity:.4g}",
+        "Kind of customer": _customers(scenario.customers),
         labels.in_currency("Present prices", scenario): _list(scenario.present_prices) + free,
         labels.in_currency("Penalty", scenario): f"{scenario.penalty:.10g}",
     }
     return [[name, value] for name, value in (rows | _operation_rows(scenario)).items() if value]
+
+
+def _customers(customers: Customers) -> str:
+    """Empty for the plain logit."""
+    parts = [
+        f"a nest of options {_list(nest.options)} with parameter {nest.parameter:.3g}"
+        for nest in customers.nests
+    ]
+    parts += [text.count(len(customers.segments), "segment")] * bool(customers.segments)
+    parts += [f"loss aversion {customers.loss_aversion:.3g}"] * (customers.loss_aversion != 1)
+    return customers.model or "; ".join(parts)
 
 
 def _operation_rows(scenario: Scenario) -> dict[str, str]:

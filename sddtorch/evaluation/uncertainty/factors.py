@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 from scipy.stats import qmc
 
+from sddtorch.evaluation.uncertainty.variants import Variants
 from sddtorch.scenario import Evidence, Scenario
+from sddtorch.scenario.customers.kinds import equivalent_logit
 from sddtorch.scenario.evidence import Fitted
 
 ERRORS = 2.0  # standard errors either way: the reach of a fitted number in tables and pictures
@@ -56,30 +58,39 @@ class Factor(NamedTuple):
 
 
 class Doubts(NamedTuple):
-    """A point has a coordinate for each factor, then a standard normal one for each column of `spread`."""
+    """A point has a coordinate for each factor, a standard normal one for each column of `spread`, and last
+    the index of a variant. Tastes are those of the scenario's `equivalent_logit`."""
 
     factors: tuple[Factor, ...]
     pivot: np.ndarray  # [options] how the utilities move with the price sensitivity
     spread: np.ndarray  # [options, k] what remains of their fitted errors
+    variants: Variants
 
     @property
     def is_normal(self) -> np.ndarray:
-        """[coordinates]"""
+        """[coordinates] but the last."""
         return np.array([each.source == "fitted" for each in self.factors] + [True] * self.spread.shape[1])
 
     @property
     def origin(self) -> np.ndarray:
         """The point of the scenario as it is."""
-        return np.array([each.origin for each in self.factors] + [0.0] * self.spread.shape[1])
+        return np.array(
+            [each.origin for each in self.factors] + [0.0] * self.spread.shape[1] + [self.variants.own]
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """[count, coordinates] evenly spread points, in random order. `count` is a power of 2."""
-        shares = rng.permutation(qmc.Sobol(len(self.is_normal), seed=rng).random(count)).clip(1e-6, 1 - 1e-6)
-        return np.where(self.is_normal, ndtri(shares), 2 * shares - 1)
+        shares = rng.permutation(qmc.Sobol(len(self.is_normal) + 1, seed=rng).random(count)).clip(
+            1e-6, 1 - 1e-6
+        )
+        variant = self.variants.weights.cumsum().searchsorted(shares[:, 0])
+        return np.column_stack(
+            [np.where(self.is_normal, ndtri(shares[:, 1:]), 2 * shares[:, 1:] - 1), variant]
+        )
 
 
 def find_doubts(
-    scenario: Scenario, take_up: float, ranges: Mapping[str, tuple[float, float]], replays: bool
+    scenario: Scenario, take_up: float, ranges: Mapping[str, tuple[float, float]], variants: Variants
 ) -> Doubts:
     """The caller's `ranges` win over the evidence, and the evidence over the usual ranges.
 
@@ -87,18 +98,20 @@ def find_doubts(
 
     Args:
         take_up: The model's own, at present prices.
-        replays: Whether the days are real ones, whose demand is not in doubt but known.
     """
     evidence = scenario.evidence or Evidence()
     centres = {
-        "price_sensitivity": scenario.price_sensitivity,
+        "price_sensitivity": equivalent_logit(scenario.choice).sensitivity,
         "take_up": min(evidence.take_up or take_up, _MOST_TAKE_UP),
         "walk_away": scenario.walk_away,
         "pace": scenario.travel.pace * scenario.travel.slowdown,
         "demand": scenario.orders,
+        "distance": 1.0,
     }
     pivot, spread = _utility_errors(scenario, evidence)
-    factors = {name: _usual(name, centre) for name, centre in centres.items() if name != "demand"}
+    factors = {
+        name: _usual(name, centre) for name, centre in centres.items() if name not in ("demand", "distance")
+    }
     if spread.size:
         del factors["take_up"]  # Fitted utilities give it.
     for group in evidence.fitted:
@@ -107,17 +120,22 @@ def find_doubts(
                 centre = value if name == "demand" else centres[name]
                 reach = ERRORS * math.sqrt(max(variance, 0)) * centre / value
                 factors[name] = Factor(name, "fitted", centre, centre - reach, centre + reach)
-    for each in (each for each in evidence.assumed if each.name in centres):
+    for each in evidence.assumed:
         scale, back = _SCALES.get(each.name, _RATIO_SCALE)
         centre = centres[each.name]
         ends = back(scale([each.low, each.high]) + scale(centre) - scale(each.value))
         factors[each.name] = _ranged(each.name, "assumed", centre, *ends)
     for name, (low, high) in ranges.items():
         factors[name] = _ranged(name, "given", centres[name], low, high)
-    idle = {"walk_away": not scenario.margin, "demand": replays}
+    idle = {
+        "walk_away": not scenario.margin,
+        "demand": scenario.held_out is not None,
+    }  # Real days have known demand.
     if factors["price_sensitivity"].source != "fitted":
         pivot = np.array(scenario.present_prices)
-    return Doubts(tuple(each for name, each in factors.items() if not idle.get(name)), pivot, spread)
+    return Doubts(
+        tuple(each for name, each in factors.items() if not idle.get(name)), pivot, spread, variants
+    )
 
 
 def _usual(name: str, centre: float) -> Factor:

@@ -4,27 +4,30 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sddtorch.evaluation import answer
+from sddtorch.evaluation import printout
 from sddtorch.evaluation.limits import UNCERTAINTY_FILES
 from sddtorch.evaluation.prices import tariff_text
-from sddtorch.evaluation.printout import opening
 from sddtorch.evaluation.stored import background
 from sddtorch.evaluation.uncertainty import words
 from sddtorch.evaluation.uncertainty.spread import Effect, Spread
+from sddtorch.evaluation.uncertainty.steps import recommended
 from sddtorch.files import PathLike, locked_folder, write_text
 from sddtorch.report import text
 
 FORMAT = "sddtorch.uncertainty"
-VERSION = 1
+VERSION = 2  # It only adds keys to version 1.
 
 
 class Uncertainty:
     """The result of `assess_uncertainty`. Print it for the answer in words.
 
     Attributes:
-        gain: The profit a day over present prices, in the scenario as it is.
+        gain: The profit a day over present prices under a simple dispatch rule, in the scenario as it is.
         low, high: The ends of its 90 % range.
         chance_of_loss: The chance that it is below 0.
+        pricing: The gain over present prices on the same routing, and the ends of its range; None if that
+            was not run.
+        max_change: The recommended `rules.max_change`: 0 to keep today's prices, or None for no limit.
         summary: The content of `uncertainty.json`.
     """
 
@@ -33,6 +36,9 @@ class Uncertainty:
         self.gain = assessed.whole.modelled.mean
         self.low, _, self.high = assessed.whole.quantiles
         self.chance_of_loss = assessed.whole.chance_of_loss
+        pricing = assessed.pricing
+        self.pricing = pricing and (pricing.modelled.mean, *pricing.quantiles[::2])
+        self.max_change = recommended(assessed.steps)[0].limit
         self.summary: dict[str, Any] = {
             "format": FORMAT,
             "version": VERSION,
@@ -41,8 +47,13 @@ class Uncertainty:
             "worlds": assessed.worlds,
             "days_a_world": assessed.days,
             "real_days": findings.real_days,
-            "gain": _plain(assessed.whole),
-            "pricing": assessed.pricing and _plain(assessed.pricing),
+            "gain": _plain(assessed.whole, assessed),
+            "pricing": pricing and _plain(pricing, assessed),
+            "steps": [
+                {"max_change": step.limit, "safe": step.is_safe, **_plain(step.spread, assessed)}
+                for step in (assessed.steps if pricing else ())
+            ],
+            "recommended_max_change": self.max_change,
             **background(findings),
         }
         self._assessed = assessed
@@ -62,13 +73,14 @@ class Uncertainty:
         assessed = self._assessed
         findings = assessed.findings
         parts = [
-            *opening(findings),
-            text.wrapped(f"What to charge: {answer.what_to_charge(findings)}"),
+            *printout.checks(findings),
+            *printout.points_text(words.points(assessed)),
+            *(
+                text.grid(*table, 1 + (name in ("kinds", "effects")))
+                for name, table in words.tables(assessed).items()
+            ),
             tariff_text(findings.tariff, findings.scenario) if findings.tariff else "",
-            text.wrapped(f"What that earns: {answer.what_it_earns(findings)} {findings.losses}"),
-            text.wrapped(f"How sure that is: {words.how_sure(assessed)}"),
-            text.grid(words.RANGES_HEADER, words.range_rows(assessed)),
-            text.grid(words.EFFECTS_HEADER, words.effect_rows(assessed), 2),
+            *printout.grounds(findings),
             text.wrapped(words.method(assessed)),
         ]
         return "\n\n".join(filter(None, parts))
@@ -77,13 +89,18 @@ class Uncertainty:
         return f"<Uncertainty: a gain of {self.gain:.4g}, from {self.low:.4g} to {self.high:.4g}>"
 
 
-def _plain(spread: Spread) -> dict[str, Any]:
+def _plain(spread: Spread, assessed: words.Assessed) -> dict[str, Any]:
     return {
         "modelled": spread.modelled.plain(),
         **dict(zip(("low", "median", "high"), spread.quantiles, strict=True)),
         "chance_of_loss": spread.chance_of_loss,
         "factors": {effect.factor.name: _plain_effect(effect) for effect in spread.effects},
         "share_of_utilities": spread.utilities,
+        "kinds": [
+            {"kind": variant.kind.name, "strength": variant.strength, "gain": gain}
+            for variant, gain in zip(assessed.variants.each, spread.by_variant.tolist(), strict=True)
+        ],
+        "share_of_kind": spread.kind,
         "share_of_luck": spread.luck,
     }
 

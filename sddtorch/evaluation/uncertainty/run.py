@@ -1,6 +1,7 @@
 """From a policy to an `Uncertainty`."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,15 +11,24 @@ from sddtorch.engine.batches import share_runs, split_for
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.books import compare_books
+from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.findings import Findings
-from sddtorch.evaluation.limits import checked_counts, checked_ranges, checked_training
+from sddtorch.evaluation.limits import (
+    checked_counts,
+    checked_kinds_and_limits,
+    checked_ranges,
+    checked_training,
+)
 from sddtorch.evaluation.outcome import play
+from sddtorch.evaluation.routed import routes_alike
 from sddtorch.evaluation.uncertainty.factors import find_doubts
 from sddtorch.evaluation.uncertainty.result import Uncertainty
-from sddtorch.evaluation.uncertainty.spread import find_spread
-from sddtorch.evaluation.uncertainty.surface import fit_surface
+from sddtorch.evaluation.uncertainty.spread import Spread, find_spread
+from sddtorch.evaluation.uncertainty.steps import Step, limit_of, limited
+from sddtorch.evaluation.uncertainty.surface import Surface, fit_surface
+from sddtorch.evaluation.uncertainty.variants import find_variants
 from sddtorch.evaluation.uncertainty.words import Assessed
-from sddtorch.evaluation.uncertainty.worlds import Worlds
+from sddtorch.evaluation.uncertainty.worlds import Varied, Worlds
 from sddtorch.policies import Policy
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
@@ -27,6 +37,7 @@ from sddtorch.world.days import logged_days
 
 WORLDS = 256  # a power of 2, and several times the terms of the surface
 _FEWEST_REAL_DAYS = 5  # With fewer, their own luck is too poorly known, and days are drawn instead.
+_REQUESTS = 100_000  # that each policy meets in the varied worlds, by default
 
 
 def assess_uncertainty(
@@ -34,23 +45,30 @@ def assess_uncertainty(
     scenario: Scenario | None = None,
     *,
     ranges: Mapping[str, Sequence[float] | None] | None = None,
-    days: int = 1000,
+    kinds: Sequence[str] | None = None,
+    limits: Sequence[float] = (0.1, 0.25),
+    days: int | None = None,
     seed: int = 0,
     split: bool = True,
     training: str | Training = "default",
     threads: int | None = None,
     progress: bool = True,
+    trust: bool = False,
 ) -> Uncertainty:
-    """Carry the doubt about a scenario's numbers into a policy's gain over present prices.
+    """Carry the doubt about a scenario's numbers and customers into a policy's gain over present prices.
 
-    The policy stays as it is while the world varies: fitted numbers by their covariance, and assumed ones
-    over the ranges in the scenario's `evidence`.
+    The policy stays as it is while the world varies: fitted numbers by their covariance, assumed ones over
+    the ranges in the scenario's `evidence`, and the kind of customer over all that it leaves open.
 
     Args:
-        ranges: Your own (low, high) for `price_sensitivity`, `take_up`, `walk_away` or `pace`.
-        days: Test days in the scenario as it is. About as many again are shared among the varied worlds.
-        split: Also give the range of the gain from pricing alone, where the policy routes otherwise than
-            present prices do.
+        ranges: Your own (low, high) for `price_sensitivity`, `take_up`, `walk_away`, `pace` or `distance`.
+        kinds: The kinds of customer to vary beside the scenario's own, in place of those left open.
+        limits: Also give the gain at today's prices, and with each of these as `rules.max_change`, and
+            recommend one. Empty for the policy alone.
+        days: Test days to share among the varied worlds; by default 256 to 1,024, by the scenario's size.
+            A quarter as many run in the scenario as it is.
+        split: Measure the gain from pricing against present prices on the policy's own routing.
+        trust: Allow the import of a module that the evidence names for a kind of customer.
 
     The other arguments are those of `evaluate`.
     """
@@ -60,9 +78,12 @@ def assess_uncertainty(
     scenario = policy.scenario if scenario is None else scenario
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    if days is None:
+        days = WORLDS * int(np.clip(round(_REQUESTS / WORLDS / max(scenario.orders, 1)), 1, 4))
     days, seed, threads = checked_counts(days, seed, threads)
     training = checked_training(training)
     given = checked_ranges(ranges)
+    kinds, limits = checked_kinds_and_limits(kinds, limits)
     split = flag("split", split)
 
     books = compare_books(scenario, seed=seed)
@@ -70,39 +91,52 @@ def assess_uncertainty(
         scenario = scenario.replace(held_out=None)
     with using_cores(threads):
         contenders.add_present(found, scenario, training, seed, progress)
+        worlds = Worlds(scenario, seed)
+        doubts = find_doubts(scenario, worlds.take_up, given, find_variants(scenario, kinds, trust))
         if split:
             contenders.add_routed(found, training, progress)
-    each = -(-days // WORLDS)
-    worlds = Worlds(scenario, seed)
-    doubts = find_doubts(scenario, worlds.take_up, given, replays=scenario.held_out is not None)
-    points = doubts.draw(WORLDS, np.random.default_rng(seed))
-    varied = [
-        (worlds.at(doubts, point), range(at * each, (at + 1) * each)) for at, point in enumerate(points)
-    ]
+    baselines = [each.policy for each in found.values() if each.role != "subject"]
+    is_pricing = routes_alike(policy, baselines[-1])
+    stepped = limited(policy, limits if is_pricing else ())
+    policies = [*baselines, *stepped.values()]
 
-    with progress_bar("uncertainty", (days + WORLDS * each) * len(found), unit="day", show=progress) as bar:
-        outcomes = {name: play(one, scenario, days, seed, threads, bar.update) for name, one in found.items()}
-        policies = [one.policy for one in found.values()]
-        batches = split_for(policy, scenario, range(WORLDS * each))
-        size = max(1, len(batches[0]) // each)
-        jobs = [
-            functools.partial(worlds.profits, policies, varied[at : at + size])
-            for at in range(0, WORLDS, size)
-        ]
+    each = -(-days // WORLDS)
+    points = doubts.draw(WORLDS, np.random.default_rng(seed))
+    points = points[points[:, -1].argsort(kind="stable")]  # A batch with few variants runs faster.
+    varied = [worlds.at(doubts, point, range(at * each, (at + 1) * each)) for at, point in enumerate(points)]
+    cycle = logged_days(scenario) or 1
+    own_days = min(days, cycle * math.ceil(max(days / 4, 32) / cycle))
+    own = [Varied(scenario, numbers) for numbers in split_for(policy, scenario, range(own_days))]
+    batches = split_for(policy, scenario, range(WORLDS * each))
+    size = max(1, len(batches[0]) // each)
+    groups = [*(varied[at : at + size] for at in range(0, WORLDS, size)), *([world] for world in own)]
+    total = (WORLDS * each + own_days) * len(policies) + own_days
+    with progress_bar("uncertainty", total, unit="day", show=progress) as bar:
+        name, subject = next(iter(found.items()))
+        findings = Findings(
+            scenario, seed, {name: play(subject, scenario, own_days, seed, threads, bar.update)}, books
+        )
+        jobs = [functools.partial(worlds.profits, policies, group) for group in groups]
         parts = []
-        for part in share_runs(jobs, policy, scenario, batches, threads):
+        for part in share_runs(jobs, policy, scenario, [*batches] * len(policies), threads):
             parts.append(part)
             bar.update(part.size)
-    ours, *theirs = np.concatenate(parts, axis=1).reshape(len(found), WORLDS, each)
+    profits, modelled = np.split(np.concatenate(parts, axis=1), [WORLDS * each], axis=1)
+    profits = profits.reshape(len(policies), WORLDS, each)
 
-    findings = Findings(scenario, seed, outcomes, books)
-    real_days = min(WORLDS * each, logged_days(scenario))
-    spreads = []
-    surface = fit_surface(doubts, points, (ours - theirs[0]).mean(1))
-    for name, profits in zip(findings.names[1:], theirs, strict=True):
-        # What routing adds has little noise. Taking it off keeps the two ranges in step.
-        rest = surface.less(fit_surface(doubts, points, (profits - theirs[0]).mean(1)))
-        spreads.append(
-            find_spread(doubts, rest, points, ours - profits, real_days, findings.gain(name), seed)
-        )
-    return Uncertainty(Assessed(findings, spreads[0], spreads[1] if len(spreads) > 1 else None, WORLDS, each))
+    def surface(ours: int, theirs: int) -> Surface:
+        return fit_surface(doubts, points, (profits[ours] - profits[theirs]).mean(1))
+
+    def spread(ours: int, theirs: int, fitted: Surface) -> Spread:
+        estimate = daily_mean(modelled[ours] - modelled[theirs], findings.real_days)
+        real_days = min(WORLDS * each, logged_days(scenario))
+        return find_spread(fitted, points, profits[ours] - profits[theirs], real_days, estimate, seed)
+
+    base = len(baselines) - 1
+    steps = [Step(limit, spread(at, base, surface(at, base))) for at, limit in enumerate(stepped, base + 1)]
+    at = list(stepped).index(limit_of(policy))
+    whole = steps[at].spread
+    if base:  # The sum of the two surfaces keeps the two ranges consistent.
+        whole = spread(base + 1 + at, 0, surface(base + 1 + at, base).plus(surface(base, 0)))
+    pricing = steps[at].spread if is_pricing else None
+    return Uncertainty(Assessed(findings, whole, pricing, steps, doubts.variants, WORLDS, each))

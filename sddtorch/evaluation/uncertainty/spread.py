@@ -42,8 +42,14 @@ class Spread(NamedTuple):
     draws: np.ndarray
     effects: list[Effect]  # the largest share first
     utilities: float  # the share of the variance that is due to the fitted utilities
-    luck: float  # and that due to the luck of the test days
+    kind: float  # to the kind of customer
+    luck: float  # and to the luck of the test days
+    by_variant: np.ndarray  # [variants] the gain, with all else as modelled
     error: float  # roughly the standard error of a gain at the end of a range
+
+    @property
+    def mean(self) -> float:
+        return float(self.draws.mean())
 
     @property
     def quantiles(self) -> list[float]:
@@ -59,7 +65,6 @@ class Spread(NamedTuple):
 
 
 def find_spread(
-    doubts: Doubts,
     surface: Surface,
     points: np.ndarray,
     gains: np.ndarray,
@@ -68,6 +73,7 @@ def find_spread(
     seed: int,
 ) -> Spread:
     """`gains` is [worlds, days in each], at these points."""
+    doubts = surface.doubts
     rng = np.random.default_rng(seed)
     luck = daily_mean((gains - surface.at(points)[:, None]).ravel(), real_days)
     drawn = doubts.draw(_DRAWS, rng)
@@ -78,19 +84,23 @@ def find_spread(
     shares = variances / (variances.sum() or 1)
     leanings = np.zeros(drawn.shape[1], int)
     if (draws < 0).mean() >= _FEW_LOSSES:
-        lean = drawn[draws < 0].mean(0) / drawn.std(0)
+        lean = drawn[draws < 0].mean(0) / drawn.std(0).clip(1e-9)
         leanings = np.sign(lean).astype(int) * (np.abs(lean) > _TELLING)
     effects = [
         Effect(factor, float(shares[at]), *_curve(surface, doubts, at), int(leanings[at]))
         for at, factor in enumerate(doubts.factors)
     ]
     effects.sort(key=lambda effect: -effect.share)
+    by_variant = np.tile(doubts.origin, (len(doubts.variants.each), 1))
+    by_variant[:, -1] = np.arange(len(by_variant))
     return Spread(
         modelled,
         draws,
         effects,
-        float(shares[len(effects) : -1].sum()),
+        float(shares[len(effects) : -2].sum()),
+        float(shares[-2]),
         float(shares[-1]),
+        surface.at(by_variant),
         _END_ERROR * surface.error,
     )
 

@@ -4,6 +4,7 @@ The spread of the worlds' own means would mostly be the luck of their days. The 
 under the draws, so each coefficient's square is the variance that it explains.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -13,32 +14,31 @@ from scipy.special import eval_hermitenorm, eval_legendre
 
 from sddtorch.evaluation.uncertainty.factors import Doubts
 
-Term = tuple[tuple[int, int], ...]  # coordinates, each with its degree
+Term = tuple[tuple[int, int], ...]  # coordinates, each with its degree; for the variant, with a contrast
 
 _RANGED_DEGREE = 4  # Wide ranges bend the gain, as when a fleet fills up.
 _FITTED_DEGREE = 3
 _PAIRED_DEGREES = ((1, 1), (1, 2), (2, 1))
-_CLEAR = (
-    2.5  # standard errors, for a bend to count. Of 30 that are not there, one run in three then finds one.
-)
+_CLEAR = 2.5  # standard errors that a curved or paired term must reach to be kept
+_VARIANT = -1  # its coordinate
 
 
 class Surface(NamedTuple):
-    is_normal: np.ndarray  # [coordinates]
+    doubts: Doubts
     terms: list[Term]
     mean: float
     coefficients: np.ndarray  # [terms]
     error: float  # the standard error of a coefficient
 
-    def less(self, other: "Surface") -> "Surface":
-        return self._replace(mean=self.mean - other.mean, coefficients=self.coefficients - other.coefficients)
+    def plus(self, other: "Surface") -> "Surface":
+        return self._replace(mean=self.mean + other.mean, coefficients=self.coefficients + other.coefficients)
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        return self.mean + _columns(self.is_normal, self.terms, points) @ self.coefficients
+        return self.mean + _columns(self.doubts, self.terms, points) @ self.coefficients
 
     def variances(self) -> np.ndarray:
         """[coordinates] what each explains. A pair shares its own equally."""
-        shares = np.zeros(len(self.is_normal))
+        shares = np.zeros(len(self.doubts.origin))
         for term, coefficient in zip(self.terms, self.coefficients, strict=True):
             shares[[coordinate for coordinate, _ in term]] += coefficient**2 / len(term)
         return shares
@@ -46,19 +46,18 @@ class Surface(NamedTuple):
 
 def fit_surface(doubts: Doubts, points: np.ndarray, gains: np.ndarray) -> Surface:
     """Least squares, with each coefficient's own noise taken out of the variance that it explains."""
-    is_normal = doubts.is_normal
     terms = _terms(doubts)
-    design = np.column_stack([np.ones(len(points)), _columns(is_normal, terms, points)])
+    design = np.column_stack([np.ones(len(points)), _columns(doubts, terms, points)])
     inverse = np.linalg.pinv(design)
     fitted = inverse @ gains
     noise = np.square(gains - design @ fitted).sum() / (len(gains) - len(fitted))
     errors = noise * np.square(inverse[1:]).sum(1)
     squares = np.square(fitted[1:])
-    is_straight = np.array([sum(degree for _, degree in term) == 1 for term in terms])
+    is_straight = np.array([not rest and (degree == 1 or at == _VARIANT) for (at, degree), *rest in terms])
     counts = is_straight | (squares > _CLEAR**2 * errors)
     coefficients = counts * np.sign(fitted[1:]) * np.sqrt((squares - errors).clip(0))
     mean = float((gains - design[:, 1:] @ coefficients).mean())
-    return Surface(is_normal, terms, mean, coefficients, math.sqrt(noise / len(gains)))
+    return Surface(doubts, terms, mean, coefficients, math.sqrt(noise / len(gains)))
 
 
 def _terms(doubts: Doubts) -> list[Term]:
@@ -71,11 +70,20 @@ def _terms(doubts: Doubts) -> list[Term]:
     for a, b in itertools.combinations(range(count), 2):
         degrees = _PAIRED_DEGREES[:1] if is_normal[a] or is_normal[b] else _PAIRED_DEGREES
         terms += [((a, first), (b, second)) for first, second in degrees]
-    return terms
+    variants = doubts.variants
+    terms += [((_VARIANT, contrast),) for contrast in range(variants.contrasts.shape[1])]
+    sensitivity = [each.name for each in doubts.factors].index("price_sensitivity")
+    return terms + [((sensitivity, 1), (_VARIANT, at)) for at in range(variants.kinds.shape[1] - 1)]
 
 
-def _columns(is_normal: np.ndarray, terms: list[Term], points: np.ndarray) -> np.ndarray:
+def _columns(doubts: Doubts, terms: list[Term], points: np.ndarray) -> np.ndarray:
+    is_normal = doubts.is_normal
+    contrasts = doubts.variants.contrasts
+
+    @functools.cache
     def polynomial(at: int, degree: int) -> np.ndarray:
+        if at == _VARIANT:
+            return contrasts[points[:, at].astype(int), degree]
         if is_normal[at]:
             return eval_hermitenorm(degree, points[:, at]) / math.sqrt(math.factorial(degree))
         return eval_legendre(degree, points[:, at]) * math.sqrt(2 * degree + 1)

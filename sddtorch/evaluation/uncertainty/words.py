@@ -2,9 +2,13 @@
 
 from typing import NamedTuple
 
+from sddtorch.evaluation import answer
 from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.headline import SIMPLE_RULE
 from sddtorch.evaluation.uncertainty.factors import Factor
 from sddtorch.evaluation.uncertainty.spread import Effect, Spread
+from sddtorch.evaluation.uncertainty.steps import Step, recommended
+from sddtorch.evaluation.uncertainty.variants import Variant, Variants
 from sddtorch.report import text
 
 LABELS = {
@@ -13,34 +17,56 @@ LABELS = {
     "walk_away": "share who walk away",
     "pace": "pace in minutes a km",
     "demand": "logged orders a day",
+    "distance": "factor on distances",
+    "utilities": "appeal of each option",
+    "kind": "kind of customer",
+    "luck": "luck of the test days",
+}
+_PRICE_TEST = "run a price test. To plan it: sddtorch serve scenario=FILE explore=0.3 design={} plan=true"
+# What would narrow each doubt.
+_REMEDIES = {
+    **dict.fromkeys(("kind", "utilities"), _PRICE_TEST.format("separate")),
+    **dict.fromkeys(("price_sensitivity", "take_up"), _PRICE_TEST.format("together")),
+    **dict.fromkeys(("demand", "luck"), "calibrate on a longer log of orders."),
+    "walk_away": "count how many of those who take no delivery still buy, and set ranges.walk_away.",
+    "pace": "calibrate with a log of trips.",
+    "distance": "calibrate with the customers' coordinates.",
 }
 EFFECTS_HEADER = ("In doubt", "Source", "Its range", "The gain at its ends", "Share of the doubt")
-RANGES_HEADER = ("Gain a day over present prices", "As modelled", "90% range", "Chance of a loss")
+RANGES_HEADER = ("Gain a day", "As modelled", "90% range", "Chance of a loss")
+STEPS_HEADER = ("Prices may move", "As modelled", "At worst", "90% range", "Chance of a loss")
+KINDS_HEADER = ("Kind of customer", "Tried", "The gain")
 NOT_COVERED = (
-    "The range leaves out errors in the model's form, in costs and margins, and in where and when customers "
-    "order, and any lasting response of customers or rivals to the new prices."
+    "The range leaves out kinds of customer that are not listed and mixtures of those that are, errors in "
+    "costs, margins and where and when customers order, and any lasting response to the new prices."
 )
 
 
 class Assessed(NamedTuple):
-    findings: Findings  # of the subject and present prices, in the scenario as it is
-    whole: Spread
+    findings: Findings  # of the subject alone, in the scenario as it is
+    whole: Spread  # over present prices under the simple dispatch rule
     pricing: Spread | None  # over present prices on the subject's routing, if that was run
+    steps: list[Step]
+    variants: Variants
     worlds: int
     days: int  # in each
 
     @property
+    def main(self) -> Spread:
+        return self.pricing or self.whole
+
+    @property
     def spreads(self) -> dict[str, Spread]:
-        return {"In all": self.whole} | ({"From pricing alone": self.pricing} if self.pricing else {})
+        found = {"From pricing": self.pricing} if self.pricing else {}
+        return (
+            found if self.whole is self.pricing else found | {"With routing, over a simple rule": self.whole}
+        )
 
-    @property
-    def utilities_label(self) -> str:
-        return "appeal of each option"
+    def money(self, value: float) -> str:
+        return text.amount(value, self.findings.digits, "+")
 
-    @property
-    def luck_label(self) -> str:
-        real = self.findings.real_days
-        return f"luck of the {real:,} held-out days" if real else "luck of the simulated days"
+    def span(self, low: float, high: float) -> str:
+        return " to ".join(dict.fromkeys(map(self.money, (low, high))))
 
 
 def value_text(factor: Factor, value: float) -> str:
@@ -49,51 +75,93 @@ def value_text(factor: Factor, value: float) -> str:
     return text.amount(value, 0 if value >= 100 else text.decimals(value))
 
 
-def how_sure(assessed: Assessed) -> str:
-    said = f"Allowing for what the model does not know, the gain {_range(assessed.whole, assessed.findings)}."
-    if assessed.pricing:
-        said += f" The part from pricing {_range(assessed.pricing, assessed.findings)}."
-    return " ".join(filter(None, [said, _matters_most(assessed), *_losses(assessed)]))
+def points(assessed: Assessed) -> dict[str, str]:
+    """The answer on the first screen, by question."""
+    findings = assessed.findings
+    main = assessed.main
+    low, _, high = main.quantiles
+    a_day = f"{findings.scenario.currency} a day".strip()
+    against = "on the same routing" if assessed.pricing else f"under {SIMPLE_RULE}"
+    gain = (
+        f"As modelled, {findings.name} gains {text.with_error(main.modelled, findings.digits, '+')} {a_day} "
+        f"over today's prices {against}. Allowing for what the model does not know, the gain is "
+        f"{assessed.span(low, high)} {a_day}, nine times in ten."
+    )
+    sure = " ".join(filter(None, [_matters_most(main), _worst_kind(assessed), _where_it_loses(main)]))
+    said = {
+        "Gain from pricing" if assessed.pricing else "Gain from pricing and routing": gain,
+        "How sure that is": answer.beside_gain(sure, findings),
+    }
+    if len(assessed.steps) > 1:
+        return said | {"What to do": _advice(assessed)}
+    return said | {"What to charge": answer.what_to_charge(findings, main.modelled.mean < 0)}
 
 
-def _range(spread: Spread, findings: Findings) -> str:
-    low, _, high = (text.amount(each, findings.digits, "+") for each in spread.quantiles)
-    return f"is {low} to {high} {findings.scenario.currency}".strip() + " a day, nine times in ten"
+def _shares(spread: Spread) -> dict[str, float]:
+    """Each doubt's share of the variance, the largest first."""
+    shares = {each.factor.name: each.share for each in spread.effects}
+    shares |= {"kind": spread.kind, "utilities": spread.utilities, "luck": spread.luck}
+    return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
-def _matters_most(assessed: Assessed) -> str:
-    whole = assessed.whole
-    shares = {LABELS[each.factor.name]: each.share for each in whole.effects}
-    shares |= {assessed.utilities_label: whole.utilities, assessed.luck_label: whole.luck}
-    most = max(shares, key=shares.__getitem__)
-    return f"The {most} matters most." if shares[most] else ""
+def _matters_most(spread: Spread) -> str:
+    (first, largest), *rest = _shares(spread).items()
+    others = [f"the {LABELS[name]}" for name, share in rest if share >= 0.15]
+    then = f", and then {text.listed(others)}" if others else ""
+    return f"The {LABELS[first]} matters most{then}." if largest else ""
 
 
-def _losses(assessed: Assessed) -> list[str]:
-    """Where the gain turns to a loss. If only the part from pricing can, that is said of it."""
-    whole = assessed.whole
-    said = [_where_it_loses(whole, "The gain")]
-    if assessed.pricing and assessed.pricing.may_lose and not whole.may_lose:
-        said.append(_where_it_loses(assessed.pricing, "The part from pricing"))
-    return said
+def _named(variant: Variant) -> str:
+    return f"{variant.kind.label} ({variant.kind.describe(variant.strength)})".removesuffix(" ()")
 
 
-def _where_it_loses(spread: Spread, what: str) -> str:
+def _worst_kind(assessed: Assessed) -> str:
+    gains = assessed.main.by_variant
+    if len(gains) == 1:
+        return ""
+    worst = assessed.variants.each[gains.argmin()]
+    return f"Of the kinds of customer left open, the worst is {_named(worst)}: {assessed.money(gains.min())}."
+
+
+def limit_text(step: Step) -> str:
+    return "freely" if step.limit is None else f"by {100 * step.limit:g}%" if step.limit else "not at all"
+
+
+def _advice(assessed: Assessed) -> str:
+    best, following = recommended(assessed.steps)
+    low, _, high = best.spread.quantiles
+    if best.limit == 0:
+        said = "Keep today's prices, and choose what to offer (policy=present)."
+    else:
+        setting = "null" if best.limit is None else f"{best.limit:g}"
+        said = f"Let prices move {limit_text(best)} (rules.max_change={setting})."
+    said += f" That gains {assessed.span(low, high)} a day"
+    said += ", and gains under every kind of customer left open." if best.is_safe else "."
+    if following is None:
+        return said
+    spread = following.spread
+    worst = min(spread.quantiles[0], spread.by_variant.min())
+    doubt = "kind" if spread.by_variant.min() <= 0 < spread.modelled.mean else next(iter(_shares(spread)))
+    return (
+        f"{said} Letting prices move {limit_text(following)} gains {assessed.money(spread.modelled.mean)} as "
+        f"modelled, but may give {assessed.money(worst)}. That turns on the {LABELS[doubt]}. To justify that "
+        f"step, {_REMEDIES[doubt]}"
+    )
+
+
+def _where_it_loses(spread: Spread) -> str:
     turns = [_turn(effect) for effect in spread.effects if effect.break_even]
-    if not spread.may_lose and not turns:
-        return f"{what} does not turn to a loss within the stated ranges."
     chance = f"The chance of a loss is {_chance(spread)}."
     if turns:
-        return f"{what} turns to a loss if {', or if '.join(turns)}. {chance}"
-    if spread.effects[0].gains.max() < 0:
-        return f"{what} is a loss over the whole range of each number. {chance}"
+        return f"The gain turns to a loss if {', or if '.join(turns)}. {chance}"
+    if spread.may_lose and spread.effects[0].gains.max() < 0:
+        return f"The gain is a loss over the whole range of each number. {chance}"
     causes = [
         f"a {'high' if each.leaning > 0 else 'low'} {LABELS[each.factor.name]}"
         for each in spread.effects
         if each.leaning
     ]
-    together = f", but losses go with {text.listed(causes)}" if causes else ""
-    return f"No one number turns {what.lower()} to a loss{together}. {chance}"
+    return f"Losses go with {text.listed(causes)}. {chance}" if causes else chance
 
 
 def _turn(effect: Effect) -> str:
@@ -112,38 +180,63 @@ def _chance(spread: Spread) -> str:
     return text.percent(spread.chance_of_loss, 0) if spread.may_lose else "under 1%"
 
 
-def range_rows(assessed: Assessed) -> list[list[str]]:
-    def money(value: float) -> str:
-        return text.amount(value, assessed.findings.digits, "+")
+def tables(assessed: Assessed) -> dict[str, tuple[tuple[str, ...], list[list[str]]]]:
+    """Headers and rows by name. Those with nothing to compare are left out."""
+    money, span = assessed.money, assessed.span
 
-    return [
-        [label, money(each.modelled.mean), " to ".join(map(money, each.quantiles[::2])), _chance(each)]
-        for label, each in assessed.spreads.items()
-    ]
+    def ranged(spread: Spread) -> list[str]:
+        return [span(*spread.quantiles[::2]), _chance(spread)]
 
-
-def effect_rows(assessed: Assessed) -> list[list[str]]:
-    whole = assessed.whole
-    rows = [
+    ranges = [[label, money(each.modelled.mean), *ranged(each)] for label, each in assessed.spreads.items()]
+    steps = [
         [
-            LABELS[each.factor.name],
+            limit_text(step),
+            money(step.spread.modelled.mean),
+            money(step.spread.by_variant.min()),
+            *ranged(step.spread),
+        ]
+        for step in assessed.steps
+    ]
+    kinds = []
+    for is_of_kind in assessed.variants.kinds.T:
+        first, last = is_of_kind.nonzero()[0][[0, -1]]
+        mild, strong = assessed.variants.each[first], assessed.variants.each[last]
+        tried = mild.kind.describe(mild.strength, strong.strength)
+        kinds.append([mild.kind.label, tried, span(*assessed.main.by_variant[[first, last]])])
+    found = {"steps": (STEPS_HEADER, steps), "kinds": (KINDS_HEADER, kinds)}
+    kept = {name: table for name, table in found.items() if len(table[1]) > 1}
+    return kept | {"effects": (EFFECTS_HEADER, _effect_rows(assessed)), "ranges": (RANGES_HEADER, ranges)}
+
+
+def _effect_rows(assessed: Assessed) -> list[list[str]]:
+    main = assessed.main
+    cells = {
+        each.factor.name: [
             each.factor.source,
             " to ".join(value_text(each.factor, value) for value in each.values[[0, -1]]),
-            " to ".join(text.amount(gain, assessed.findings.digits, "+") for gain in each.gains[[0, -1]]),
-            text.percent(each.share, 0),
+            assessed.span(*each.gains[[0, -1]]),
         ]
-        for each in whole.effects
-    ]
-    if whole.utilities:
-        rows.append([assessed.utilities_label, "fitted", "", "", text.percent(whole.utilities, 0)])
-    return [*rows, [assessed.luck_label, "", "", "", text.percent(whole.luck, 0)]]
+        for each in main.effects
+    }
+    cells["luck"] = ["", "", ""]
+    if main.utilities:
+        cells["utilities"] = ["fitted", "", ""]
+    if len(main.by_variant) > 1:
+        evidence = assessed.findings.scenario.evidence
+        source = "fitted" if evidence and evidence.kinds else "assumed"
+        cells["kind"] = [source, "", assessed.span(main.by_variant.min(), main.by_variant.max())]
+    shares = _shares(main)
+    return [[LABELS[name], *cells[name], text.percent(shares[name], 0)] for name in shares if name in cells]
 
 
 def method(assessed: Assessed) -> str:
+    steps = " At worst is under the worst kind of customer, with all else as modelled." * (
+        len(assessed.steps) > 1
+    )
     return (
         f"{assessed.findings.name} and present prices were run unchanged in {assessed.worlds} worlds, for "
-        f"{text.count(assessed.days, 'day')} in each. Fitted numbers vary by their errors, shown here as two "
-        f"standard errors either way; the others vary evenly over their ranges. The gains at "
-        f"their ends have an error of about {assessed.findings.money(assessed.whole.error)}, which more days "
-        f"would lower. {NOT_COVERED}"
+        f"{text.count(assessed.days, 'day')} in each.{steps} Fitted numbers vary by their errors, shown here "
+        "as two standard errors either way; the others vary evenly over their ranges. The gains at their "
+        f"ends have an error of about {assessed.findings.money(assessed.main.error)}, which more days would "
+        f"lower. {NOT_COVERED}"
     )

@@ -1,105 +1,159 @@
 """Days from worlds that the evidence allows, in a form that lets them all run in one batch.
 
-Policies run in the scenario as it is, so they cannot learn of the change. It all lies in the days: other
-requests, other paces, and tastes that are scaled so that customers choose as at the other price sensitivity.
+Policies run in the scenario as it is, so they cannot learn of the change. It all lies in the days, with other
+requests, paces and tastes, and in how each day's customers respond to the prices.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from sddtorch.earnings import goods_gained
+from sddtorch.engine.planner import Planner
 from sddtorch.engine.record import METRICS
-from sddtorch.engine.simulation import simulate
+from sddtorch.engine.simulation import decide
+from sddtorch.engine.world import World
 from sddtorch.evaluation.uncertainty.factors import Doubts
-from sddtorch.policies import Policy
+from sddtorch.policies import Policy, facing, offer
+from sddtorch.routing.fleet import Requests
 from sddtorch.scenario import MAX_ORDERS, Scenario
+from sddtorch.scenario.customers.kinds import equivalent_logit
+from sddtorch.scenario.customers.model import ChoiceModel
 from sddtorch.world.days import Days, Stream, draw_days
-from sddtorch.world.tastes import present_odds
+from sddtorch.world.tastes import present_offers
 
 _CUSTOMERS = 4000  # for a take-up to within about 0.1 %, as the same ones serve for every world
-_MOST_UTILITY = 100  # as `Scenario` has it
 _MOST_SHIFT = 30.0  # in utility: enough for any take-up
+
+
+class Varied(NamedTuple):
+    """A world, and the numbers of the test days to play in it."""
+
+    scenario: Scenario
+    days: range
+    distance: float = 1.0  # a factor on the kilometres that are paid for
 
 
 class Worlds:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario = scenario
+        self.logit = equivalent_logit(scenario.choice)
         self._seed = seed
-        sample = scenario.replace(orders=_CUSTOMERS, daily_cv=0.0)
-        self._customers = draw_days(sample, seed, Stream.TRAIN, range(1))
-        self.take_up = _take_up(self._odds(scenario))
+        sample = draw_days(scenario.replace(orders=_CUSTOMERS, daily_cv=0.0), seed, Stream.TRAIN, range(1))
+        self._offers, self._counts = np.unique(
+            np.nan_to_num(present_offers(scenario, sample.time, sample.basket), nan=-1),
+            axis=0,
+            return_counts=True,
+        )
+        self._offers[self._offers < 0] = np.nan
+        self.take_up = self._take_up(scenario.choice)
 
-    def at(self, doubts: Doubts, point: np.ndarray) -> Scenario:
+    def at(self, doubts: Doubts, point: np.ndarray, days: range) -> Varied:
         """The world at a point. It still matches the books: a log of sales keeps its sales."""
         own = self.scenario
         values = {each.name: each.value(x) for each, x in zip(doubts.factors, point, strict=False)}
         centres = {each.name: each.centre for each in doubts.factors}
-        sensitivity = values["price_sensitivity"]
-        utilities = own.option_utilities + doubts.pivot * (sensitivity - own.price_sensitivity)
-        utilities += doubts.spread @ point[len(doubts.factors) :]
-        odds = self._odds(_with_tastes(own, utilities, sensitivity))
+        ratio = values["price_sensitivity"] / self.logit.sensitivity
+        variant = doubts.variants.each[int(point[-1])].model
+        levels = variant.levels + doubts.spread @ point[len(doubts.factors) : -1]
+        levels += (doubts.pivot - variant.present_prices) * (ratio - 1) * self.logit.sensitivity
+
+        def model(shift: float) -> ChoiceModel:
+            tastes = ChoiceModel.logit(levels + shift, variant.sensitivity * ratio, variant.present_prices)
+            return tastes._replace(customers=variant.customers)
+
+        shift = 0.0
         if "take_up" in values:
             wanted = expit(logit(self.take_up) + logit(values["take_up"]) - logit(centres["take_up"]))
-            shift = _shift_to(wanted, odds)
-            utilities += shift
-            odds = odds * np.exp(shift)
+            ends = [self._take_up(model(end)) for end in (-_MOST_SHIFT, _MOST_SHIFT)]
+            wanted = np.clip(wanted, *ends)
+            shift = brentq(lambda by: self._take_up(model(by)) - wanted, -_MOST_SHIFT, _MOST_SHIFT, xtol=1e-4)
         orders = own.orders * values.get("demand", 1) / centres.get("demand", 1)
         if own.orders_are == "sales":
-            orders *= self.take_up / _take_up(odds)
-        return _with_tastes(own, utilities, sensitivity).replace(
+            orders *= self.take_up / self._take_up(model(shift))
+        distance = values.get("distance", 1.0)
+        slowdown = values["pace"] / own.travel.pace * distance**own.travel.exponent
+        world = own.with_choice(
+            model(shift),
             orders=min(orders, MAX_ORDERS),
             walk_away=values.get("walk_away", own.walk_away),
-            travel=replace(own.travel, slowdown=values["pace"] / own.travel.pace),
+            travel=replace(own.travel, slowdown=slowdown),
         )
+        return Varied(world, days, distance)
 
-    def profits(self, policies: Sequence[Policy], worlds: Sequence[tuple[Scenario, range]]) -> np.ndarray:
-        """[policies, days] on some test days of each world."""
-        own = self.scenario
+    def profits(self, policies: Sequence[Policy], worlds: Sequence[Varied]) -> np.ndarray:
+        """[policies, days] on the days of each world, less the luck of customers' choices."""
         parts = []
-        for world, numbers in worlds:
+        for world, numbers, _ in worlds:
             drawn = draw_days(world, self._seed, Stream.TEST, numbers)
-            parts.append(
-                drawn._replace(taste=drawn.taste * (own.price_sensitivity / world.price_sensitivity))
-            )
+            scale = self.scenario.price_sensitivity / world.price_sensitivity
+            parts.append(drawn._replace(taste=drawn.taste * scale))
         days = _joined(parts)
-        more_leave = np.concatenate([[world.walk_away - own.walk_away] * len(each) for world, each in worlds])
-        profits = []
-        for policy in policies:
-            record = simulate(policy, own, days)
-            more_goods = more_leave * record.by_day(goods_gained(days.margin, 1.0) * record.accepted)
-            profits.append(record.totals()[:, METRICS.index("profit")] + more_goods)
-        return np.array(profits)
+        return np.array([_play(policy, self.scenario, days, worlds) for policy in policies])
 
-    def _odds(self, world: Scenario) -> np.ndarray:
-        """[customers] of buying at present prices."""
-        return present_odds(world, self._customers.time, self._customers.basket).sum(1)
+    def _take_up(self, model: ChoiceModel) -> float:
+        """The share of requests that buy at present prices."""
+        shares = model.shares(self._offers).sum(1)
+        return float(np.clip(np.average(shares, weights=self._counts), 1e-9, 1 - 1e-9))
 
 
-def _with_tastes(scenario: Scenario, utilities: np.ndarray, sensitivity: float) -> Scenario:
-    listed = utilities.clip(-_MOST_UTILITY, _MOST_UTILITY).tolist()
-    count = len(scenario.deadlines)
-    return scenario.replace(
-        utilities=listed[:count], slot_utilities=listed[count:], price_sensitivity=sensitivity
-    )
+class _Mixed(World):
+    """Each day has the customers of its own world."""
+
+    def __init__(self, scenario: Scenario, days: Days, planner: Planner, worlds: Sequence[Varied]) -> None:
+        super().__init__(scenario, days, planner)
+        models = [each.scenario.choice for each in worlds for _ in each.days]
+        self._kinds = list(dict.fromkeys(model.customers for model in models))
+        self._kind = np.array([self._kinds.index(model.customers) for model in models])
+        self._utilities = np.array([model.utilities for model in models])
+        self._sensitivity = np.array([[model.sensitivity] for model in models])
+
+    def _by_kind(self, method: str, day: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """A method of `ChoiceModel`, called once for each kind of customer among these requests' days."""
+        result = np.empty(prices.shape)
+        today = self.record.scenario.choice.present_prices
+        for at in np.unique(self._kind[day]):
+            rows = np.flatnonzero(self._kind[day] == at)
+            model = ChoiceModel(
+                self._kinds[at], self._utilities[day[rows]], self._sensitivity[day[rows]], today
+            )
+            result[rows] = getattr(model, method)(prices[rows])
+        return result
+
+    def logit_prices(self, requests: Requests, prices: np.ndarray) -> np.ndarray:
+        return self._by_kind("logit_prices", requests.day, prices)
+
+    def shares(self) -> np.ndarray:
+        """[requests, options] at the prices that were offered."""
+        return self._by_kind("shares", self.record.days.day, self.record.prices)
 
 
-def _take_up(odds: np.ndarray) -> float:
-    return float(np.clip((odds / (1 + odds)).mean(), 1e-9, 1 - 1e-9))
-
-
-def _shift_to(take_up: float, odds: np.ndarray) -> float:
-    """What to add to every utility for this take-up, or for the nearest that there can be."""
-
-    def excess(shift: float) -> float:
-        return _take_up(odds * np.exp(shift)) - take_up
-
-    if excess(_MOST_SHIFT) <= 0:
-        return _MOST_SHIFT
-    return -_MOST_SHIFT if excess(-_MOST_SHIFT) >= 0 else float(brentq(excess, -_MOST_SHIFT, _MOST_SHIFT))
+@torch.inference_mode()
+def _play(policy: Policy, scenario: Scenario, days: Days, worlds: Sequence[Varied]) -> np.ndarray:
+    """[days] profit, with a control variate: what each choice earned by the policy's own costs, less what
+    the offer could be expected to earn. Its mean is 0, and it takes out most of the noise."""
+    planner = Planner(facing(policy, scenario))
+    world = _Mixed(scenario, days, planner, worlds)
+    earnings = np.zeros(days.taste.shape)
+    for requests in world.requests():
+        proposal = planner.propose(world.fleet, requests)
+        options = proposal.options
+        prices = offer(planner.policy, options)
+        earnings[requests.order] = (prices * options.on_time - planner.policy.costs(options)).numpy()
+        decide(world, planner, proposal, prices)
+    record = world.record
+    walk_away, distance = np.array([(w.scenario.walk_away, w.distance) for w in worlds for _ in w.days]).T
+    more_goods = goods_gained(days.margin, 1.0) * (walk_away - scenario.walk_away)[days.day]
+    earnings = np.nan_to_num(earnings + more_goods[:, None])
+    luck = record.of_choice(earnings) * record.accepted - (world.shares() * earnings).sum(1)
+    totals = dict(zip(METRICS, record.totals().T, strict=True))
+    more_km = scenario.cost_per_km * totals["km"] * (distance - 1)
+    return totals["profit"] - more_km + record.by_day(more_goods * record.accepted - luck)
 
 
 def _joined(parts: Sequence[Days]) -> Days:

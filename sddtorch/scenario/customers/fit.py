@@ -33,8 +33,7 @@ class Fit(NamedTuple):
 
     @classmethod
     def start(cls, kind: Kind, logit: ChoiceModel, strength: float = 0.0) -> "Fit":
-        levels = logit.utilities - logit.sensitivity * logit.present_prices
-        return cls(kind, logit.present_prices, np.append(levels, [np.log(logit.sensitivity), strength]))
+        return cls(kind, logit.present_prices, np.append(logit.levels, [np.log(logit.sensitivity), strength]))
 
     @property
     def strength(self) -> float:

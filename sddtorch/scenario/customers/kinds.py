@@ -23,17 +23,17 @@ class Kind(NamedTuple):
     name: str
     label: str
     build: Callable[[ChoiceModel, float], ChoiceModel]  # from a plain logit and a strength
-    describe: Callable[[float], str]  # a strength in the kind's own terms
     limit: float  # the highest strength that a fit may find
+    phrase: str = "strength {}"
+    figure: Callable[[float], str] = "{:.2f}".format  # a strength in the kind's own terms
+
+    def describe(self, *strengths: float) -> str:
+        """One strength, or a range from one to another."""
+        return self.phrase.format(" to ".join(dict.fromkeys(map(self.figure, strengths))))
 
     def matched(self, strength: float, logit: ChoiceModel) -> ChoiceModel:
         """Customers of this kind whose `equivalent_logit` is `logit`."""
-        return matched(lambda base: self.build(base, strength), logit)
-
-
-def _levels(logit: ChoiceModel) -> np.ndarray:
-    """The utilities at present prices."""
-    return logit.utilities - logit.sensitivity * logit.present_prices
+        return _matched(lambda base: self.build(base, strength), logit)
 
 
 def _nest_parameter(strength: float) -> float:
@@ -45,7 +45,7 @@ def _loss_aversion(strength: float) -> float:
 
 
 def _nested(logit: ChoiceModel, strength: float, nests: Nests = ()) -> ChoiceModel:
-    levels = _levels(logit)
+    levels = logit.levels
     built = tuple(Nest(tuple(each), _nest_parameter(strength)) for each in nests or [range(len(levels))])
     utilities = logit.utilities.copy()
     for nest in built:  # The shares at present prices stay.
@@ -56,7 +56,7 @@ def _nested(logit: ChoiceModel, strength: float, nests: Nests = ()) -> ChoiceMod
 
 def _one_need(logit: ChoiceModel, strength: float) -> ChoiceModel:
     """Needs are as common as the options' orders, and each need buys as often as all customers do."""
-    needs = softmax(_levels(logit)).clip(1e-12)
+    needs = softmax(logit.levels).clip(1e-12)
     segments = [Segment(1 - strength)] if strength < 1 else []
     for option, need in enumerate(needs.tolist() if strength else ()):
         utilities = tuple(-np.log(need) * (np.arange(len(needs)) == option) + 0.0)
@@ -65,8 +65,11 @@ def _one_need(logit: ChoiceModel, strength: float) -> ChoiceModel:
 
 
 def _segments(logit: ChoiceModel, strength: float) -> ChoiceModel:
-    segments = Segment(0.5, 1 - 0.8 * strength), Segment(0.5, 1 + 0.8 * strength)
-    return logit._replace(customers=Customers(segments=segments))
+    """Two equal segments that agree at today's mean price, so that the thrifty favour cheap options."""
+    prices = logit.present_prices
+    dearer = logit.sensitivity * (prices - softmax(logit.levels) @ prices)
+    segments = (Segment(0.5, 1 + gap, tuple(-gap * dearer)) for gap in (-0.8 * strength, 0.8 * strength))
+    return logit._replace(customers=Customers(segments=tuple(segments)))
 
 
 def _loss_averse(logit: ChoiceModel, strength: float) -> ChoiceModel:
@@ -76,28 +79,26 @@ def _loss_averse(logit: ChoiceModel, strength: float) -> ChoiceModel:
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("logit", "plain logit", lambda logit, _: logit, lambda _: "", 0.0),
+        Kind("logit", "plain logit", lambda logit, _: logit, 0.0, "", lambda _: ""),
         Kind(
             "nested",
             "close substitutes",
             _nested,
-            lambda strength: f"nest parameter {_nest_parameter(strength):.2f}",
             1.4,
+            "nest parameter {}",
+            lambda at: f"{_nest_parameter(at):.2f}",
         ),
-        Kind("one_need", "one need each", _one_need, "{:.0%} of customers".format, 1.0),
+        Kind("one_need", "one need each", _one_need, 1.0, "{} of customers", "{:.0%}".format),
         Kind(
-            "segments",
-            "thrifty and hurried",
-            _segments,
-            lambda strength: f"sensitivity ±{0.8 * strength:.0%}",
-            1.2,
+            "segments", "thrifty and hurried", _segments, 1.2, "sensitivity {}", lambda at: f"±{0.8 * at:.0%}"
         ),
         Kind(
             "loss_averse",
             "loss aversion",
             _loss_averse,
-            lambda strength: f"a rise counting {_loss_aversion(strength):.1f} times a cut",
             2.0,
+            "a rise counts {} times a cut",
+            lambda at: f"{_loss_aversion(at):.1f}",
         ),
     )
 }
@@ -116,7 +117,6 @@ def kind_named(name: str, nests: Nests = (), trust: bool = False) -> Kind:
         str(own.model),
         own.__name__,
         lambda logit, strength: logit._replace(customers=at_strength(strength)),
-        "strength {:.2f}".format,
         1.0,
     )
 
@@ -175,7 +175,7 @@ def equivalent_logit(model: ChoiceModel) -> ChoiceModel:
     return ChoiceModel.logit(levels, brentq(excess, low, high, xtol=1e-9 * low), model.present_prices)
 
 
-def matched(build: Callable[[ChoiceModel], ChoiceModel], logit: ChoiceModel) -> ChoiceModel:
+def _matched(build: Callable[[ChoiceModel], ChoiceModel], logit: ChoiceModel) -> ChoiceModel:
     """The model that `build` makes and whose `equivalent_logit` is `logit`, or the nearest that there is."""
     step = _step(logit)
     levels, response = _books(logit, step)

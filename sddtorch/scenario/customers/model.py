@@ -115,7 +115,7 @@ class Customers:
             tastes: Has the scenario's `utilities`, `sensitivity` and `present_prices`. The first two may have
                 a row for each request, so use them as arrays that broadcast against `prices`.
         """
-        today = tastes.utilities - tastes.sensitivity * tastes.present_prices
+        today = tastes.levels
         lost = tastes.sensitivity * (prices - tastes.present_prices)
         if self.loss_aversion != 1:
             lost += np.abs(lost) * ((self.loss_aversion - 1) / (self.loss_aversion + 1))
@@ -158,6 +158,11 @@ class ChoiceModel(NamedTuple):
     def logit(cls, levels: np.ndarray, sensitivity: float, present_prices: np.ndarray) -> "ChoiceModel":
         """The plain logit that has these utilities at present prices."""
         return cls(LOGIT, levels + sensitivity * present_prices, sensitivity, present_prices)
+
+    @property
+    def levels(self) -> np.ndarray:
+        """The utilities at present prices."""
+        return self.utilities - self.sensitivity * self.present_prices
 
     @property
     def is_logit(self) -> bool:
