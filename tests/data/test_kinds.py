@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sddtorch import Customers, InputError, Nest, Segment
+from sddtorch import Customers, InputError, Nest
 from sddtorch.data.example import EXAMPLE
 from sddtorch.scenario.customers import fit
 from sddtorch.scenario.customers.kinds import KINDS, equivalent_logit
@@ -43,7 +43,7 @@ def choices(customers, count=12_000, explore=0.5, separate=True):
         ("logit", Customers()),
         ("nested", Customers(nests=[Nest([0, 1, 2], 0.4)])),
         ("one_need", KINDS["one_need"].build(EXAMPLE.choice, 0.7).customers),
-        ("segments", Customers(segments=[Segment(0.5, 0.1), Segment(0.5, 1.9)])),
+        ("segments", KINDS["segments"].build(EXAMPLE.choice, 1.0).customers),
         ("loss_averse", Customers(loss_aversion=2)),
         (Wary.model, Wary(0.6)),
     ],
