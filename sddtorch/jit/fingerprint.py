@@ -77,7 +77,9 @@ class _Walk:
             self._seen.add(function)
             yield from self.of(function.__defaults__)
             yield from self.of(tuple(cell.cell_contents for cell in function.__closure__ or ()))
-            yield from self._of_code(function.__code__, function.__globals__)
+            code = function.__code__
+            undocumented = tuple(None if each is function.__doc__ else each for each in code.co_consts)
+            yield from self._of_code(code.replace(co_consts=undocumented), function.__globals__)
 
     def _of_code(self, code: CodeType, namespace: dict[str, Any]) -> Iterator[str]:
         yield repr((code.co_code, code.co_argcount, code.co_varnames, code.co_names))
