@@ -26,6 +26,11 @@ def running_cost(km: Any, busy_minutes: Any, per_km: float, per_busy_hour: float
     return per_km * km + per_busy_hour / 60 * busy_minutes
 
 
+def waiting_cost(order_minutes: Any, per_order_hour: float) -> Money:
+    """The goodwill lost while orders with deadlines are on their way. It counts as a running cost."""
+    return per_order_hour / 60 * order_minutes
+
+
 def option_cost(on_time: Any, penalty: float, displaced: Money, running: Money, goods: Money) -> Money:
     """What eq. 15 takes off price × on_time. `displaced` is what later and booked orders lose."""
     return displaced + penalty * (1 - on_time) + (running - goods)
@@ -34,3 +39,4 @@ def option_cost(on_time: Any, penalty: float, displaced: Money, running: Money, 
 compiled_revenue = inlined(revenue)
 compiled_revenue_lost = inlined(revenue_lost)
 compiled_running_cost = inlined(running_cost)
+compiled_waiting_cost = inlined(waiting_cost)

@@ -14,7 +14,7 @@ shift_start: 0.0 # the clock time of minute 0, in minutes after midnight
 timezone: "" # of the clock, such as Europe/Helsinki; empty if unknown
 last_order: 420.0 # minutes into the shift
 shift_end: 480.0
-loading: 2.0 # minutes at each departure from the depot
+loading: 2.0 # minutes at each departure from an origin
 service: 2.0 # minutes at each customer
 
 deadlines: [60.0, 120.0, 240.0] # the menu, in minutes after the request
@@ -40,12 +40,16 @@ margin_rate: 0.25 # the margin's share of a basket's value
 walk_away: 1.0 # the share of those who take no same-day option that buy nothing at all
 sizes: [1.0] # equally likely sizes of an order
 picking: 0.0 # minutes from a request until its order can be loaded
+picking_cv: 0.0 # their spread, as a share of that mean
+origins: [[0.0, 0.0]] # where orders are loaded, as [x,y]; each request goes to the nearest
 
 capacity: null # the most that the sizes on one tour may add up to
 roster: null # shifts in place of vehicles, such as [{count:2,start:0,end:300},{count:3,start:180,end:480}]
+returns: true # whether a vehicle with no further tour drives to its base, or waits where it is
 cost_per_km: 0.0
 cost_per_busy_hour: 0.0 # from the start of loading to the return
 cost_per_paid_hour: 0.0 # for a vehicle's whole shift, and any overtime
+cost_per_order_hour: 0.0 # goodwill lost for each hour from a request to its arrival
 
 arrivals: [] # the relative rate of requests in each of the 24 clock hours; empty for an even rate
 daily_cv: 0.0 # spread of daily totals beyond Poisson's, as a share of their mean

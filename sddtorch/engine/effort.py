@@ -60,7 +60,6 @@ def insertion_search(policy: Policy, min_on_time: float) -> Search:
     settings = policy.settings
     assert settings.minute_cost is not None
     unit = 1 / scenario.price_sensitivity
-    pace = scenario.pace_factors()
     search = Search(
         prices=np.array(scenario.base_prices),
         tours=tours_of(policy),
@@ -70,12 +69,9 @@ def insertion_search(policy: Policy, min_on_time: float) -> Search:
         max_harm=np.inf,
         min_gain=1e-9 * unit,
         tie=1e-13 * unit,
-        drift=float(1 - pace.min() / pace.max()),
     )
     if settings.routing == "myopic":
         return search
-    if _is_frugal(policy):  # A bound that allows for rush hours drops too few places.
-        search = search._replace(drift=0.0)
     typical = _TYPICAL_PRICE * scenario.best_price
     return search._replace(
         prices=np.full(scenario.options, typical),

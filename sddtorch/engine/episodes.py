@@ -142,4 +142,7 @@ def _empty_days(scenario: Scenario, days: int, rows: int) -> Days:
         basket=np.zeros(requests),
         margin=np.zeros(requests),
         size=np.zeros(requests),
+        origin=np.zeros((requests, 2)),
+        origin_site=np.zeros(requests, np.int64),
+        picking=np.zeros(requests),
     )

@@ -97,7 +97,7 @@ class Planner:
         promised, opportunity_cost, harm, running_cost = map(from_numpy, table)
         options = Options(
             time,
-            from_numpy(crow_flies(requests.place)),
+            from_numpy(crow_flies(requests.place - requests.origin)),
             from_numpy(chosen >= 0),
             promised,
             opportunity_cost,

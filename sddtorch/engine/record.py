@@ -25,6 +25,9 @@ class Tours(NamedTuple):
     returned: np.ndarray
     km: np.ndarray
     load: np.ndarray  # the sum of its orders' sizes
+    origin: np.ndarray  # [tours, 2]
+    set_out: np.ndarray  # when its vehicle left for the origin; `loading` if it was there
+    approach: np.ndarray  # the minutes of that drive
     of_request: np.ndarray  # [requests] the index of the tour, or -1
 
 
@@ -87,18 +90,26 @@ class Record(NamedTuple):
 
     @property
     def busy(self) -> np.ndarray:
-        """[requests] a tour's minutes from loading to return, on its last stop."""
-        return np.maximum(self.delivery["returned"] - self.delivery["departed"], 0.0)
+        """[requests] minutes from loading to return on its last stop, and of approach on its first."""
+        delivery = self.delivery
+        return np.maximum(delivery["returned"] - delivery["departed"], 0.0) + delivery["approach"]
+
+    @property
+    def waited(self) -> np.ndarray:
+        """[requests] minutes from the request to the arrival, for delivered orders with deadlines; else 0."""
+        has_deadline = self.accepted & (self.choice < len(self.scenario.deadlines))
+        return np.maximum(self.delivery["arrival"] - self.days.time, 0.0) * has_deadline
 
     @property
     def costs(self) -> np.ndarray:
         """[requests] running costs and overtime, on the stops where they arose. Shifts' wages are apart."""
         scenario = self.scenario
-        if not (scenario.has_running_costs or scenario.cost_per_paid_hour):
+        if not scenario.counts_profit:
             return np.zeros(len(self.choice))
         rates = scenario.cost_per_km, scenario.cost_per_busy_hour
         overtime = scenario.cost_per_paid_hour / 60 * self.delivery["overtime"]
-        return earnings.running_cost(self.delivery["km"], self.busy, *rates) + overtime
+        goodwill = earnings.waiting_cost(self.waited, scenario.cost_per_order_hour)
+        return earnings.running_cost(self.delivery["km"], self.busy, *rates) + overtime + goodwill
 
     def expectation(self, by_option: np.ndarray) -> np.ndarray:
         """[requests] the mean of a quantity over the customer's choice, with 0 for next-day delivery."""
@@ -142,9 +153,14 @@ class Record(NamedTuple):
         of_request[rows] = index = index.reshape(-1)
         returned = np.zeros(len(tours))
         np.maximum.at(returned, index, delivery["returned"])
-        km, load = (np.bincount(index, each, len(tours)) for each in (delivery["km"], self.days.size[rows]))
+        columns = delivery["km"], self.days.size[rows], delivery["set_out"], delivery["approach"]
+        km, load, set_out, approach = (np.bincount(index, each, len(tours)) for each in columns)
+        origin = np.zeros((len(tours), 2))
+        origin[index] = self.days.origin[rows]
+        loading = tours[:, 2]
+        set_out = np.where(approach > 0, set_out, loading)
         day, vehicle = tours[:, :2].T.astype(np.int64)
-        return Tours(day, vehicle, tours[:, 2], returned, km, load, of_request)
+        return Tours(day, vehicle, loading, returned, km, load, origin, set_out, approach, of_request)
 
 
 @kernel

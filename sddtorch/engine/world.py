@@ -7,11 +7,12 @@ import numpy as np
 from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.engine.record import Record, put_rows, put_terms
 from sddtorch.routing.belief import is_papers
-from sddtorch.routing.driving import Traffic, drive_until
+from sddtorch.routing.driving import Orders, Traffic, drive_until, first_trips
 from sddtorch.routing.fleet import Fleet, Requests, rostered
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.goods import Goods
 from sddtorch.scenario.legs import sites_of
+from sddtorch.scenario.origins import Pickups
 from sddtorch.world.choice import choose
 from sddtorch.world.days import Days
 
@@ -20,7 +21,7 @@ class World:
     """Vehicles leave when `planner` means them to, and then meet the real traffic."""
 
     def __init__(self, scenario: Scenario, days: Days, planner: Planner) -> None:
-        self.fleet = Fleet.idle(len(days.pace), rostered(scenario))
+        self.fleet = Fleet.idle(len(days.pace), rostered(planner.policy.scenario))
         self.record = Record.blank(scenario, days)
         self._planner = planner
         general = planner.belief.ruler is not None or not is_papers(scenario)
@@ -44,9 +45,14 @@ class World:
         self._drive(day, time)
         assumed = self._planner.policy.scenario
         place = days.place.take(order, axis=0)
-        site = days.site[order] if self._same_roads else sites_of(assumed.roads, place)
+        origin = days.origin.take(order, axis=0)
+        site, origin_site = days.site[order], days.origin_site[order]
+        if not self._same_roads:
+            site, origin_site = sites_of(assumed.roads, place), sites_of(assumed.roads, origin)
         goods = Goods(days.basket[order], days.margin[order], days.size[order])
-        return Requests.of(assumed, day, order, time, place, site, goods)
+        return Requests.of(
+            assumed, day, order, time, place, site, goods, Pickups(origin, origin_site, days.picking[order])
+        )
 
     def finish(self, day: np.ndarray) -> None:
         """Drive these days to their end."""
@@ -79,8 +85,8 @@ class World:
         for column, values in zip(record.by_request, blank.by_request, strict=True):
             column[rows] = values
         self._traffic.pace[day] = new.pace[0]
-        self._traffic.trips[day] = 0
-        self.fleet.vehicles[day] = rostered(record.scenario)
+        self._traffic.trips[day] = first_trips(record.scenario)
+        self.fleet.vehicles[day] = rostered(self._planner.policy.scenario)
         self.fleet.now[day] = 0.0
 
     def moved(self, days: Days) -> "World":
@@ -94,14 +100,12 @@ class World:
             column[rows] = values
         days.pace[:] = record.days.pace
         larger._traffic = self._traffic._replace(pace=days.pace)
-        last_orders = larger._traffic.trips["last_order"]
-        last_orders += (last_orders >= 0) * shift[:, None]
+        larger._traffic.trips["last_order"] += shift[:, None]
         larger.fleet = self.fleet
         larger.fleet.stops["order"] += shift[:, None, None].astype(np.int32)
         return larger
 
     def _drive(self, day: np.ndarray, until: np.ndarray) -> None:
         record = self.record
-        drive_until(
-            self._traffic, self._planner.belief, self.fleet, day, until, record.days.site, record.delivery
-        )
+        orders = Orders(record.days.site, record.days.origin_site, record.delivery)
+        drive_until(self._traffic, self._planner.belief, self.fleet, day, until, orders)

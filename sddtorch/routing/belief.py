@@ -1,6 +1,6 @@
 """A scenario as the planner takes it to be."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,10 @@ class Belief(NamedTuple):
     slots: bool  # orders may have windows
     cost_per_km: float
     cost_per_busy_hour: float
+    cost_per_order_hour: float
+    one_depot: bool  # every tour starts and ends at (0, 0)
+    returns: bool
+    centre: tuple[float, float]  # of the origins
     least_size: float
     patience: float  # see `departure.departure`; 0 for no holding
 
@@ -62,6 +66,10 @@ class Belief(NamedTuple):
             slots=bool(scenario.slots),
             cost_per_km=scenario.cost_per_km,
             cost_per_busy_hour=scenario.cost_per_busy_hour,
+            cost_per_order_hour=scenario.cost_per_order_hour,
+            one_depot=scenario.has_one_depot,
+            returns=scenario.returns,
+            centre=tuple(np.mean(scenario.origins, axis=0).tolist()),
             least_size=min(scenario.sizes, default=0.0),
             patience=float(patience),
         )
@@ -71,7 +79,7 @@ _OTHER_FAMILY = {"gaussian": "mixture", "mixture": "gaussian", "lognormal": "gau
 
 
 def is_papers(scenario: Scenario) -> bool:
-    """Whether routes know no waits, loads, shifts, costs or roads."""
+    """Whether routes know no waits, loads, shifts, costs, origins or roads."""
     travel = scenario.travel
     straight = scenario.roads is None and travel.detour == travel.exponent == 1
     return straight and travel.family != "lognormal" and not scenario.has_limits
@@ -90,6 +98,18 @@ def is_general(belief: Belief) -> bool:
     spared that too.
     """
     return not _is_none(belief.ruler)
+
+
+@inlined
+def is_roaming(belief: Belief) -> bool:
+    """Whether tours may start or end elsewhere than at (0, 0)."""
+    return is_general(belief) and not belief.one_depot
+
+
+@inlined
+def costs_waiting(belief: Belief, stop: Any) -> bool:
+    """Whether each minute until an order arrives costs money. For a slot it does not."""
+    return is_general(belief) and belief.cost_per_order_hour > 0 and stop.earliest == -np.inf
 
 
 @inlined

@@ -5,15 +5,19 @@ import numpy as np
 from sddtorch.jit import inlined, kernel
 from sddtorch.routing.belief import Belief
 from sddtorch.routing.edits import insert_stops, locate
-from sddtorch.routing.fleet import HAND, Fleet, Record, Requests
+from sddtorch.routing.fleet import BUFFER, Fleet, Record, Requests
 
 
 @inlined
-def take_in_hand(belief: Belief, fleet: Fleet, requests: Requests, row: int, option: int) -> Record:
-    stop = fleet.trial_stops[HAND, 0]
+def new_stop(belief: Belief, fleet: Fleet, requests: Requests, row: int, option: int) -> Record:
+    """A request as a stop, in the fleet's buffer."""
+    stop = fleet.trial_stops[BUFFER, 0]
     stop.x = requests.place[row, 0]
     stop.y = requests.place[row, 1]
     stop.site = requests.site[row]
+    stop.origin_x = requests.origin[row, 0]
+    stop.origin_y = requests.origin[row, 1]
+    stop.origin_site = requests.origin_site[row]
     stop.order = requests.order[row]
     stop.earliest = requests.earliest[option]
     stop.deadline = requests.deadline[row, option]
@@ -28,8 +32,9 @@ def insert_order(
     belief: Belief, vehicle: Record, route: np.ndarray, fleet: Fleet, requests: Requests, candidate: Record
 ) -> Record:
     """Returns the new stop, which has no price yet."""
-    take_in_hand(belief, fleet, requests, candidate.row, candidate.option)
-    insert_stops(belief.ruler, vehicle, route, candidate, fleet.trial_stops[HAND, :1])
+    new_stop(belief, fleet, requests, candidate.row, candidate.option)
+    stops = fleet.trial_stops[BUFFER, :1]
+    insert_stops(belief.ruler, vehicle, route, candidate.position, candidate.opens, candidate.closes, stops)
     return route[candidate.position]
 
 

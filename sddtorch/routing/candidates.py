@@ -38,7 +38,6 @@ class Search(NamedTuple):
     max_harm: float  # nor is one with more
     min_gain: float  # a shortlisted place must gain more than this
     tie: float  # scores this close differ by rounding alone, and the first place found keeps its lead
-    drift: float  # the most that a delay can take off the rest of a route, as a share of it
 
 
 class Found(NamedTuple):
@@ -46,7 +45,7 @@ class Found(NamedTuple):
     reach: np.ndarray  # [rows, options] the best on-time probability, or NO_PLACE if none fits in a shift
     # Working space:
     ranks: np.ndarray  # [options, shortlist + 1]: the last column is the current tour's best
-    bars: np.ndarray  # [options] the score that a place must beat
+    thresholds: np.ndarray  # [options] the score that a place must beat
     chances: np.ndarray  # [options] the on-time probabilities at the place being tried
 
 
@@ -61,7 +60,7 @@ def shortlist_tour(found: Found, first_option: int, end_option: int, tie: float)
             if best.score > ranks[worst].score + tie:
                 ranks[worst] = best
             best.score = -np.inf
-            found.bars[option] = ranks[_worst(ranks)].score
+            found.thresholds[option] = ranks[_worst(ranks)].score
 
 
 @inlined

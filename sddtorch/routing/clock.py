@@ -1,16 +1,17 @@
 """A vehicle's expected progress along a route: its legs, its waits, and the chance of being on time."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sddtorch.jit import compiled, inlined
-from sddtorch.routing.belief import Belief, is_general, pace_at, period_at
-from sddtorch.routing.fleet import Record
+from sddtorch.routing.belief import Belief, is_general, is_roaming, pace_at, period_at
+from sddtorch.routing.deadhead import deadhead, destination
+from sddtorch.routing.fleet import Record, quadrant
 from sddtorch.routing.probability import CERTAIN, mixture_cdf, normal_cdf
 from sddtorch.routing.skew import Moments, central, chance_by, excess, raw
-from sddtorch.scenario.legs import Ruler
+from sddtorch.scenario.legs import Ruler, Spot
 
 _NO_CELL = -1
 _NEGLIGIBLE = 1e-4  # a chance of waiting, or of not waiting
@@ -38,30 +39,43 @@ class Clock(NamedTuple):
     time: float
     variance: float
     third: float  # central moment
-    home: float  # the length of the leg to the depot
+    loading: float  # when the latest planned tour began to load
     quadrant: int
     run: int
     run_sd: float
     cell: int  # the period and quadrant of the current run
-    idle: float  # minutes spent waiting at the depot
+    idle: float  # minutes spent waiting at origins
     wait: Wait
 
 
 @inlined
-def known(time: float, home: float, where: int) -> Clock:
+def known(time: float, where: int) -> Clock:
     """A time that is certain, at a place in quadrant `where`."""
-    return Clock(time, 0.0, 0.0, home, where, 0, 0.0, _NO_CELL, 0.0, Wait(0.0, Moments(0.0, 0.0, 0.0), 0))
+    no_wait = Wait(0.0, Moments(0.0, 0.0, 0.0), 0)
+    return Clock(time, 0.0, 0.0, -np.inf, where, 0, 0.0, _NO_CELL, 0.0, no_wait)
 
 
 @inlined
 def spend(clock: Clock, minutes: float) -> Clock:
-    time, variance, third, home, where, run, run_sd, cell, idle, wait = clock
-    return Clock(time + minutes, variance, third, home, where, run, run_sd, cell, idle, wait)
+    time, variance, third, loading, where, run, run_sd, cell, idle, wait = clock
+    return Clock(time + minutes, variance, third, loading, where, run, run_sd, cell, idle, wait)
 
 
 @inlined
-def drive(belief: Belief, run_sds: np.ndarray, clock: Clock, leg: float, home: float, where: int) -> Clock:
-    """Cover a leg, to a place in quadrant `where` whose leg to the depot is `home`."""
+def load(belief: Belief, clock: Clock) -> Clock:
+    time, variance, third, _, where, run, run_sd, cell, idle, wait = clock
+    return Clock(time + belief.loading, variance, third, time, where, run, run_sd, cell, idle, wait)
+
+
+@inlined
+def finish(belief: Belief, clock: Clock) -> float:
+    """What must be planned by the end of the shift: the return, or if there is none the last loading."""
+    return clock.loading if is_general(belief) and not belief.returns else clock.time
+
+
+@inlined
+def drive(belief: Belief, run_sds: np.ndarray, clock: Clock, leg: float, where: int) -> Clock:
+    """Cover a leg, to a place in quadrant `where`."""
     period = period_at(belief, clock.time) if belief.shared or not belief.steady else 0
     minutes = leg * belief.pace[min(period, len(belief.pace) - 1)]
     sd = minutes * belief.relative_sd
@@ -77,18 +91,28 @@ def drive(belief: Belief, run_sds: np.ndarray, clock: Clock, leg: float, home: f
     variance = clock.variance + sd * (sd + 2 * before)
     third = clock.third + belief.skewness * (run_sd**3 - before**3)
     return Clock(
-        clock.time + minutes, variance, third, home, where, run, run_sd, cell, clock.idle, clock.wait
+        clock.time + minutes, variance, third, clock.loading, where, run, run_sd, cell, clock.idle, clock.wait
     )
 
 
 @inlined
-def drive_home(belief: Belief, run_sds: np.ndarray, clock: Clock) -> Clock:
-    return drive(belief, run_sds, clock, clock.home, 0.0, 0) if clock.home > 0 else clock
+def drive_to(belief: Belief, run_sds: np.ndarray, clock: Clock, stop: Record, leg: float) -> Clock:
+    return drive(belief, run_sds, clock, leg, np.int64(stop.quadrant))  # type: ignore[arg-type]
 
 
 @inlined
-def drive_to(belief: Belief, run_sds: np.ndarray, clock: Clock, stop: Record, leg: float) -> Clock:
-    return drive(belief, run_sds, clock, leg, stop.home, np.int64(stop.quadrant))  # type: ignore[arg-type]
+def drive_empty(belief: Belief, run_sds: np.ndarray, clock: Clock, start: Any, end: Spot) -> Clock:
+    leg = deadhead(belief, start, end)
+    where = quadrant(end.x, end.y) if is_roaming(belief) else 0
+    return drive(belief, run_sds, clock, leg, where) if leg > 0 else clock
+
+
+@inlined
+def drive_on(
+    belief: Belief, run_sds: np.ndarray, clock: Clock, start: Any, vehicle: Record, route: np.ndarray, to: int
+) -> Clock:
+    """Go from the end of a tour to the origin of the one that opens at position `to`, or end the day."""
+    return drive_empty(belief, run_sds, clock, start, destination(belief, start, vehicle, route, to))
 
 
 @inlined
@@ -114,15 +138,14 @@ def picked_by(belief: Belief, stops: np.ndarray) -> float:
 
 @inlined
 def open_tour(belief: Belief, run_sds: np.ndarray, clock: Clock, first: Record, picked: float) -> Clock:
-    """Go by way of the depot to the first stop of a tour, whose orders are all `picked` by then."""
-    clock = drive_home(belief, run_sds, clock)
+    """Load a tour at its origin, once its orders are all `picked`, and go to its first stop."""
     clock = wait_until(belief.ruler, clock, release(belief, first, picked), True)
-    return drive_to(belief, run_sds, spend(clock, belief.loading), first, first.out)
+    return drive_to(belief, run_sds, load(belief, clock), first, first.out)
 
 
 @inlined
 def arrive(belief: Belief, run_sds: np.ndarray, clock: Clock, stops: np.ndarray) -> Clock:
-    """Go to the first of `stops`, as its route has it."""
+    """Go to the first of `stops`, from the stop before it or from its origin."""
     stop = stops[0]
     if stop.opens:
         return open_tour(belief, run_sds, clock, stop, picked_by(belief, stops))
@@ -135,7 +158,7 @@ def serve(belief: Belief, clock: Clock, stop: Record) -> Clock:
 
 
 @inlined
-def wait_until(ruler: Ruler | None, clock: Clock, end: float, at_depot: bool) -> Clock:
+def wait_until(ruler: Ruler | None, clock: Clock, end: float, at_origin: bool) -> Clock:
     if ruler is None:
         return clock
     late = clock.time - end
@@ -145,13 +168,13 @@ def wait_until(ruler: Ruler | None, clock: Clock, end: float, at_depot: bool) ->
     if chance < _NEGLIGIBLE:
         return clock
     time = end + overrun.mean
-    idle = clock.idle + (time - clock.time if at_depot else 0.0)
+    idle = clock.idle + (time - clock.time if at_origin else 0.0)
     wait = Wait(chance, overrun, clock.run)
     return Clock(
         time,
         overrun.variance,
         overrun.third,
-        clock.home,
+        clock.loading,
         clock.quadrant,
         clock.run,
         0.0,

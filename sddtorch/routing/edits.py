@@ -3,16 +3,16 @@
 import numpy as np
 
 from sddtorch.jit import inlined, kernel
-from sddtorch.routing.fleet import Fleet, Record, quadrant
-from sddtorch.scenario.legs import Ruler, depot, is_symmetric, length
+from sddtorch.routing.fleet import Fleet, Record, origin_of, quadrant
+from sddtorch.scenario.legs import Ruler, is_symmetric, length
 
 
 @inlined
 def locate(ruler: Ruler | None, stop: Record) -> None:
-    """Measure a stop's way from the depot and back."""
+    """Measure a stop's way from its origin and back."""
     stop.quadrant = quadrant(stop.x, stop.y)
-    stop.out = length(ruler, depot(), stop)
-    stop.home = stop.out if is_symmetric(ruler) else length(ruler, stop, depot())
+    stop.out = length(ruler, origin_of(stop), stop)
+    stop.home = stop.out if is_symmetric(ruler) else length(ruler, stop, origin_of(stop))
 
 
 @inlined
@@ -42,19 +42,24 @@ def copy_route(vehicle: Record, route: np.ndarray, fleet: Fleet, trial: int) -> 
 
 @inlined
 def insert_stops(
-    ruler: Ruler | None, vehicle: Record, route: np.ndarray, gap: Record, stops: np.ndarray
+    ruler: Ruler | None,
+    vehicle: Record,
+    route: np.ndarray,
+    first: int,
+    opens: bool,
+    closes: bool,
+    stops: np.ndarray,
 ) -> None:
-    """Put `stops` at `gap.position`, after a depot visit if `gap.opens`, and before one if `gap.closes`."""
-    first = gap.position
+    """Put `stops` at position `first`. With `opens` they begin a tour, and with `closes` they end one."""
     size = len(stops)
     for index in range(vehicle.count - 1, first - 1, -1):
         route[index + size] = route[index]
     for index in range(size):
         route[first + index] = stops[index]
     vehicle.count += size
-    route[first].opens = gap.opens
+    route[first].opens = opens
     if first + size < vehicle.count:
-        route[first + size].opens = gap.closes
+        route[first + size].opens = closes
     link(ruler, vehicle, route, first)
     link(ruler, vehicle, route, first + size)
 

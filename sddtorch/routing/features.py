@@ -3,13 +3,14 @@
 import numpy as np
 
 from sddtorch.jit import compiled, inlined, kernel, merged
-from sddtorch.routing.belief import Belief, is_general
+from sddtorch.routing.belief import Belief, is_general, is_roaming
 from sddtorch.routing.booking import insert_order
+from sddtorch.routing.deadhead import destination, onward, start_before
 from sddtorch.routing.departure import departure
 from sddtorch.routing.edits import copy_route
-from sddtorch.routing.fleet import Fleet, Record, Requests, at_depot, load_of, tour_end
-from sddtorch.routing.forecast import busy_minutes, forecast_from, ready
-from sddtorch.scenario.legs import straight
+from sddtorch.routing.fleet import Fleet, Record, Requests, between_tours, load_of, tour_end
+from sddtorch.routing.forecast import busy_minutes, forecast_from, free
+from sddtorch.scenario.legs import spot_of, straight
 
 PAPER_FEATURES = ("free_time", "flexibility", "all_on_time", "worst_case_free_time", "km_per_customer")
 
@@ -31,10 +32,19 @@ OPERATION_FEATURES = (
     *(f"tour{tour}_{name}" for tour in range(1, _TOURS + 1) for name in _TOUR_LIMITS),
     *(f"busy_from_{minutes:.0f}" for minutes in _AHEAD[:-1]),
 )
-FEATURE_SETS = {"paper": PAPER_FEATURES, "fleet": FLEET_FEATURES, "operation": OPERATION_FEATURES}
+# Where a vehicle is free now, where its first planned tour loads, and where its plan ends.
+_PLACES = ("free_x", "free_y", "origin_x", "origin_y", "end_x", "end_y", "end_km", "to_origin", "dispatched")
+ORIGIN_FEATURES = (*OPERATION_FEATURES, *_PLACES)
+FEATURE_SETS = {
+    "paper": PAPER_FEATURES,
+    "fleet": FLEET_FEATURES,
+    "operation": OPERATION_FEATURES,
+    "origins": ORIGIN_FEATURES,
+}
 
 _PAPER_WIDTH = len(PAPER_FEATURES)
 _FLEET_WIDTH = len(FLEET_FEATURES)
+_OPERATION_WIDTH = len(OPERATION_FEATURES)
 _VEHICLE_WIDTH = len(_VEHICLE)
 _TOUR_WIDTH = len(_TOUR)
 _LIMITS_WIDTH = len(_LIMITS)
@@ -49,7 +59,7 @@ def _write(values: tuple, out: np.ndarray) -> None:
 
 
 @inlined
-def _paper_features(vehicle: Record, route: np.ndarray, now: float, out: np.ndarray) -> None:
+def _paper_features(belief: Belief, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray) -> None:
     """Eq. 10 to 14."""
     slack = km = 0.0
     all_on_time = 1.0
@@ -57,7 +67,8 @@ def _paper_features(vehicle: Record, route: np.ndarray, now: float, out: np.ndar
         stop = route[index]
         slack += stop.deadline - stop.arrival
         all_on_time *= stop.on_time
-        km += stop.leg + (stop.home if at_depot(vehicle, route, index + 1) else 0.0)
+        is_last = between_tours(vehicle, route, index + 1)
+        km += stop.leg + (onward(belief, stop, vehicle, route, index + 1) if is_last else 0.0)
     stops = vehicle.count - vehicle.fixed
     free_time = vehicle.end - vehicle.back
     flexibility = slack / stops if stops else vehicle.end - now
@@ -68,13 +79,18 @@ def _paper_features(vehicle: Record, route: np.ndarray, now: float, out: np.ndar
 def _tour_features(
     belief: Belief, tour: np.ndarray, leaves: float, before: tuple[float, float], out: np.ndarray
 ) -> tuple[float, float]:
-    """Describe a tour that starts at `leaves`, after one in direction `before`. Returns its own direction."""
+    """Describe a tour that starts at `leaves`, after one in direction `before`. Returns its own direction.
+
+    Places are measured from the tour's origin.
+    """
     x = y = squares = slack = farthest = 0.0
     least_slack = room = np.inf
     for stop in tour:
-        km = straight(stop.x, stop.y) if is_general(belief) else stop.home
-        x += stop.x
-        y += stop.y
+        east = stop.x - stop.origin_x if is_roaming(belief) else stop.x
+        north = stop.y - stop.origin_y if is_roaming(belief) else stop.y
+        km = straight(east, north) if is_general(belief) else stop.home
+        x += east
+        y += north
         squares += km * km
         farthest = max(farthest, km)
         slack += stop.deadline - stop.arrival
@@ -135,14 +151,14 @@ def _limit_features(
     """Shift, load and waits. `out` is all 0 to begin with."""
     limited = vehicle.capacity < np.inf
     ahead = out[_LIMITS_WIDTH + _TOURS * _TOUR_LIMITS_WIDTH :]
-    _take_up(0.0, vehicle.ready - now, ahead)
+    _add_busy(0.0, vehicle.ready - now, ahead)
     leaves = vehicle.ready
     first = vehicle.fixed
     tours = 0
     while first < vehicle.count:
         end = tour_end(vehicle, route, first)
         leaves += route[first].idle
-        _take_up(leaves - now, route[end - 1].back - now, ahead)
+        _add_busy(leaves - now, route[end - 1].back - now, ahead)
         if first >= start:
             if tours < _TOURS:
                 space = vehicle.capacity - load_of(route[first:end]) if limited else 0.0
@@ -150,15 +166,28 @@ def _limit_features(
             tours += 1
         leaves = route[end - 1].back
         first = end
-    busy = busy_minutes(vehicle) + (vehicle.ready - now if vehicle.away else 0.0)
+    busy = busy_minutes(vehicle) + (vehicle.ready - vehicle.approach - now if vehicle.away else 0.0)
     capacity = vehicle.capacity if limited else 0.0
     _write((max(vehicle.start - now, 0.0), held, float(tours), busy, vehicle.waiting, capacity), out)
 
 
 @inlined
-def _take_up(begins: float, ends: float, ahead: np.ndarray) -> None:
+def _add_busy(begins: float, ends: float, ahead: np.ndarray) -> None:
     for band in range(len(_AHEAD) - 1):
         ahead[band] += max(min(ends, _AHEAD[band + 1]) - max(begins, _AHEAD[band]), 0.0)
+
+
+@inlined
+def _place_features(belief: Belief, vehicle: Record, route: np.ndarray, out: np.ndarray) -> None:
+    """Places are measured from the centre of the origins."""
+    start = start_before(vehicle, route, vehicle.fixed)
+    last = start_before(vehicle, route, vehicle.count)
+    first = destination(belief, start, vehicle, route, vehicle.fixed)
+    end = destination(belief, last, vehicle, route, vehicle.count)
+    x, y = belief.centre
+    for index, place in enumerate((spot_of(start), first, end)):
+        _write((place.x - x, place.y - y), out[2 * index :])
+    _write((straight(end.x - x, end.y - y), vehicle.approach, 1.0 * vehicle.dispatched), out[6:])
 
 
 @inlined
@@ -166,7 +195,7 @@ def describe(
     belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray
 ) -> None:
     if len(out) == _PAPER_WIDTH:
-        _paper_features(vehicle, route, now, out)
+        _paper_features(belief, vehicle, route, now, out)
     else:
         _network_features(belief, run_sds, vehicle, route, now, out)
 
@@ -179,13 +208,15 @@ def _network_features(
     held = 0.0
     if not vehicle.away and vehicle.count:
         loads = departure(belief, run_sds, vehicle, route)
-        if loads <= now:  # A tour that leaves now is as good as fixed.
+        if max(loads, vehicle.ready) <= now:  # A tour that loads now can no longer change.
             start = tour_end(vehicle, route, 0)
         else:
             held = max(loads - vehicle.ready - route[0].idle, 0.0)
     _fleet_features(belief, vehicle, route, start, now, out)
     if len(out) > _FLEET_WIDTH:
         _limit_features(vehicle, route, start, held, now, out[_FLEET_WIDTH:])
+    if is_general(belief) and len(out) > _OPERATION_WIDTH:
+        _place_features(belief, vehicle, route, out[_OPERATION_WIDTH:])
 
 
 @kernel
@@ -209,7 +240,7 @@ def describe_candidates(
         day = requests.day[first.row]
         copy_route(fleet.vehicles[day, first.vehicle], fleet.stops[day, first.vehicle], fleet, 0)
         stop = insert_order(belief, vehicle, route, fleet, requests, first)
-        clock = ready(belief, fleet.run_sds, vehicle, route, fleet.now[day])
+        clock = free(belief, fleet.run_sds, vehicle, route, fleet.now[day])
         while index < len(candidates) and _place(candidates[index]) == _place(first):  # Options often agree.
             stop.earliest = requests.earliest[candidates[index].option]
             stop.deadline = requests.deadline[first.row, candidates[index].option]

@@ -6,11 +6,22 @@ import numpy as np
 
 from sddtorch.earnings import compiled_revenue_lost
 from sddtorch.jit import compiled, inlined, kernel, merged
-from sddtorch.routing.belief import Belief, is_general
-from sddtorch.routing.clock import Clock, arrive, drive_home, drive_to, known, on_time_probability, serve
-from sddtorch.routing.fleet import Fleet, Record, at_depot, quadrant
+from sddtorch.routing.belief import Belief, is_general, is_roaming
+from sddtorch.routing.clock import (
+    Clock,
+    arrive,
+    drive,
+    drive_on,
+    drive_to,
+    finish,
+    known,
+    on_time_probability,
+    serve,
+)
+from sddtorch.routing.deadhead import destination, start_before
+from sddtorch.routing.fleet import Fleet, Record, between_tours, free_at, origin_of, quadrant
 from sddtorch.routing.probability import normal_cdf
-from sddtorch.scenario.legs import depot, kilometres, length, spot_of
+from sddtorch.scenario.legs import Spot, kilometres, length, spot_of
 
 _MOST_OVERDUE = 5.0  # standard deviations; beyond them the normal's tail underflows
 
@@ -26,32 +37,37 @@ def _not_there_yet(belief: Belief, clock: Clock, now: float) -> Clock:
         time = max(clock.time, now - z * sd) + sd * hazard
         sd *= math.sqrt(1 + hazard * (z - hazard))
     third = belief.skewness * sd**3
-    return Clock(time, sd * sd, third, clock.home, clock.quadrant, clock.run, sd, clock.cell, 0.0, clock.wait)
+    return Clock(time, sd * sd, third, -np.inf, clock.quadrant, clock.run, sd, clock.cell, 0.0, clock.wait)
+
+
+@inlined
+def heading(vehicle: Record, route: np.ndarray) -> Spot:
+    """Where the present leg of a vehicle that is away ends."""
+    return spot_of(route[0]) if vehicle.fixed else free_at(vehicle)
 
 
 @inlined
 def under_way(belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float) -> Clock:
     """When a vehicle that is away is expected at the end of its present leg."""
-    clock = known(vehicle.leaves, 0.0, quadrant(vehicle.x, vehicle.y))
-    if vehicle.fixed:
-        clock = drive_to(belief, run_sds, clock, route[0], length(belief.ruler, vehicle, route[0]))
-    else:
-        clock = known(clock.time, length(belief.ruler, vehicle, depot()), clock.quadrant)
-        clock = drive_home(belief, run_sds, clock)
+    clock = known(vehicle.leaves, quadrant(vehicle.x, vehicle.y))
+    end = heading(vehicle, route)
+    leg = length(belief.ruler, vehicle, end)
+    if vehicle.fixed or leg > 0:
+        clock = drive(belief, run_sds, clock, leg, quadrant(end.x, end.y))
     return _not_there_yet(belief, clock, now)
 
 
 @inlined
-def ready(belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float) -> Clock:
-    """When a vehicle is expected at the depot, free for its planned tours."""
+def free(belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float) -> Clock:
+    """When a vehicle is expected to have done all that can no longer change."""
     if not vehicle.away:
-        return known(max(now, vehicle.start), 0.0, 0)
+        return known(max(now, vehicle.start, vehicle.leaves), quadrant(vehicle.free_x, vehicle.free_y))
     clock = under_way(belief, run_sds, vehicle, route, now)
     for index in range(vehicle.fixed):
         if index:
             clock = drive_to(belief, run_sds, clock, route[index], route[index].leg)
         clock = serve(belief, clock, route[index])
-    return drive_home(belief, run_sds, clock)
+    return clock
 
 
 @compiled
@@ -60,14 +76,18 @@ def forecast(belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.nda
 
     Returns the harm: the expected revenue that those stops have lost since their last forecast.
     """
-    return forecast_from(belief, run_sds, ready(belief, run_sds, vehicle, route, now), vehicle, route)
+    return forecast_from(belief, run_sds, free(belief, run_sds, vehicle, route, now), vehicle, route)
 
 
 @merged
 def forecast_from(
     belief: Belief, run_sds: np.ndarray, clock: Clock, vehicle: Record, route: np.ndarray
 ) -> float:
-    """`forecast`, for a vehicle that is `ready` at `clock`."""
+    """`forecast`, for a vehicle that is `free` at `clock`."""
+    free_time = clock.time
+    start = start_before(vehicle, route, vehicle.fixed)
+    clock = drive_on(belief, run_sds, clock, start, vehicle, route, vehicle.fixed)
+    vehicle.approach = clock.time - free_time if is_roaming(belief) else 0.0
     vehicle.ready = clock.time
     vehicle.ready_sd = math.sqrt(clock.variance)
     vehicle.tours = 0
@@ -86,12 +106,13 @@ def forecast_from(
         clock = serve(belief, clock, stop)
         if is_general(belief):
             vehicle.waiting += clock.time - stop.arrival - belief.service
-        if at_depot(vehicle, route, index + 1):
-            clock = drive_home(belief, run_sds, clock)
+        if between_tours(vehicle, route, index + 1):
+            clock = drive_on(belief, run_sds, clock, stop, vehicle, route, index + 1)
             stop.back = clock.time
             vehicle.tours += 1
     vehicle.back = clock.time
     vehicle.back_sd = math.sqrt(clock.variance)
+    vehicle.finish = finish(belief, clock)
     vehicle.idle = clock.idle
     return harm
 
@@ -103,22 +124,26 @@ def forecast_fleet(belief: Belief, fleet: Fleet, days: np.ndarray) -> None:
         for v in range(fleet.vehicles.shape[1]):
             vehicle = fleet.vehicles[day, v]
             route = fleet.stops[day, v]
-            clock = ready(belief, fleet.run_sds, vehicle, route, fleet.now[day])
+            clock = free(belief, fleet.run_sds, vehicle, route, fleet.now[day])
             forecast_from(belief, fleet.run_sds, clock, vehicle, route)
 
 
 @inlined
 def busy_minutes(vehicle: Record) -> float:
-    """Of a forecast vehicle's planned tours, each from its loading to its return."""
-    return vehicle.back - vehicle.ready - vehicle.idle
+    """Of a forecast vehicle's planned tours and deadheads."""
+    return vehicle.back - vehicle.ready - vehicle.idle + vehicle.approach
 
 
 @inlined
 def planned_km(belief: Belief, vehicle: Record, route: np.ndarray) -> float:
+    """Likewise."""
     km = 0.0
+    if is_roaming(belief):
+        start = start_before(vehicle, route, vehicle.fixed)
+        km = kilometres(belief.ruler, start, destination(belief, start, vehicle, route, vehicle.fixed))
     for index in range(vehicle.fixed, vehicle.count):
         stop = route[index]
-        km += kilometres(belief.ruler, depot() if stop.opens else spot_of(route[index - 1]), stop)
-        if at_depot(vehicle, route, index + 1):
-            km += kilometres(belief.ruler, stop, depot())
+        km += kilometres(belief.ruler, origin_of(stop) if stop.opens else spot_of(route[index - 1]), stop)
+        if between_tours(vehicle, route, index + 1):
+            km += kilometres(belief.ruler, stop, destination(belief, stop, vehicle, route, index + 1))
     return km

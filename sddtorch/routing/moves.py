@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddtorch.earnings import compiled_running_cost
 from sddtorch.jit import compiled, inlined, kernel, merged
-from sddtorch.routing.belief import Belief, is_general
+from sddtorch.routing.belief import Belief
 from sddtorch.routing.edits import copy_route, insert_stops, link, remove_stops
 from sddtorch.routing.features import describe
-from sddtorch.routing.fleet import HAND, Fleet, Record
-from sddtorch.routing.forecast import busy_minutes, forecast, planned_km
-from sddtorch.routing.shortlist import MOVE, RELOCATE, MoveSearch, shortlist
+from sddtorch.routing.fleet import BUFFER, Fleet, Record, tour_end
+from sddtorch.routing.forecast import forecast
+from sddtorch.routing.ranking import MOVE, RELOCATE, SWAP, MoveSearch
+from sddtorch.routing.running import planned_cost
+from sddtorch.routing.shortlist import shortlist
 from sddtorch.scenario.legs import Ruler
 
 
@@ -81,25 +82,19 @@ def _try(belief: Belief, search: MoveSearch, fleet: Fleet, day: int, move: Recor
     for trial in range(routes):
         v = move.target if trial else move.source
         copy_route(fleet.vehicles[day, v], fleet.stops[day, v], fleet, trial)
-        move.running_cost -= _running_cost(belief, fleet.vehicles[day, v], fleet.stops[day, v])
-    _make(belief.ruler, move, fleet.trial_vehicles, fleet.trial_stops, 0, routes - 1, fleet.trial_stops[HAND])
+        move.running_cost -= planned_cost(belief, fleet.vehicles[day, v], fleet.stops[day, v])
+    _make(
+        belief.ruler, move, fleet.trial_vehicles, fleet.trial_stops, 0, routes - 1, fleet.trial_stops[BUFFER]
+    )
     for trial in range(routes):
         vehicle = fleet.trial_vehicles[trial]
         route = fleet.trial_stops[trial]
-        latest = max(vehicle.end, vehicle.back)
+        latest = max(vehicle.end, vehicle.finish)
         move.harm += forecast(belief, fleet.run_sds, vehicle, route, fleet.now[day])
-        if vehicle.back > latest:
+        if vehicle.finish > latest:
             return False
-        move.running_cost += _running_cost(belief, vehicle, route)
+        move.running_cost += planned_cost(belief, vehicle, route)
     return move.harm <= search.max_harm
-
-
-@inlined
-def _running_cost(belief: Belief, vehicle: Record, route: np.ndarray) -> float:
-    if not is_general(belief):
-        return 0.0
-    km = planned_km(belief, vehicle, route) if belief.cost_per_km else 0.0
-    return compiled_running_cost(km, busy_minutes(vehicle), belief.cost_per_km, belief.cost_per_busy_hour)
 
 
 @compiled
@@ -110,18 +105,26 @@ def _make(
     routes: np.ndarray,
     source: int,
     target: int,
-    hand: np.ndarray,
+    buffer: np.ndarray,
 ) -> None:
     vehicle = vehicles[source]
     route = routes[source]
     for index in range(move.size):
-        hand[index] = route[move.first + index]
+        buffer[index] = route[move.first + index]
+    stops = buffer[: move.size]
     if move.kind == RELOCATE:
         remove_stops(ruler, vehicle, route, move.first, move.size)
-        insert_stops(ruler, vehicles[target], routes[target], move, hand[: move.size])
+        insert_stops(ruler, vehicles[target], routes[target], move.position, move.opens, move.closes, stops)
+        return
+    if move.kind == SWAP:
+        others = routes[target][move.position : tour_end(vehicles[target], routes[target], move.position)]
+        remove_stops(ruler, vehicle, route, move.first, move.size)
+        insert_stops(ruler, vehicle, route, move.first, True, True, others)
+        remove_stops(ruler, vehicles[target], routes[target], move.position, len(others))
+        insert_stops(ruler, vehicles[target], routes[target], move.position, True, True, stops)
         return
     for index in range(move.size):  # Splitting is reversing one stop: it then opens a tour.
-        route[move.first + index] = hand[move.size - 1 - index]
+        route[move.first + index] = buffer[move.size - 1 - index]
         route[move.first + index].opens = index == 0
         link(ruler, vehicle, route, move.first + index)
 
@@ -140,5 +143,5 @@ def make_moves(
             fleet.stops[day],
             move.source,
             move.target,
-            fleet.trial_stops[HAND],
+            fleet.trial_stops[BUFFER],
         )

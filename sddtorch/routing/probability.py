@@ -55,7 +55,7 @@ def mixture_cdf(slack: float, sds: np.ndarray, mode_offset: float, mode_sd: floa
             c = max(c, min(b, sd))
             b = max(b, min(a, sd))
             a = max(a, sd)
-    g = g if g > 0.7 * a else 0.0  # Even legs make a comb, which six alone would blur.
+    g = g if g > 0.7 * a else 0.0  # Only with legs of similar length does a seventh matter.
     rest = max(total - (a * a + b * b + c * c + d * d + e * e + f * f + g * g), 0.0)
     scale = 1 / math.sqrt(mode_sd * mode_sd * total + mode_offset * mode_offset * rest)
     z, step = slack * scale, mode_offset * scale

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sddtorch.jit import compiled, inlined
 from sddtorch.routing.probability import normal_cdf
 
-_LEAST_VARIANCE = 1e-10  # Less is what rounding leaves of none.
+_LEAST_VARIANCE = 1e-10  # A smaller variance is a rounding error.
 _LEAST_SKEWNESS = 0.03  # Under it, the normal is within 0.002 and the lognormal's sums lose digits.
 _MOST_SKEWNESS = 50.0
 

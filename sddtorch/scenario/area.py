@@ -8,7 +8,11 @@ from sddtorch.checks import InputError, number, one_of, settle
 from sddtorch.scenario.tables import Table, checked_table
 
 MAX_KM = 2_000
+# What a row of places may add to x and y: the goods, or the goods and the pick-up.
 GOODS = ("basket", "margin", "size")
+PICKUP = ("origin_x", "origin_y", "picking")
+GOODS_COLUMNS = slice(2, 5)
+PICKUP_COLUMNS = slice(5, 8)
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Area:
         offset: The clusters' centres are at (±offset, ±offset).
         max_distance: The distance at which a distance surcharge is charged in full (d_max of eq. 20).
         places: Rows of (x, y), or of (x, y, basket, margin, size) where the log says what was bought there.
+            (origin_x, origin_y, picking) may follow those, where it says where and how soon that was ready.
     """
 
     kind: str = "uniform"
@@ -37,14 +42,14 @@ class Area:
             spread=number("env.area.spread", self.spread, 0, MAX_KM),
             offset=number("env.area.offset", self.offset, 0, MAX_KM),
             max_distance=number("env.area.max_distance", self.max_distance, 0, MAX_KM, above=True),
-            places=checked_table("env.area.places", self.places, ("x", "y"), GOODS),
+            places=checked_table("env.area.places", self.places, ("x", "y"), GOODS, PICKUP),
         )
         if (self.kind == "empirical") != (self.places is not None):
             raise InputError("An empirical area needs places, and no other kind takes them.")
 
 
 def draw_customers(area: Area, count: int, rng: np.random.Generator) -> np.ndarray:
-    """[count, 2] places, with the columns of `GOODS` beside them if the area has those."""
+    """[count, 2] places, with any further columns that the area has."""
     if area.places is not None:
         return area.places.rows[rng.integers(len(area.places.rows), size=count)]
     if area.kind == "uniform":

@@ -74,8 +74,8 @@ def spell_roster(roster: Iterable[Shift], shift_start: float) -> list[dict[str, 
     spelled = []
     for shift in roster:
         start, end = spell_window(shift.start, shift.end, shift_start)
-        capacity = {} if shift.capacity is None else {"capacity": shift.capacity}
-        spelled.append({"count": shift.count, "start": start, "end": end, **capacity})
+        spelled.append({key: each for key, each in vars(shift).items() if each is not None})
+        spelled[-1] |= {"start": start, "end": end}
     return spelled
 
 

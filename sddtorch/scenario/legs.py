@@ -54,7 +54,7 @@ def sites_of(roads: Roads | None, places: np.ndarray) -> np.ndarray:
 
 
 def crow_flies(places: np.ndarray) -> np.ndarray:
-    """[places] straight kilometres from the depot: the distance that prices and reports go by."""
+    """[places] straight kilometres from (0, 0). Prices and reports go by those of a place less its origin."""
     return np.sqrt(np.einsum("ij,ij->i", places, places))
 
 
@@ -87,6 +87,11 @@ def depot() -> Spot:
 @inlined
 def spot_of(place: Any) -> Spot:
     return Spot(place.x, place.y, np.int64(place.site))  # type: ignore[arg-type]
+
+
+@inlined
+def is_at(one: Any, other: Any) -> bool:
+    return one.x == other.x and one.y == other.y
 
 
 @inlined

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sddtorch.checks import InputError, number, numbers, one_of, settle, whole
+from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
 from sddtorch.geo import to_plane
-from sddtorch.scenario.area import AREAS, GOODS, Area
+from sddtorch.scenario.area import AREAS, GOODS, PICKUP, Area
 from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers, checked_customers
 from sddtorch.scenario.evidence import Evidence
 from sddtorch.scenario.menu import check_menu, checked_slots
+from sddtorch.scenario.origins import DEPOT, check_places, checked_origins
 from sddtorch.scenario.roads import Roads
 from sddtorch.scenario.roster import MAX_VEHICLES, Shift, checked_roster
 from sddtorch.scenario.tables import DAY, Table, check_timezone, checked_hourly, checked_table
@@ -31,23 +32,24 @@ class Scenario:
         penalty: What a late delivery costs, beyond its lost price.
         shift_start: The clock time of minute 0, in minutes after midnight.
         shift_end, last_order: Minutes after the shift's start.
-        loading, service: Minutes at each departure from the depot, and at each customer.
+        loading, service: Minutes at each departure from an origin, and at each customer.
         deadlines: The menu, in minutes after the request, fastest first.
         utilities: Each deadline's utility at price 0. Next-day delivery has utility 0.
         price_sensitivity: The utility lost for each unit of price.
         usual_prices: The flat prices charged today for the deadlines, if any.
         arrivals: The relative rate of requests in each of the 24 clock hours; empty for an even rate.
         daily_cv: The coefficient of variation of a day's expected requests; 0 gives Poisson totals.
-        depot: The depot's (latitude, longitude), if the scenario is on a map.
-        held_out: Real orders that only evaluation replays, as rows of (day, minute, x, y), to which
-            (basket, margin, size) may be added. Days are numbered from 0; a number that is left out is a day
-            with no orders.
+        depot: The (latitude, longitude) of the point (0, 0), if the scenario is on a map.
+        held_out: Real orders that only evaluation replays, as rows of (day, minute, x, y), to which the
+            further columns of `Area.places` may be added. Days are numbered from 0; a number that is left out
+            is a day with no orders.
         currency: A label for money in reports.
         margin, margin_cv: The mean margin on an order's goods, and its coefficient of variation. Where the
             area's places have margins, those are scaled to this mean instead.
         walk_away: The share of those who take no same-day option that buy nothing at all.
         sizes: Equally likely sizes of an order; empty for those of the area's places.
-        picking: Minutes from a request until its order can be loaded.
+        picking, picking_cv: The mean minutes from a request until its order can be loaded, and their
+            coefficient of variation. Logged minutes in the area's places are scaled to this mean.
         slots: Fixed windows (from, to). Each can be booked until it begins. They follow the deadlines on the
             menu.
         slot_utilities, slot_prices: As `utilities` and `usual_prices`, for the slots.
@@ -63,6 +65,11 @@ class Scenario:
         price_cap, min_on_time: The `rules.cap` and `min_on_time` of a policy that is built without its own.
         customers: How customers depart from the plain logit: a `Customers`, or a dict of its fields.
         timezone: The IANA name of the zone of its clock times, such as Europe/Helsinki; empty if unknown.
+        origins: The (x, y) of the places where orders are loaded. A request's is the one nearest to its
+            logged origin, or else to the customer.
+        returns: Whether a vehicle with no further tour drives to its base. If not, it waits where it is, and
+            only its last loading must begin within its shift.
+        cost_per_order_hour: What each hour from a request to its arrival costs in goodwill, for deadlines.
     """
 
     area: Area = field(default_factory=Area)
@@ -106,6 +113,10 @@ class Scenario:
     min_on_time: float = 0.0
     customers: Customers = LOGIT
     timezone: str = ""
+    origins: tuple[tuple[float, float], ...] = (DEPOT,)
+    picking_cv: float = 0.0
+    returns: bool = True
+    cost_per_order_hour: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.area, Area):
@@ -120,6 +131,7 @@ class Scenario:
             raise InputError(f"env.depot must be [latitude,longitude], not {list(self.depot)}.")
         if not isinstance(self.roads, Roads | None) or not isinstance(self.evidence, Evidence | None):
             raise InputError("A scenario's roads and evidence come from sddtorch calibrate, or are null.")
+        check_places(self)
 
     def _check_day(self) -> None:
         settle(
@@ -144,7 +156,7 @@ class Scenario:
             self,
             orders=number("env.orders", self.orders, 0, MAX_ORDERS),
             daily_cv=number("env.daily_cv", self.daily_cv, 0, 2),
-            held_out=checked_table("env.held_out", self.held_out, ("day", "minute", "x", "y"), GOODS),
+            held_out=checked_table("env.held_out", self.held_out, ("day", "minute", "x", "y"), GOODS, PICKUP),
             orders_are=one_of("env.orders_are", self.orders_are, ("requests", "sales")),
             margin=number("env.margin", self.margin, -1e12),
             margin_cv=number("env.margin_cv", self.margin_cv, 0, 10),
@@ -152,6 +164,8 @@ class Scenario:
             walk_away=number("env.walk_away", self.walk_away, 0, 1),
             sizes=numbers("env.sizes", self.sizes),
             picking=number("env.picking", self.picking, 0, DAY),
+            picking_cv=number("env.picking_cv", self.picking_cv, 0, 10),
+            origins=checked_origins(self.origins),
         )
         if not self.sizes and (self.area.places is None or self.area.places.rows.shape[1] == 2):
             raise InputError("env.sizes is empty, and no log gives sizes. Give at least one, as in [1].")
@@ -163,8 +177,9 @@ class Scenario:
             loading=number("env.loading", self.loading, 0, DAY),
             service=number("env.service", self.service, 0, DAY),
             capacity=None if self.capacity is None else number("env.capacity", self.capacity, above=True),
+            returns=flag("env.returns", self.returns),
         )
-        for name in ("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour"):
+        for name in ("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour", "cost_per_order_hour"):
             settle(self, **{name: number(f"env.{name}", getattr(self, name))})
         if self.roster is not None:
             roster = checked_roster(self.roster, self.shift_end)
@@ -248,14 +263,22 @@ class Scenario:
         return bool(self.cost_per_km or self.cost_per_busy_hour)
 
     @property
+    def has_one_depot(self) -> bool:
+        """Whether every tour starts and ends at (0, 0), as in the paper."""
+        bases = {shift.base or DEPOT for shift in self.roster or ()}
+        return self.returns and bases.union(self.origins) == {DEPOT}
+
+    @property
     def has_limits(self) -> bool:
-        """Whether a route has more to heed than in the paper: slots, picking, loads, shifts or costs."""
-        return bool(self.slots or self.picking or self.capacity or self.roster or self.has_running_costs)
+        """Whether routes have rules beyond the paper's: slots, picking, loads, shifts, costs or origins."""
+        limits = self.slots or self.picking or self.capacity or self.roster
+        return bool(limits or self.has_running_costs or self.cost_per_order_hour or not self.has_one_depot)
 
     @property
     def counts_profit(self) -> bool:
         """Whether profit differs from revenue."""
-        return bool(self.margin * self.walk_away or self.has_running_costs or self.cost_per_paid_hour)
+        costs = self.has_running_costs or self.cost_per_paid_hour or self.cost_per_order_hour
+        return bool(self.margin * self.walk_away or costs)
 
     @property
     def best_margin(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from sddtorch.checks import InputError, number, one_of, settle, whole
+from sddtorch.scenario.origins import checked_point
 from sddtorch.scenario.tables import DAY
 
 MAX_VEHICLES = 500
@@ -19,12 +20,14 @@ class Shift:
         start, end: Minutes of the scenario's day. No tour loads before the one, or is planned to return after
             the other.
         capacity: The most that the sizes on one tour may add up to; None for the scenario's `capacity`.
+        base: The (x, y) where they start, and where they return to; None for the scenario's first origin.
     """
 
     count: int
     start: float
     end: float
     capacity: float | None = None
+    base: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -35,6 +38,8 @@ class Shift:
         )
         if self.capacity is not None:
             settle(self, capacity=number("A capacity of env.roster", self.capacity, above=True))
+        if self.base is not None:
+            settle(self, base=checked_point("A base of env.roster", self.base))
         if self.end <= self.start:
             raise InputError(
                 f"A shift of env.roster ends at {self.end:g}, no later than its start at {self.start:g}, so "

@@ -30,15 +30,15 @@ class Table:
         return f"Table({len(self.rows)} rows)"
 
 
-def checked_table(
-    name: str, value: Any, columns: tuple[str, ...], more: tuple[str, ...] = ()
-) -> Table | None:
-    """`value` as a table of these `columns`, followed by all or none of `more`."""
+def checked_table(name: str, value: Any, columns: tuple[str, ...], *more: tuple[str, ...]) -> Table | None:
+    """`value` as a table of these `columns`, followed by none, the first or more of the groups `more`."""
     if value is None:
         return None
     table = value if isinstance(value, Table) else Table(value)
-    if table.rows.shape[1] not in (len(columns), len(columns) + len(more)):
-        optional = f", and may add {', '.join(more)}" if more else ""
+    if table.rows.shape[1] not in np.cumsum([len(group) for group in (columns, *more)]):
+        optional = "".join(
+            f", {'then' if index else 'and may add'} {', '.join(group)}" for index, group in enumerate(more)
+        )
         raise InputError(f"{name} needs the columns {', '.join(columns)}{optional}.")
     return table
 

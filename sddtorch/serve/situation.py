@@ -9,6 +9,7 @@ from sddtorch.routing.edits import measure_routes
 from sddtorch.routing.fleet import Requests
 from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.scenario.goods import Goods
+from sddtorch.scenario.origins import Pickups
 from sddtorch.serve import packing, silence
 from sddtorch.serve.area import Found
 from sddtorch.serve.dispatch import Dispatch, Needs, myopic
@@ -110,7 +111,16 @@ class Situation:
     def requests(self, place: Found, goods: Goods) -> Requests:
         """For the whole menu."""
         number = np.array([len(self.orders)])
-        return Requests.of(self.scenario, DAY, number, np.array([self.now]), place.km, place.site, goods)
+        return Requests.of(
+            self.scenario,
+            DAY,
+            number,
+            np.array([self.now]),
+            place.km,
+            place.site,
+            goods,
+            Pickups.at_depot(1, self.scenario.picking),
+        )
 
     def requests_for(self, order: Order) -> tuple[Requests, int]:
         """The menu with the order's window in place of the option that is most like it; and that option."""

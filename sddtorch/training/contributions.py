@@ -18,7 +18,6 @@ from sddtorch.policies import Policy, offer, shares, with_settings
 from sddtorch.pricing.options import Options
 from sddtorch.routing.selection import best_of_each
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.legs import crow_flies
 from sddtorch.value.additive import with_context
 from sddtorch.world.days import Days
 
@@ -125,7 +124,7 @@ def _expected_margins(policy: Policy, days: Days, bids: np.ndarray) -> np.ndarra
     available = np.asfortranarray(bids["vehicle"] >= 0)
     goods = goods_gained(days.margin, scenario.walk_away)
     options = Options(
-        *map(torch.from_numpy, (days.time, crow_flies(days.place), available, on_time, displaced, harm)),
+        *map(torch.from_numpy, (days.time, days.distance, available, on_time, displaced, harm)),
         running_cost=torch.from_numpy(running_cost),
         goods=torch.from_numpy(goods),
         basket=torch.from_numpy(days.basket),

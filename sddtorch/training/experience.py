@@ -11,7 +11,6 @@ from sddtorch.engine.record import Record, put_rows
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import Policy
 from sddtorch.pricing.options import Options
-from sddtorch.scenario.legs import crow_flies
 from sddtorch.world.days import Days
 
 
@@ -72,7 +71,7 @@ def gather(policy: Policy, days: Days, dtype: type[np.floating]) -> Experience:
     record = simulate(policy, scenario, days, watch, light=True)
     columns = (
         days.time,
-        crow_flies(days.place),
+        days.distance,
         available,
         np.asfortranarray(record.on_time),
         0 * harm,

@@ -17,7 +17,6 @@ from sddtorch.policies import Policy, learned, shares, with_learned
 from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.legs import crow_flies
 from sddtorch.settings.training import Training
 from sddtorch.training.climb import climb
 from sddtorch.training.horizon import affordable
@@ -80,7 +79,7 @@ def choose_bands(scenario: Scenario, days: Days) -> Tariff:
     hour = 60.0 if scenario.last_order >= 60 * 1.5 * periods else 15.0
     clock = _edges(scenario.shift_start + days.time, periods, hour)
     times = tuple(edge - scenario.shift_start for edge in clock)
-    distance = crow_flies(days.place)
+    distance = days.distance
     return Tariff(times, _edges(distance, zones), _edges(days.basket, baskets))
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.area import draw_customers
 from sddtorch.scenario.goods import Goods, draw_goods
-from sddtorch.scenario.legs import sites_of
+from sddtorch.scenario.legs import crow_flies, sites_of
+from sddtorch.scenario.origins import Pickups, draw_pickups
 from sddtorch.world.demand import draw_counts, draw_times
 from sddtorch.world.replay import Arrivals, around_sales, logged_orders
 from sddtorch.world.tastes import draw_tastes
@@ -38,6 +39,9 @@ class Days(NamedTuple):
     basket: np.ndarray  # [requests]
     margin: np.ndarray
     size: np.ndarray
+    origin: np.ndarray  # [requests, 2]
+    origin_site: np.ndarray  # [requests]
+    picking: np.ndarray
 
     @property
     def counts(self) -> np.ndarray:
@@ -56,6 +60,22 @@ class Days(NamedTuple):
     def goods(self) -> Goods:
         return Goods(self.basket, self.margin, self.size)
 
+    @property
+    def pickups(self) -> Pickups:
+        return Pickups(self.origin, self.origin_site, self.picking)
+
+    @property
+    def distance(self) -> np.ndarray:
+        """[requests] straight kilometres from the origin: the distance that prices and reports go by."""
+        return crow_flies(self.place - self.origin)
+
+    def on_roads(self, scenario: Scenario) -> "Days":
+        """These days, with the sites of their places."""
+        if scenario.roads is None:
+            return self
+        site, origin_site = (sites_of(scenario.roads, places) for places in (self.place, self.origin))
+        return self._replace(site=site, origin_site=origin_site)
+
     def part(self, start: int, stop: int) -> "Days":
         first = self.first[start : stop + 1]
         rows = slice(first[0], first[-1])
@@ -69,8 +89,7 @@ def draw_days(scenario: Scenario, seed: int, stream: Stream, numbers: range) -> 
     first = _offsets(np.concatenate([block.counts for block in blocks]))
     days = Days(first, *(np.concatenate(arrays) for arrays in list(zip(*blocks, strict=True))[1:]))
     skipped = numbers.start % BLOCK
-    days = days.part(skipped, skipped + len(numbers))
-    return days if scenario.roads is None else days._replace(site=sites_of(scenario.roads, days.place))
+    return days.part(skipped, skipped + len(numbers)).on_roads(scenario)
 
 
 def logged_days(scenario: Scenario) -> int:
@@ -81,7 +100,7 @@ def logged_days(scenario: Scenario) -> int:
 def _draw_block(scenario: Scenario, seed: int, stream: Stream, index: int) -> Days:
     """Each kind of luck has its own generator, so that a rule that draws more leaves the rest as it is."""
     entropy = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
-    demand, choice, traffic, shopping, slots = (np.random.default_rng(child) for child in entropy.spawn(5))
+    demand, choice, traffic, shopping, slots, kitchen = map(np.random.default_rng, entropy.spawn(6))
     replays = stream == Stream.TEST and scenario.held_out is not None
     if replays:
         counts, time, customers = logged_orders(
@@ -93,15 +112,23 @@ def _draw_block(scenario: Scenario, seed: int, stream: Stream, index: int) -> Da
         customers = draw_customers(scenario.area, counts.sum(), demand)
         for day in np.split(time, np.cumsum(counts)[:-1]):
             day.sort()
-    arrivals = Arrivals(counts, time, customers[:, :2], draw_goods(scenario, customers, shopping))
+    goods = draw_goods(scenario, customers, shopping)
+    arrivals = Arrivals(counts, time, customers[:, :2], goods, draw_pickups(scenario, customers, kitchen))
     if replays and scenario.orders_are == "sales":
         arrivals, taste = around_sales(scenario, arrivals, demand, choice)
     else:
         taste = draw_tastes(scenario, len(time), choice, slots)
-    counts, time, place, goods = arrivals
+    counts, time, place, goods, pickups = arrivals
     pace = draw_paces(scenario, BLOCK, traffic)
     return Days(
-        _offsets(counts), pace, time, np.ascontiguousarray(place), taste, sites_of(None, place), *goods
+        _offsets(counts),
+        pace,
+        time,
+        np.ascontiguousarray(place),
+        taste,
+        sites_of(None, place),
+        *goods,
+        *pickups,
     )
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.area import draw_places
+from sddtorch.scenario.area import draw_customers
 from sddtorch.scenario.goods import Goods
+from sddtorch.scenario.origins import Pickups, origins_of
 from sddtorch.world.tastes import present_odds, tastes_given
 
 _NEARBY = 20.0  # minutes either side of a sale: near enough to keep the day's peaks, without coming in clumps
@@ -18,6 +19,7 @@ class Arrivals(NamedTuple):
     time: np.ndarray  # [requests], rising within each day
     place: np.ndarray  # [requests, 2]
     goods: Goods
+    pickups: Pickups
 
 
 def logged_orders(scenario: Scenario, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,10 +50,15 @@ def around_sales(
 
     source = np.concatenate([sale, beside])
     time = np.concatenate([sales.time, reflected.clip(0, scenario.last_order)])
-    place = np.concatenate([sales.place, draw_places(scenario.area, len(beside), demand)])
+    others = draw_customers(scenario.area, len(beside), demand)
+    place = np.concatenate([sales.place, others[:, :2]])
+    origin = np.concatenate([sales.pickups.origin, origins_of(scenario, others)])
     day = np.arange(len(sales.counts)).repeat(sales.counts)[source]
     rows = np.lexsort((time, day))
     goods = Goods(*(column[source[rows]] for column in sales.goods))
-    everyone = Arrivals(np.bincount(day, minlength=len(sales.counts)), time[rows], place[rows], goods)
+    pickups = Pickups(*(column[source[rows]] for column in sales.pickups))._replace(origin=origin[rows])
+    everyone = Arrivals(
+        np.bincount(day, minlength=len(sales.counts)), time[rows], place[rows], goods, pickups
+    )
     odds = present_odds(scenario, everyone.time, goods.basket)
     return everyone, tastes_given(scenario, odds, rows < len(sale), choice)
