@@ -11,6 +11,7 @@ from sddtorch.engine.record import Record
 from sddtorch.evaluation.estimates import daily_mean, ratio_gap
 from sddtorch.evaluation.summary import Bins, summarise
 from sddtorch.routing.driving import DELIVERY
+from sddtorch.scenario.origins import Pickups
 from sddtorch.world.choice import DECLINED, REJECTED
 from sddtorch.world.days import Days
 
@@ -60,6 +61,7 @@ def test_summary_of_five_requests():
         place,
         None,
         *np.zeros((4, 5)),
+        *Pickups.at_depot(5),
     )
     delivery = np.zeros(5, DELIVERY)
     delivery["arrival"] = [50, 150, 0, 100, 0]  # The second is 10 minutes late.

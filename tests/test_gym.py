@@ -13,6 +13,7 @@ from sddtorch.engine.episodes import Episodes
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.gym import PricingEnv, PricingVectorEnv, evaluate_agent
+from sddtorch.scenario.origins import Pickups
 from sddtorch.world.days import Days, Stream, draw_days
 
 BUSY = Scenario(orders=40, vehicles=2, shift_end=240, last_order=180)
@@ -82,6 +83,7 @@ def test_a_late_delivery_is_charged_when_it_arrives_and_no_sooner(make_policy):
         np.tile([6.0, 8], (3, 1)),
         taste,
         *np.zeros((4, 3), int),
+        *Pickups.at_depot(3),
     )
     episodes = Episodes(scenario, make_policy(scenario, "fix"), 1, "paper")
     episodes.start(0, day)

@@ -1,4 +1,4 @@
-"""Margins, costs, capacity, shifts, picking, slots, holding and roads."""
+"""Margins, costs, capacity, shifts, picking, slots, holding, roads and origins, together."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from sddtorch import PriceRules, Scenario, Shift, Travel
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.scenario import Roads
+from sddtorch.scenario.origins import draw_pickups
 from sddtorch.world.days import Days, Stream, draw_days
 from tests.engine.audit import audit
 
@@ -37,6 +38,9 @@ RULES = {
     "picking": {"picking": 12},
     "slots": SLOTS,
     "roads": {"roads": ROADS},
+    "origins": {"origins": ((-2, 1), (2, 2), (1, -3)), "picking_cv": 0.8},
+    "no return": {"returns": False},
+    "waiting": {"cost_per_order_hour": 0.5},
 }
 TRAVELS = [
     STEADY,
@@ -56,6 +60,8 @@ POLICIES = {
 def operation(rules, travel=STEADY, **changes):
     chosen = {name: value for rule in rules for name, value in RULES[rule].items()}
     fleet = {} if "roster" in rules else {"vehicles": 2}
+    if {"roster", "origins"} <= set(rules):
+        chosen["roster"] = (Shift(1, 0, 300), Shift(2, 180, 480, capacity=4, base=(3, -1)))
     return Scenario("gaussian", travel, **(fleet | chosen | changes))
 
 
@@ -84,6 +90,7 @@ def run(policy, *requests, margin=0.0, sizes=None):
     margins = np.full(len(rows), margin)
     goods = margins, margins, np.array(sizes or np.ones(len(rows)), float)
     columns = rows[:, 0].copy(), rows[:, 1:3].copy(), taste, np.zeros(len(rows), int), *goods
+    columns += draw_pickups(scenario, rows[:, 1:3], np.random.default_rng(0))
     return simulate(policy, scenario, Days(np.array([0, len(rows)]), np.full((1, 64, 4), 2.0), *columns))
 
 

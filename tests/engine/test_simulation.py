@@ -9,6 +9,7 @@ from sddtorch import PriceRules, Scenario, Travel
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.engine.simulation import simulate
+from sddtorch.scenario.origins import Pickups
 from sddtorch.world.days import Days, Stream, draw_days
 
 cdf = NormalDist().cdf
@@ -29,7 +30,14 @@ def one_day(*requests, pace=2.0):
     rows = np.array([request[:3] for request in requests], float)
     paces = np.full((1, 64, 4), pace)
     requests = rows[:, 0].copy(), rows[:, 1:].copy(), np.array(taste), np.zeros(len(rows), int)
-    return Days(np.array([0, len(rows)]), paces, *requests, *np.zeros((2, len(rows))), np.ones(len(rows)))
+    return Days(
+        np.array([0, len(rows)]),
+        paces,
+        *requests,
+        *np.zeros((2, len(rows))),
+        np.ones(len(rows)),
+        *Pickups.at_depot(len(rows)),
+    )
 
 
 def totals(record):

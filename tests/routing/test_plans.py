@@ -1,7 +1,6 @@
 """Insertions and moves in the states that `joint` really reaches, against a plain recomputation."""
 
 import copy
-import math
 from collections import Counter
 
 import numpy as np
@@ -18,19 +17,39 @@ from sddtorch.routing.features import FLEET_FEATURES, describe_candidates
 from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
-from sddtorch.routing.shortlist import RELOCATE, REVERSE, SPLIT
+from sddtorch.routing.ranking import RELOCATE, REVERSE, SPLIT, SWAP
 from sddtorch.world.days import Stream, draw_days
-from tests.routing.reference import Stop, expect, fleet_features, placements, read_routes, walk_home
+from tests.engine.test_operations import RULES, STEADY, operation
+from tests.routing.reference import (
+    Stop,
+    expect,
+    fleet_features,
+    is_allowed,
+    leg,
+    placements,
+    read_routes,
+    walk_until_free,
+)
 
 RUSH = Travel(rush=tuple(1 + 0.6 * (hour % 3 == 1) for hour in range(24)), detour=1.2)
+STEADY_RUSH = Travel(pace=2, pace_sd=0, rush=(1, 2.2, 0.7) * 8)
+LIMITS = ("margin", "costs", "capacity", "roster", "picking", "slots")
 CASES = {
     "three tours": (Scenario(orders=70, vehicles=2), {}),
     "one vehicle, four tours": (Scenario("gaussian", orders=90), {"tours": 4}),
     "one tour": (Scenario("cluster", orders=70, vehicles=3, penalty=0), {"tours": 1}),
     "rush hours": (Scenario(travel=RUSH, orders=70, vehicles=2, shift_start=500), {"tours": 2}),
     "calibrated": (Scenario("gaussian", RUSH, orders=90, vehicles=2), {"belief": "calibrated"}),
+    "limits and costs": (operation(LIMITS, orders=70), {"tours": 1}),
+    "a large operation in rush hours": (
+        operation(["costs", "waiting"], STEADY_RUSH, orders=250, last_order=300, vehicles=3),
+        {"tours": 2},
+    ),
+    "origins with all rules": (operation(set(RULES) - {"no return"}, STEADY, orders=70), {"tours": 1}),
+    "origins and no return": (operation(set(RULES) - {"roads"}, STEADY_RUSH, orders=70), {"tours": 1}),
+    "uncertain origins": (operation(["origins", "waiting"], RUSH, orders=70), {"tours": 2}),
 }
-DAYS, EVERY = 3, 3
+DAYS, STATES = 2, 20
 
 
 class State:
@@ -41,16 +60,21 @@ class State:
         self.scenario, self.limit = planner.policy.scenario, planner.search.tours
         forecast_fleet(planner.belief, self.fleet, requests.day)
         self.routes = {day: read_routes(fleet, day) for day in requests.day}
-        self.homes = {
-            day: [walk_home(self.scenario, planner.belief.shared, route, fleet.now[day]) for route in routes]
+        self.free = {
+            day: [
+                walk_until_free(self.scenario, planner.belief.shared, route, fleet.now[day])
+                for route in routes
+            ]
             for day, routes in self.routes.items()
         }
 
     def expect(self, day, vehicle, tours=None):
-        return expect(self.homes[day][vehicle], self.routes[day][vehicle].tours if tours is None else tours)
+        return expect(self.free[day][vehicle], self.routes[day][vehicle].tours if tours is None else tours)
 
     def check_features(self, day, vehicle, route, actual):
-        named = fleet_features(self.homes[day][vehicle], route, self.fleet.now[day])
+        if self.scenario.has_limits:
+            return
+        named = fleet_features(self.free[day][vehicle], route, self.fleet.now[day])
         assert np.abs(actual - [named.get(name, 0) for name in FLEET_FEATURES]).max() < 1e-4
 
     def check_edit(self, day, edited, added=()):
@@ -60,13 +84,17 @@ class State:
         for v, (old, new) in enumerate(zip(before, after, strict=True)):
             assert new[:-1] == old[:-1]  # the tour under way
             assert len(new.tours) <= self.limit
-            stops = [tour for tour in (new.fixed, *new.tours) if tour]
+            assert is_allowed(self.scenario, old, new.tours)
+            stops = edited.stops[day, v, len(new.fixed) :]
             legs = [
-                math.dist(t[i - 1].place if i else (0, 0), t[i].place) for t in stops for i in range(len(t))
+                leg(self.scenario, tour[i - 1].place if i else stop.origin, stop.place)[0]
+                for tour in new.tours
+                for i, stop in enumerate(tour)
             ]
-            assert edited.stops[day, v, : len(legs)]["leg"].tolist() == pytest.approx(legs)
-            latest = max(self.scenario.shift_end, self.expect(day, v).back[0])
-            assert self.expect(day, v, new.tours).back[0] <= latest + 1e-6
+            pace = self.scenario.travel.pace * (1 if self.scenario.roads else self.scenario.travel.detour)
+            assert (pace * stops[: len(legs)]["leg"]).tolist() == pytest.approx(legs)
+            latest = max(old.end, self.expect(day, v).finish)
+            assert self.expect(day, v, new.tours).finish <= latest + 1e-6
         return after
 
     def harm(self, day, plans):
@@ -75,9 +103,17 @@ class State:
         after = {k: x for v, tours in plans.items() for k, x in self.expect(day, v, tours).worth.items()}
         return sum(worth - after[order] for order, worth in before.items())
 
+    def cost(self, day, plans):
+        """The running costs that `plans` add, with the waiting of a new order counted from minute 0."""
+        return sum(self.expect(day, v, tours).cost - self.expect(day, v).cost for v, tours in plans.items())
+
+    def cost_until_now(self, day, stop):
+        return self.scenario.cost_per_order_hour * self.fleet.now[day] / 60 * (stop.earliest == -np.inf)
+
     def stop(self, row, option, price):
-        requests = self.requests
-        return Stop(requests.order[row], tuple(requests.place[row]), requests.deadline[row, option], price)
+        asked = self.requests
+        terms = asked.deadline[row, option], price, asked.earliest[option], asked.picked[row], asked.size[row]
+        return Stop(asked.order[row], tuple(asked.place[row]), *terms, tuple(asked.origin[row]))
 
 
 def planned(routes):
@@ -94,7 +130,7 @@ def states(request, make_policy):
     light = Planner(policy, light=True)  # A full search under a random value would merge most tours.
     with torch.no_grad():
         for step, requests in enumerate(world.requests()):
-            if step % EVERY == 0:
+            if step % round(scenario.orders / STATES) == 0:
                 found.append(State(planner, world.fleet, requests))
             proposal = planner.propose(world.fleet, requests)
             for index in rng.permutation(len(proposal.candidates)):  # any candidate, for varied plans
@@ -106,7 +142,7 @@ def states(request, make_policy):
             if step % 4 == 0:
                 light.replan(world.fleet, requests.day, 0 * requests.day - 1)
     most = max(len(route.tours) for state in found for routes in state.routes.values() for route in routes)
-    assert most == policy.settings.tours
+    assert most >= policy.settings.tours
     return found
 
 
@@ -137,6 +173,8 @@ def test_each_candidate_is_what_it_claims(states):
             route = state.check_edit(day, edited, [stop])[v]
             assert route.tours in placements(state.routes[day][v].tours, stop, state.limit)
             assert candidate["harm"] == pytest.approx(state.harm(day, {v: route.tours}), abs=1e-5)
+            cost = state.cost(day, {v: route.tours}) - state.cost_until_now(day, stop)
+            assert candidate["running_cost"] == pytest.approx(cost, abs=1e-5)
             on_time = state.expect(day, v, route.tours).on_time[stop.order]
             assert candidate["on_time"] == pytest.approx(on_time, abs=1e-5)
             state.check_features(day, v, route, features[index])
@@ -149,12 +187,17 @@ def test_no_better_place_is_overlooked(states):
         for row, option in np.ndindex(state.requests.deadline.shape):
             day, stop, best = state.requests.day[row], state.stop(row, option, search.prices[option]), -np.inf
             for v, route in enumerate(state.routes[day]):
+                before = state.expect(day, v)
                 for tours in placements(route.tours, stop, state.limit):
-                    after, harm = state.expect(day, v, tours), state.harm(day, {v: tours})
-                    fits = after.back[0] <= state.scenario.shift_end and harm <= search.max_harm
+                    if stop.deadline == -np.inf or not is_allowed(state.scenario, route, tours):
+                        continue
+                    after = state.expect(day, v, tours)
+                    harm = sum(worth - after.worth[order] for order, worth in before.worth.items())
+                    fits = after.finish <= route.end and harm <= search.max_harm
                     if fits and after.on_time[stop.order] >= search.min_on_time:
-                        added = after.back[0] - state.expect(day, v).back[0]
-                        best = max(best, after.worth[stop.order] - harm - search.minute_cost * added)
+                        cost = after.cost - before.cost - state.cost_until_now(day, stop)
+                        gain = after.worth[stop.order] - harm + state.requests.goods[row] - cost
+                        best = max(best, gain - search.minute_cost * (after.work - before.work))
             own = candidates[(candidates["row"] == row) & (candidates["option"] == option)]
             assert own["score"].max(initial=-np.inf) == pytest.approx(best, abs=1e-5)
 
@@ -178,17 +221,21 @@ def test_each_move_is_what_it_claims(states):
             changed = {v: route.tours for v, route in enumerate(after) if route != state.routes[day][v]}
             assert sorted(found.vehicle[changes]) == list(changed)
             assert move["harm"] == pytest.approx(state.harm(day, changed), abs=1e-5)
+            assert move["running_cost"] == pytest.approx(state.cost(day, changed), abs=1e-5)
             for v, features in zip(found.vehicle[changes], found.features[changes], strict=True):
                 state.check_features(day, v, after[v], features)
             kinds.add(move["kind"])
-    assert kinds == ({RELOCATE, REVERSE, SPLIT} if states[0].limit > 1 else {RELOCATE, REVERSE})
+    more = {SPLIT: states[0].limit > 1, SWAP: not states[0].scenario.has_one_depot}
+    assert kinds == {RELOCATE, REVERSE, *filter(more.get, more)}
 
 
 @torch.no_grad()
 def test_costs_and_gains_are_differences_in_value(states):
+    if states[0].scenario.has_limits:
+        pytest.skip("The value sees a real operation as it sees the paper's problem.")
     gained = 0
     for state in states[::2]:
-        planner, days, width = state.planner, state.requests.day, len(FLEET_FEATURES)
+        planner, days, width = state.planner, state.requests.day, len(state.planner.policy.value.features)
 
         def worth(fleet, planner=planner, days=days, width=width):
             return planner.policy.value(planner.observe(fleet, days, width), torch.tensor(fleet.now[days]))

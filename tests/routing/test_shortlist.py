@@ -12,7 +12,7 @@ from sddtorch.routing.features import FLEET_FEATURES
 from sddtorch.routing.fleet import Fleet, rostered
 from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.routing.moves import find_moves, make_moves
-from sddtorch.routing.shortlist import RELOCATE, SPLIT, MoveSearch
+from sddtorch.routing.ranking import RELOCATE, SPLIT, MoveSearch
 
 DAY = np.zeros(1, int)
 

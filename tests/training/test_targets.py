@@ -11,6 +11,7 @@ from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import simulate
 from sddtorch.policies import Fix, build_policy
 from sddtorch.pricing.options import Options
+from sddtorch.scenario.origins import Pickups
 from sddtorch.training import horizon
 from sddtorch.training.contributions import BID, Lives, earnings_at_requests, live
 from sddtorch.training.experience import Experience
@@ -46,6 +47,7 @@ def days_of(times, first):
         zeros,
         zeros,
         zeros,
+        *Pickups.at_depot(len(times)),
     )
 
 
