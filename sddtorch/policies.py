@@ -179,8 +179,8 @@ def facing(policy: Policy, world: Scenario) -> Policy:
     if own is world:
         return policy
     kept = ["area", "travel", "roads", "price_sensitivity"]
-    if not world.sizes:
-        kept.remove("area")  # It holds the sizes.
+    if not world.sizes or world.origins != own.origins:
+        kept.remove("area")  # It holds the sizes, and the origins must lie in it.
     if (own.deadlines, own.slots) == (world.deadlines, world.slots):
         kept += ["utilities", "slot_utilities", "customers"]
         if own.present_prices or (world.free_above is None and world.orders_are == "requests"):

@@ -10,8 +10,7 @@ from sddtorch.engine.workers import serial_torch
 from sddtorch.evaluation.books import PresentPrices
 from sddtorch.policies import Dist, Fix, Policy, assemble_policy, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar
-from sddtorch.scenario.area import draw_places
-from sddtorch.scenario.legs import crow_flies
+from sddtorch.scenario.origins import sample_distances
 from sddtorch.settings.training import Training
 from sddtorch.training.climb import climb
 from sddtorch.training.refine import refine
@@ -84,7 +83,7 @@ def on_routing_of(
 def _tuned(policy: Policy, profit: Callable[[Policy], float]) -> Policy:
     """Move the mean price, and then, for `dist`, the share of it that distance makes up."""
     scenario = policy.scenario
-    distance = crow_flies(draw_places(scenario.area, 4096, np.random.default_rng(0))).mean()
+    distance = sample_distances(scenario, 4096).mean()
     to_alpha = scenario.best_price / np.mean(scenario.base_prices)
     to_gamma = scenario.best_price / max(distance / scenario.area.max_distance, 1e-3)
     ways = [np.array([_LEVEL_STEP * to_alpha])]

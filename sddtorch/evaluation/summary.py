@@ -6,7 +6,7 @@ import numpy as np
 
 from sddtorch.engine.record import Record
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.area import draw_places
+from sddtorch.scenario.origins import distances_of, sample_distances
 from sddtorch.world.choice import REJECTED
 
 PROMISE_EDGES = np.array([0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
@@ -29,7 +29,7 @@ class Groups(NamedTuple):
     served: np.ndarray
     paid: np.ndarray  # prices agreed, whether or not the order was then on time
     promised: np.ndarray  # on-time probabilities of the accepted
-    km: np.ndarray  # distances from the depot, of all requests
+    km: np.ndarray  # distances from their origins, of all requests
 
     @property
     def take_up(self) -> np.ndarray:
@@ -72,13 +72,11 @@ class Bins(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Bins":
         if scenario.held_out is None:
-            places = draw_places(scenario.area, 50_000, np.random.default_rng(0))
+            km = sample_distances(scenario, 50_000)
         else:
-            places = scenario.held_out.rows[:, 2:4]
+            km = distances_of(scenario, scenario.held_out.rows[:, 2:])
         shares = np.linspace(0, 1, DISTANCE_BINS + 1)
-        return cls(
-            np.linspace(0, scenario.last_order, TIME_BINS + 1), np.quantile(np.hypot(*places.T), shares)
-        )
+        return cls(np.linspace(0, scenario.last_order, TIME_BINS + 1), np.quantile(km, shares))
 
 
 class Summary(NamedTuple):
@@ -128,7 +126,7 @@ def _each_request(record: Record) -> Groups:
         served=record.served,
         paid=np.where(accepted, record.of_choice(record.prices), 0.0),
         promised=np.where(accepted, record.of_choice(record.on_time), 0.0),
-        km=np.hypot(*record.days.place.T),
+        km=record.days.distance,
     )
 
 

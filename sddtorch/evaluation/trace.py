@@ -17,7 +17,8 @@ from sddtorch.files import atomic
 
 _ASKED = ("day", "time", "x", "y", "margin", "size")
 _BOOKED = ("option", "earliest", "deadline", "price", "tour", "arrival")
-_TOURS = ("day", "tour", "vehicle", "loading", "returned", "km")
+_PICKUP = ("origin_x", "origin_y", "ready")
+_TOURS = ("day", "tour", "vehicle", "loading", "returned", "km", "origin_x", "origin_y", "set_out")
 _ROWS_AT_ONCE = 10_000  # As Python objects, a whole batch would take ten times its memory.
 
 
@@ -26,6 +27,7 @@ class Traced(NamedTuple):
 
     asked: tuple[np.ndarray, ...]
     booked: tuple[np.ndarray, ...]  # They mean nothing where `option` is negative.
+    pickup: tuple[np.ndarray, ...]
     tours: tuple[np.ndarray, ...]
 
 
@@ -37,7 +39,17 @@ def traced(record: Record) -> Traced:
     return Traced(
         (days.day, days.time, *days.place.T, days.margin, days.size),
         (record.choice, record.earliest, record.deadline, record.price, tour, record.delivery["arrival"]),
-        (tours.day, number, tours.vehicle, tours.loading, tours.returned, tours.km),
+        (*days.origin.T, days.time + days.picking),
+        (
+            tours.day,
+            number,
+            tours.vehicle,
+            tours.loading,
+            tours.returned,
+            tours.km,
+            *tours.origin.T,
+            tours.set_out,
+        ),
     )
 
 
@@ -47,15 +59,18 @@ class Trace:
     def __init__(self) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="sddtorch-trace-"))
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        for name, header in zip(TRACE_FILES, (_ASKED + _BOOKED, _TOURS), strict=True):
+        for name, header in zip(TRACE_FILES, (_ASKED + _BOOKED + _PICKUP, _TOURS), strict=True):
             self._append(name, [header])
 
     def add(self, batch: Traced, first_day: int) -> None:
         requests, tours = TRACE_FILES
         option = len(_ASKED)
         unbooked = ("",) * len(_BOOKED)
-        rows = _rows(batch.asked + batch.booked, first_day)
-        self._append(requests, (row if row[option] >= 0 else row[:option] + unbooked for row in rows))
+        rows = _rows(batch.asked + batch.booked + batch.pickup, first_day)
+        pickup = option + len(_BOOKED)
+        self._append(
+            requests, (row if row[option] >= 0 else row[:option] + unbooked + row[pickup:] for row in rows)
+        )
         self._append(tours, _rows(batch.tours, first_day))
 
     def copy_to(self, folder: Path) -> None:

@@ -16,7 +16,7 @@ class Usage(NamedTuple):
     tours: np.ndarray
     orders: np.ndarray
     load: np.ndarray  # sizes
-    busy: np.ndarray  # from loading to the return
+    busy: np.ndarray  # on the way to an origin, and from loading to the return
     waiting: np.ndarray  # at doors, for a slot to begin; part of `busy`
     overtime: np.ndarray
     away: np.ndarray  # [periods] busy minutes of the whole fleet
@@ -41,9 +41,9 @@ def usage(record: Record) -> Usage:
     delivery = record.delivery[accepted]
     shift = np.repeat(np.arange(len(shifts)), [each.count for each in shifts])[delivery["vehicle"]]
     busy = record.busy[accepted]
-    last = delivery[busy > 0]  # the last stop of each tour
+    is_last = delivery["returned"] > delivery["departed"]  # on its tour
     columns = (
-        busy > 0,
+        is_last,
         np.ones(len(shift)),
         record.days.size[accepted],
         busy,
@@ -51,5 +51,7 @@ def usage(record: Record) -> Usage:
         delivery["overtime"],
     )
     sums = [np.bincount(shift, column, len(shifts)).astype(float) for column in columns]
-    away = minutes_within(last["departed"], last["returned"], periods(record.scenario))
+    edges = periods(record.scenario)
+    away = minutes_within(delivery["departed"][is_last], delivery["returned"][is_last], edges)
+    away += minutes_within(delivery["set_out"], delivery["set_out"] + delivery["approach"], edges)
     return Usage._make([*sums, away])

@@ -22,7 +22,7 @@ class Options(_Core):
 
     Attributes:
         time: [requests] minutes of the shift.
-        distance: [requests] km from the depot, as the crow flies.
+        distance: [requests] km from the depot, or from the order's own origin, as the crow flies.
         available: [requests, options] whether there is a plan for the option.
         on_time: [requests, options] the probability of keeping the promise.
         opportunity_cost: [requests, options] later profit that is displaced; 0 without a value function.

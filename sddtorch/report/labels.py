@@ -54,3 +54,8 @@ def shift(one: Shift, scenario: Scenario) -> str:
 
 def roster(scenario: Scenario) -> str:
     return ", ".join(shift(each, scenario) for each in scenario.shifts)
+
+
+def origin(scenario: Scenario) -> str:
+    """What distances are measured from."""
+    return "the depot" if len(scenario.origins) == 1 else "the order's origin"

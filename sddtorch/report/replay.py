@@ -32,22 +32,29 @@ def add_replay(page: Page, record: Record) -> None:
         options=labels.options(record.scenario),
         currency=record.scenario.currency,
         credit=roads.credit if roads else "",
+        one_depot=record.scenario.has_one_depot,
         whole_tours=record.scenario.vehicles <= WHOLE_TOURS,
         has_streets=bool(roads and len(roads.streets)),
     )
 
 
 def _describe(record: Record) -> dict[str, Any]:
-    """Places are in metres from the depot, and times in minutes of the shift."""
+    """Places are in metres from (0, 0), and times in minutes of the shift."""
     scenario = record.scenario
     digits = labels.price_digits(scenario)
     arrival = record.delivery["arrival"]
-    places = np.vstack([record.days.place, [0, 0]])  # The depot follows the requests.
+    bases = [shift.base or scenario.origins[0] for shift in scenario.shifts for _ in range(shift.count)]
+    stations = dict.fromkeys([*scenario.origins, *bases])
+    numbers = {place: len(arrival) + index for index, place in enumerate(stations)}  # after the requests
+    places = np.vstack([record.days.place, list(stations)])
+    leaves = (np.maximum(arrival, record.earliest) + scenario.service) * record.accepted
     prices = np.where(np.isnan(record.prices), None, record.prices.round(digits))  # type: ignore[call-overload]
     return {
         "clock": scenario.shift_start if labels.has_clock(scenario) else None,
         "end": max(scenario.shift_end, record.delivery["returned"].max(initial=0)),
-        "loading": scenario.loading,
+        "origins": [numbers[place] for place in scenario.origins],
+        "bases": [numbers[place] for place in bases],
+        "oneDepot": scenario.has_one_depot,
         "shifts": [[shift.start, shift.end] for shift in scenario.shifts for _ in range(shift.count)],
         "wholeTours": scenario.vehicles <= WHOLE_TOURS,
         "options": labels.options(scenario),
@@ -60,27 +67,43 @@ def _describe(record: Record) -> dict[str, Any]:
         "choice": record.choice.tolist(),
         "declined": DECLINED,
         "arrival": _minutes(arrival),
-        "leaves": _minutes((np.maximum(arrival, record.earliest) + scenario.service) * record.accepted),
+        "leaves": _minutes(leaves),
         "late": (record.accepted & ~record.served).astype(int).tolist(),
-        "tours": _tours(record),
+        "tours": _tours(record, leaves, numbers, [numbers[place] for place in bases]),
         "streets": _streets(scenario.roads, places)
         if scenario.roads and len(scenario.roads.streets)
         else None,
     }
 
 
-def _tours(record: Record) -> list[dict[str, Any]]:
+def _tours(
+    record: Record, leaves: np.ndarray, numbers: dict[Any, int], bases: list[int]
+) -> list[dict[str, Any]]:
+    """Each tour's places in turn, with the times at which the legs between them start and end."""
     tours = record.tours()
-    by_arrival = np.argsort(record.delivery["arrival"], kind="stable")
-    return [
-        {
-            "vehicle": int(tours.vehicle[tour]),
-            "loading": _minutes(tours.loading[tour]),
-            "returned": _minutes(tours.returned[tour]),
-            "stops": by_arrival[tours.of_request[by_arrival] == tour].tolist(),
-        }
-        for tour in range(len(tours.vehicle))
-    ]
+    arrival = record.delivery["arrival"]
+    by_arrival = np.argsort(arrival, kind="stable")
+    standing = list(bases)
+    described = []
+    for tour, vehicle in enumerate(tours.vehicle.tolist()):
+        stops = by_arrival[tours.of_request[by_arrival] == tour].tolist()
+        places = [numbers[tuple(tours.origin[tour])], *stops]
+        starts = [tours.loading[tour] + record.scenario.loading, *leaves[stops[:-1]]]
+        ends = list(arrival[stops])
+        if tours.approach[tour]:
+            places.insert(0, standing[vehicle])
+            starts.insert(0, tours.set_out[tour])
+            ends.insert(0, tours.set_out[tour] + tours.approach[tour])
+        if tours.returned[tour] > leaves[stops[-1]]:
+            places.append(bases[vehicle])
+            starts.append(leaves[stops[-1]])
+            ends.append(tours.returned[tour])
+        standing[vehicle] = places[-1]
+        times = {"starts": starts, "ends": ends, "returned": tours.returned[tour]}
+        described.append(
+            {"vehicle": vehicle, "places": places} | {name: _minutes(each) for name, each in times.items()}
+        )
+    return described
 
 
 def _streets(roads: Roads, places: np.ndarray) -> dict[str, Any]:
@@ -101,5 +124,5 @@ def _metres(km: np.ndarray) -> np.ndarray:
     return np.rint(1000 * km).astype(int)
 
 
-def _minutes(values: np.ndarray) -> Any:
+def _minutes(values: Any) -> Any:
     return np.round(values, 2).tolist()

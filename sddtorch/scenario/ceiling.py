@@ -74,7 +74,7 @@ def _least_cost(scenario: Any, place: np.ndarray, goods: Goods) -> np.ndarray:
     a_minute = scenario.cost_per_busy_hour / 60
     cost = np.full(len(place), a_minute * scenario.service)
     capacities = [shift.capacity for shift in scenario.shifts]
-    if None in capacities or not scenario.has_running_costs:
+    if None in capacities or not scenario.has_running_costs or not scenario.has_one_depot:
         return cost
     travel = scenario.travel
     home = np.zeros_like(place)

@@ -44,6 +44,13 @@ AS_IN_SCENARIO = (
     *("currency", "deadlines", "usual_prices", "utilities", "slot_prices", "slot_utilities", "free_above"),
     *("price_sensitivity", "customers", "penalty", "price_cap", "min_on_time"),
 )
+# These are written only where they differ from their defaults.
+_OPTIONAL = {
+    "picking_cv": "spread of picking as a share of its mean, if the side files have no picking",
+    "returns": "whether a vehicle with no further tour drives to its base, or waits where it is",
+    "cost_per_order_hour": "goodwill lost for each hour from a request to its arrival",
+    "origins": "where orders are loaded, in km east and north; each goes to the one nearest its logged origin",
+}
 _NUMBERS_A_LINE = 12
 
 
@@ -81,6 +88,11 @@ def write_scenario(scenario: Scenario, folder: Path, proposed_roster: Sequence[S
         or "null",
         "evidence": _block(scenario.evidence and asdict(scenario.evidence)),
         "customers": _block(asdict(scenario.customers)),
+        "optional": "".join(
+            f"\n{name}: # {meaning}\n  {_spell(getattr(scenario, name))}"
+            for name, meaning in _OPTIONAL.items()
+            if getattr(scenario, name) != getattr(Scenario, name)
+        ),
         "more_travel": "".join(
             f"\n  {name}: {_spell(value)}"
             for name, value in vars(scenario.travel).items()
@@ -143,14 +155,14 @@ def _section(name: str, value: Any, required: Collection[str], optional: Collect
 
 
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
-    _section("the file", document, REQUIRED, (*AS_IN_SCENARIO, *CONVERTED))
+    _section("the file", document, REQUIRED, (*AS_IN_SCENARIO, *_OPTIONAL, *CONVERTED))
     shift = shift_minutes(**_section("shift", document["shift"], SHIFT, ()))
     travel = _section("travel", document.get("travel", {}), (), [field.name for field in fields(Travel)])
     hourly = numbers("hourly_orders", document["hourly_orders"])
     if len(hourly) != 24:
         raise InputError(f"hourly_orders needs one number for each of the 24 hours, not {len(hourly)}.")
     given = {key: value for key, value in document.items() if value is not None}
-    values: dict[str, Any] = {name: given[name] for name in AS_IN_SCENARIO if name in given}
+    values: dict[str, Any] = {name: given[name] for name in (*AS_IN_SCENARIO, *_OPTIONAL) if name in given}
     values |= shift | _roster(given, shift)
     if "held_out" in given:
         values["held_out"] = _held_out(folder, given["held_out"], shift["shift_start"])
@@ -237,7 +249,8 @@ def _spell(value: Any) -> str:
     """A value on one line, but for a long list."""
     if isinstance(value, tuple):
         items = [_spell(item) for item in value]
-        lines = [items[at : at + _NUMBERS_A_LINE] for at in range(0, len(items), _NUMBERS_A_LINE)]
+        width = _NUMBERS_A_LINE // (3 if value and isinstance(value[0], tuple) else 1)
+        lines = [items[at : at + width] for at in range(0, len(items), width)]
         return "[" + ",\n     ".join(map(", ".join, lines)) + "]"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_spell(each)}" for key, each in value.items()) + "}"

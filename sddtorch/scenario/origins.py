@@ -128,10 +128,14 @@ def origins_of(scenario: Any, customers: np.ndarray) -> np.ndarray:
     return nearest_origin(scenario, logged[:, :2] if logged.shape[1] else customers[:, :2])
 
 
-def draw_trips(scenario: Any, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The [count, 2] origins and [count, 2] places of some requests."""
-    customers = draw_customers(scenario.area, count, rng)
-    return origins_of(scenario, customers), customers[:, :2]
+def distances_of(scenario: Any, customers: np.ndarray) -> np.ndarray:
+    """[rows] straight kilometres from their origins, for rows of `Area.places`."""
+    return np.hypot(*(customers[:, :2] - origins_of(scenario, customers)).T)
+
+
+def sample_distances(scenario: Any, count: int) -> np.ndarray:
+    """[count] the same for drawn customers, who are the same at every call."""
+    return distances_of(scenario, draw_customers(scenario.area, count, np.random.default_rng(0)))
 
 
 def draw_pickups(scenario: Any, customers: np.ndarray, rng: np.random.Generator) -> Pickups:

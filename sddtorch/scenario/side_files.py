@@ -5,6 +5,7 @@ import warnings
 import zipfile
 import zlib
 from dataclasses import fields
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from sddtorch.checks import InputError
 from sddtorch.files import atomic, write_text
-from sddtorch.scenario.area import GOODS
+from sddtorch.scenario.area import GOODS, PICKUP
 from sddtorch.scenario.roads import Roads
 
 MAX_TABLE_BYTES = 100_000_000
@@ -42,20 +43,20 @@ def read_table(folder: Path, key: str, name: Any) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"):
             rows = np.loadtxt(lines, delimiter=",", ndmin=2)
         names = tuple(header.strip().split(","))
-        valid = names in (COLUMNS[key], COLUMNS[key] + GOODS) and rows.shape[1] == len(names)
+        valid = names in accumulate([COLUMNS[key], GOODS, PICKUP]) and rows.shape[1] == len(names)
     except ValueError:
         valid = False
     if not valid or not np.isfinite(rows).all():
         raise InputError(
             f"{name} must have the header {','.join(COLUMNS[key])}, to which {','.join(GOODS)} may be added, "
-            "and then rows of such numbers."
+            f"and after those {','.join(PICKUP)}. Rows of such numbers must follow."
         )
     return rows
 
 
 def write_table(folder: Path, key: str, rows: np.ndarray) -> str:
     """Write `places` or `held_out`, and return the file's name."""
-    names = (COLUMNS[key] + GOODS)[: rows.shape[1]]
+    names = (COLUMNS[key] + GOODS + PICKUP)[: rows.shape[1]]
     spelling = [_SPELLING.get(name, "%.4f") for name in names]
     text = io.StringIO()
     np.savetxt(text, rows, spelling, delimiter=",", header=",".join(names), comments="")

@@ -34,7 +34,7 @@ loading: {loading} # at each departure from the depot
 service: {service} # at each customer
 cost_per_km: {cost_per_km}
 cost_per_busy_hour: {cost_per_busy_hour} # from the start of loading to the return
-cost_per_paid_hour: {cost_per_paid_hour} # on duty, busy or not, with overtime
+cost_per_paid_hour: {cost_per_paid_hour} # on duty, busy or not, with overtime{optional}
 
 # Menu. A customer who takes no option has utility 0.
 currency: {currency}

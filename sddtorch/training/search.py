@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sddtorch.policies import Policy, with_settings
-from sddtorch.scenario.area import draw_places
+from sddtorch.scenario.origins import sample_distances
 
 # Start, first step and bounds of each coordinate.
 _LEVEL = (1.2, 0.2, 0.0, 50.0)
@@ -29,7 +29,7 @@ def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Po
     scenario = policy.scenario
     if not names:
         return policy
-    distance = np.hypot(*draw_places(scenario.area, 4096, np.random.default_rng(0)).T).mean()
+    distance = sample_distances(scenario, 4096).mean()
     units = {
         "alpha": scenario.best_price / float(np.mean(scenario.base_prices)),
         "gamma": scenario.best_price / max(float(distance) / scenario.area.max_distance, 1e-3),

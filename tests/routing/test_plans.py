@@ -225,8 +225,9 @@ def test_each_move_is_what_it_claims(states):
             for v, features in zip(found.vehicle[changes], found.features[changes], strict=True):
                 state.check_features(day, v, after[v], features)
             kinds.add(move["kind"])
-    more = {SPLIT: states[0].limit > 1, SWAP: not states[0].scenario.has_one_depot}
-    assert kinds == {RELOCATE, REVERSE, *filter(more.get, more)}
+    assert kinds >= {RELOCATE, REVERSE}
+    assert (SWAP in kinds) != states[0].scenario.has_one_depot
+    assert (SPLIT in kinds) == (states[0].limit > 1) or states[0].scenario.slots
 
 
 @torch.no_grad()

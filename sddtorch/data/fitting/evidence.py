@@ -27,7 +27,9 @@ _ASSUMPTIONS = {
 }
 
 
-def gather_evidence(orders: Orders, operation: Operation, findings: Findings, settings: Settings | None = None) -> Evidence:
+def gather_evidence(
+    orders: Orders, operation: Operation, findings: Findings, settings: Settings | None = None
+) -> Evidence:
     prices = operation.prices_seen
     assumed = [fact for fact in findings.facts if fact.source == "assumed" and fact.name in _ASSUMPTIONS]
     return Evidence(

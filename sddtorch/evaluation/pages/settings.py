@@ -93,6 +93,7 @@ def _operation_rows(scenario: Scenario) -> dict[str, str]:
         "a km": scenario.cost_per_km,
         "a busy hour": scenario.cost_per_busy_hour,
         "a paid hour": scenario.cost_per_paid_hour,
+        "an hour that a customer waits": scenario.cost_per_order_hour,
     }
     margin = (
         f"{scenario.margin:.4g} an order; {text.percent(scenario.walk_away, 0)} of those who take no "
@@ -100,9 +101,11 @@ def _operation_rows(scenario: Scenario) -> dict[str, str]:
     )
     capacity = " or ".join("no limit" if each is None else f"{each:g}" for each in capacities)
     return {
+        "Origins": text.count(len(scenario.origins), "place") if len(scenario.origins) > 1 else "",
+        "After its last tour": "" if scenario.returns else "a vehicle waits where it is",
         "Roster": labels.roster(scenario) if scenario.roster else "",
         "Capacity": capacity if any(capacities) else "",
-        "Picking": f"{scenario.picking:g} min" if scenario.picking else "",
+        "Picking": f"{scenario.picking:.3g} min" if scenario.picking else "",
         "Roads": "real travel times and distances" if scenario.roads else "",
         labels.in_currency("Margin on goods", scenario): margin if scenario.margin else "",
         labels.in_currency("Costs", scenario): ", ".join(f"{v:.4g} {k}" for k, v in rates.items() if v),

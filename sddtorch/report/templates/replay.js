@@ -19,7 +19,7 @@ function show() {
 }
 
 function showCounts() {
-  const counts = { waiting: 0, served: 0, late: 0, declined: 0, rejected: 0, depot: day.atDepot(minute) };
+  const counts = { waiting: 0, served: 0, late: 0, declined: 0, rejected: 0, depot: day.standing(minute).length };
   for (let request = day.requests(minute) - 1; request >= 0; request--) counts[day.state(request, minute)]++;
   for (const [name, count] of Object.entries(counts)) find(`.${name} + b`).textContent = count.toLocaleString("en");
 }

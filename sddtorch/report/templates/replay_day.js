@@ -103,17 +103,10 @@ class Day {
   constructor(data) {
     Object.assign(this, data);
     this.streets = data.streets && new Streets(data.streets);
-    this.depot = this.time.length;
     this.legs = this.shifts.map(() => []);
     for (const tour of this.tours) {
-      const places = [this.depot, ...tour.stops, this.depot];
-      tour.legs = places.slice(1).map((to, turn) => ({
-        tour,
-        from: places[turn],
-        to,
-        start: turn ? this.leaves[places[turn]] : tour.loading + this.loading,
-        end: to === this.depot ? tour.returned : this.arrival[to],
-      }));
+      const { places, starts, ends } = tour;
+      tour.legs = starts.map((start, turn) => ({ tour, from: places[turn], to: places[turn + 1], start, end: ends[turn] }));
       this.legs[tour.vehicle].push(...tour.legs);
     }
     this.starts = this.legs.map((legs) => legs.map((leg) => leg.start));
@@ -132,13 +125,13 @@ class Day {
     return leg.points;
   }
 
-  // The leg that a vehicle is on or has just ended at a door; null at the depot.
+  // The leg that a vehicle is on or has just ended; null between its tours.
   legAt(vehicle, minute) {
     const leg = this.legs[vehicle][countUpTo(this.starts[vehicle], minute) - 1];
     return leg && minute < leg.tour.returned ? leg : null;
   }
 
-  // The points that a vehicle has yet to pass on its tour or leg, from where it is; null at the depot.
+  // The points that a vehicle has yet to pass on its tour or leg, from where it is; null between its tours.
   ahead(vehicle, minute) {
     const leg = this.legAt(vehicle, minute);
     if (!leg) return null;
@@ -153,9 +146,13 @@ class Day {
     return [here, ...points.slice(next), ...later];
   }
 
-  atDepot(minute) {
-    const isIn = ([start, end], vehicle) => start <= minute && minute <= end && !this.legAt(vehicle, minute);
-    return this.shifts.filter(isIn).length;
+  // The places of the vehicles that are on duty and between tours.
+  standing(minute) {
+    return this.shifts.flatMap(([start, end], vehicle) => {
+      const last = this.legs[vehicle][countUpTo(this.starts[vehicle], minute) - 1];
+      const stands = start <= minute && minute <= end && !this.legAt(vehicle, minute);
+      return stands ? [{ vehicle, place: last?.to ?? this.bases[vehicle] }] : [];
+    });
   }
 
   requests(minute) {

@@ -14,7 +14,7 @@ class DayMap {
     this.centre = bounds.map(([low, high]) => (low + high) / 2);
     this.span = bounds.map(([low, high]) => 1.12 * Math.max(high - low, 500));
     this.zoom = 1;
-    this.dot = Math.max(2.2, Math.min(5, 70 / Math.sqrt(day.depot + 1)));
+    this.dot = Math.max(2.2, Math.min(5, 70 / Math.sqrt(day.time.length + 1)));
   }
 
   // Call after the size, the centre or the zoom has changed.
@@ -77,7 +77,10 @@ class DayMap {
     drawAll(["declined", "rejected", "served"]);
     routes.forEach((route, vehicle) => route && this.drawRoute(route, vehicle));
     drawAll(["waiting", "late"]);
-    this.drawDepot();
+    day.origins.forEach((origin) => this.drawOrigin(origin));
+    for (const { vehicle, place } of day.oneDepot ? [] : day.standing(minute)) {
+      this.disc(this.pixel(day.place(place)), 5, this.colour(vehicle), "#fff");
+    }
     this.drawLabels(minute);
     routes.forEach((route, vehicle) => route && this.drawVehicle(route[0], vehicle));
   }
@@ -138,11 +141,12 @@ class DayMap {
     this.line(route.map((point) => this.pixel(point)), this.colour(vehicle), 2.4);
   }
 
-  drawDepot() {
-    const [x, y] = this.pixel([0, 0]);
-    const pen = Object.assign(this.pen, { fillStyle: "#fff", strokeStyle: this.day.colours.ink, lineWidth: 2.5 });
-    pen.fillRect(x - 7, y - 7, 14, 14);
-    pen.strokeRect(x - 7, y - 7, 14, 14);
+  drawOrigin(origin) {
+    const [x, y] = this.pixel(this.day.place(origin));
+    const half = Math.max(2, Math.min(7, 24 / Math.sqrt(this.day.origins.length)));
+    const pen = Object.assign(this.pen, { fillStyle: "#fff", strokeStyle: this.day.colours.ink, lineWidth: half / 2.8 });
+    pen.fillRect(x - half, y - half, 2 * half, 2 * half);
+    pen.strokeRect(x - half, y - half, 2 * half, 2 * half);
   }
 
   drawVehicle(point, vehicle) {
