@@ -126,7 +126,7 @@ def test_every_field_of_a_scenario_is_written_and_read_back(tmp_path):
         origins=((0.5, 1), (-1, 0.25)),
         picking_cv=0.2,
         returns=False,
-        roster=(Shift(1, 0, 300, base=(1, -1)),),
+        roster=(Shift(1, 0, 660, base=(1, -1)),),
     )
     assert load_scenario(write_scenario(scenario, tmp_path)) == scenario
     keys = yaml.safe_load((tmp_path / "scenario.yaml").read_text("utf-8"))

@@ -49,7 +49,7 @@ _OPTIONAL = {
     "picking_cv": "spread of picking as a share of its mean, if the side files have no picking",
     "returns": "whether a vehicle with no further tour drives to its base, or waits where it is",
     "cost_per_order_hour": "goodwill lost for each hour from a request to its arrival",
-    "origins": "where orders are loaded, in km east and north; each goes to the one nearest its logged origin",
+    "origins": "where orders are loaded, in km east and north; each order uses the nearest to its own",
 }
 _NUMBERS_A_LINE = 12
 
