@@ -152,19 +152,25 @@ def test_a_day_without_requests(watch):
     assert tab.locator(".replay-key b").all_inner_texts() == ["0"] * 5 + ["1"]
 
 
-def test_tours_hold_every_order_once_in_the_order_driven(make_policy):
-    policy = make_policy(Scenario("gaussian", vehicles=2), "fix", alpha=0.5)
+@pytest.mark.parametrize(
+    "more", [{}, {"origins": [(1, 1), (-2, 0)]}, {"origins": [(1, 1)], "returns": False}]
+)
+def test_tours_hold_every_order_once_and_each_vehicle_drives_one_line(make_policy, more):
+    policy = make_policy(Scenario("gaussian", vehicles=2, **more), "fix", alpha=0.5)
     (record,) = run_days(policy, policy.scenario, 0, Stream.TEST, range(1), lambda record: record)
     page = Page("A day")
     add_replay(page, record)
     day = json.loads(gzip.decompress(base64.b64decode(re.search(r'parentElement, "(.*)"', page.html())[1])))
-    stops = [stop for tour in day["tours"] for stop in tour["stops"]]
-    assert sorted(stops) == np.flatnonzero(record.accepted).tolist()
-    assert any(tour["stops"] != sorted(tour["stops"]) for tour in day["tours"])
+    at, stops = list(day["bases"]), []
     for tour in day["tours"]:
-        assert set(record.delivery["vehicle"][tour["stops"]]) == {tour["vehicle"]}
-        at_doors = [day[moment][stop] for stop in tour["stops"] for moment in ("arrival", "leaves")]
-        assert (np.diff([tour["loading"], *at_doors, tour["returned"]]) > 0).all()
+        assert tour["places"][0] == at[tour["vehicle"]]
+        at[tour["vehicle"]] = tour["places"][-1]
+        own = [place for place in tour["places"][1:] if place < len(record.choice)]
+        assert set(record.delivery["vehicle"][own]) == {tour["vehicle"]}
+        assert (np.diff([*np.transpose([tour["starts"], tour["ends"]]).flat, tour["returned"]]) >= 0).all()
+        stops += own
+    assert sorted(stops) == np.flatnonzero(record.accepted).tolist()
+    assert (at == day["bases"]) == policy.scenario.returns
 
 
 def test_a_large_day_stays_small():
