@@ -43,7 +43,7 @@ SHOP = {
     "check": False,
     "report": False,
 }
-# A nest parameter of 0.35; every customer with one need; 0.3 and 1.7 times the sensitivity; a rise twice a cut.
+# Nest parameter 0.35; all with one need; 0.3 and 1.7 times the sensitivity; a rise counts twice a cut.
 STRENGTHS = {"nested": 13 / 14, "one_need": 1.0, "segments": 7 / 8, "loss_averse": 7 / 9}
 HEADER = (
     *("True kind", "Days", "Cost of the test", "Kept"),
