@@ -136,12 +136,16 @@ def shares(scenario: Scenario, prices: Tensor) -> Tensor:
     return torch.from_numpy(scenario.choice.shares(rows)).reshape(prices.shape)
 
 
-def todays_prices(scenario: Scenario, options: Options) -> Tensor:
-    """[requests, options] the present prices, waived from the scenario's `free_above`."""
+def _check_present_prices(scenario: Scenario) -> None:
     if not scenario.present_prices:
         raise InputError(
             "policy=present and rules.max_change need the prices charged today. Set env.usual_prices."
         )
+
+
+def todays_prices(scenario: Scenario, options: Options) -> Tensor:
+    """[requests, options] the present prices, waived from the scenario's `free_above`."""
+    _check_present_prices(scenario)
     prices = torch.from_numpy(scenario.choice.present_prices).expand(options.available.shape)
     return prices if scenario.free_above is None else prices * (options.basket < scenario.free_above)[:, None]
 
@@ -269,6 +273,8 @@ _POLICIES = {
 
 def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) -> Policy:
     """An untrained policy. It takes the scenario's `price_cap` and `min_on_time`, unless it has its own."""
+    if settings.name == "present" or settings.rules.max_change is not None:
+        _check_present_prices(scenario)
     if settings.rules.cap is None and scenario.price_cap is not None:
         lowest = min(settings.rules.rungs, default=settings.rules.floor)
         settings = settings.replace(rules=replace(settings.rules, cap=max(scenario.price_cap, lowest)))

@@ -117,8 +117,8 @@ def test_worlds_in_one_batch_earn_what_each_would_alone(make_policy):
     points = doubts.draw(4, np.random.default_rng(0))
     varied = [worlds.at(doubts, point, range(5 * at, 5 * at + 5)) for at, point in enumerate(points)]
     assert len({each.scenario.customers for each in varied}) == 4
-    for together, (world, numbers, distance) in zip(
-        worlds.profits([policy], varied).reshape(4, 5), varied, strict=True
+    for (together, luck), (world, numbers, distance) in zip(
+        worlds.profits([policy], varied)[0].reshape(2, 4, 5).swapaxes(0, 1), varied, strict=True
     ):
         assert world.travel.slowdown != 1 and world.walk_away != 0.5 and distance != 1
         steps = []
@@ -126,7 +126,8 @@ def test_worlds_in_one_batch_earn_what_each_would_alone(make_policy):
         totals = simulate(policy, world.replace(walk_away=0.5), days, steps.append).totals()
         profit, goods, km = (totals[:, METRICS.index(name)] for name in ("profit", "goods", "km"))
         alone = profit + goods * (world.walk_away / 0.5 - 1) - 0.1 * km * (distance - 1)
-        for step in steps:  # Each choice counts for what was expected of the offer.
+        expected = np.zeros(5)
+        for step in steps:
             options, prices = step.proposal.options, step.prices.numpy()
             earned = (
                 (prices + 2) * options.on_time.numpy()
@@ -135,10 +136,10 @@ def test_worlds_in_one_batch_earn_what_each_would_alone(make_policy):
                 + 2 * world.walk_away
             )
             taken = step.choice[:, None] == np.arange(3)
-            alone[step.proposal.requests.day] -= np.nansum(
+            expected[step.proposal.requests.day] += np.nansum(
                 (taken - world.choice.shares(prices)) * earned, axis=1
             )
-        assert together == pytest.approx(alone)
+        assert together == pytest.approx(alone) and luck == pytest.approx(expected)
 
 
 def test_the_luck_of_days_is_not_taken_for_doubt_unless_they_are_few_real_ones():

@@ -46,13 +46,8 @@ def check_world(config: dict[str, Any]) -> None:
 
 def _import_customers(config: dict[str, Any]) -> None:
     """A class that the user's own settings name is trusted, unlike one that only a file names."""
-    customers = config.get("env", {}).get("customers", {})
-    if not isinstance(customers, dict):
-        raise InputError(
-            "env.customers is a group. Set one of its keys, as in env.customers.loss_aversion=2."
-        )
-    if customers.get("model"):
-        own_class(str(customers["model"]), trust=True)
+    if name := config.get("env", {}).get("customers", {}).get("model"):
+        own_class(str(name), trust=True)
 
 
 def resolved_world(config: dict[str, Any], scenario: Scenario) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def _add_steps(page: Page, assessed: Assessed) -> None:
         low, _, high = np.array([each.quantiles for each in spreads]).T
         axes.fill_between(places, low, high, color=BLUE, alpha=0.15, linewidth=0, label="90% range")
         axes.plot(places, [each.modelled.mean for each in spreads], "o-", color=BLUE, label="As modelled")
-        worst = [each.by_variant.min() for each in spreads]
+        worst = [each.worst for each in spreads]
         axes.plot(places, worst, "o-", color=ORANGE, label="Under the worst kind of customer")
         axes.axhline(0, color=INK, linewidth=1)
         axes.set_xticks(places, [words.limit_text(step) for step in assessed.steps])

@@ -100,6 +100,7 @@ def _plain(spread: Spread, assessed: words.Assessed) -> dict[str, Any]:
             {"kind": variant.kind.name, "strength": variant.strength, "gain": gain}
             for variant, gain in zip(assessed.variants.each, spread.by_variant.tolist(), strict=True)
         ],
+        "worst": spread.worst,
         "share_of_kind": spread.kind,
         "share_of_luck": spread.luck,
     }

@@ -25,10 +25,10 @@ from sddtorch.evaluation.uncertainty.factors import find_doubts
 from sddtorch.evaluation.uncertainty.result import Uncertainty
 from sddtorch.evaluation.uncertainty.spread import Spread, find_spread
 from sddtorch.evaluation.uncertainty.steps import Step, limit_of, limited
-from sddtorch.evaluation.uncertainty.surface import Surface, fit_surface
+from sddtorch.evaluation.uncertainty.surface import fit_surface
 from sddtorch.evaluation.uncertainty.variants import find_variants
 from sddtorch.evaluation.uncertainty.words import Assessed
-from sddtorch.evaluation.uncertainty.worlds import Varied, Worlds
+from sddtorch.evaluation.uncertainty.worlds import Varied, Worlds, gains_over
 from sddtorch.policies import Policy
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
@@ -120,23 +120,18 @@ def assess_uncertainty(
         parts = []
         for part in share_runs(jobs, policy, scenario, [*batches] * len(policies), threads):
             parts.append(part)
-            bar.update(part.size)
-    profits, modelled = np.split(np.concatenate(parts, axis=1), [WORLDS * each], axis=1)
-    profits = profits.reshape(len(policies), WORLDS, each)
+            bar.update(part[:, 0].size)
+    profits = np.concatenate(parts, axis=-1)
 
-    def surface(ours: int, theirs: int) -> Surface:
-        return fit_surface(doubts, points, (profits[ours] - profits[theirs]).mean(1))
+    def spread(ours: int, theirs: int) -> Spread:
+        gains, modelled = np.split(gains_over(profits[ours], profits[theirs]), [WORLDS * each])
+        gains = gains.reshape(WORLDS, each)
+        surface = fit_surface(doubts, points, gains.mean(1))
+        real_days = min(gains.size, logged_days(scenario))
+        return find_spread(surface, points, gains, real_days, daily_mean(modelled, findings.real_days), seed)
 
-    def spread(ours: int, theirs: int, fitted: Surface) -> Spread:
-        estimate = daily_mean(modelled[ours] - modelled[theirs], findings.real_days)
-        real_days = min(WORLDS * each, logged_days(scenario))
-        return find_spread(fitted, points, profits[ours] - profits[theirs], real_days, estimate, seed)
-
-    base = len(baselines) - 1
-    steps = [Step(limit, spread(at, base, surface(at, base))) for at, limit in enumerate(stepped, base + 1)]
+    steps = [Step(limit, spread(at, len(baselines) - 1)) for at, limit in enumerate(stepped, len(baselines))]
     at = list(stepped).index(limit_of(policy))
-    whole = steps[at].spread
-    if base:  # The sum of the two surfaces keeps the two ranges consistent.
-        whole = spread(base + 1 + at, 0, surface(base + 1 + at, base).plus(surface(base, 0)))
+    whole = spread(len(baselines) + at, 0) if len(baselines) > 1 else steps[at].spread
     pricing = steps[at].spread if is_pricing else None
     return Uncertainty(Assessed(findings, whole, pricing, steps, doubts.variants, WORLDS, each))

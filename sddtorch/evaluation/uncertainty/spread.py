@@ -52,6 +52,11 @@ class Spread(NamedTuple):
         return float(self.draws.mean())
 
     @property
+    def worst(self) -> float:
+        """Under the worst kind of customer, with all else as modelled."""
+        return min(float(self.by_variant.min()), self.modelled.mean)
+
+    @property
     def quantiles(self) -> list[float]:
         return np.quantile(self.draws, QUANTILES).tolist()
 

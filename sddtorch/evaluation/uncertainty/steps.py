@@ -17,7 +17,7 @@ class Step(NamedTuple):
     @property
     def is_safe(self) -> bool:
         """Whether it gains 19 times in 20, and under every kind of customer."""
-        return bool(min(self.spread.quantiles[0], self.spread.by_variant.min()) > 0)
+        return min(self.spread.quantiles[0], self.spread.worst) > 0
 
 
 def limit_of(policy: Policy) -> float | None:

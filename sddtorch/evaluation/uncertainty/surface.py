@@ -30,9 +30,6 @@ class Surface(NamedTuple):
     coefficients: np.ndarray  # [terms]
     error: float  # the standard error of a coefficient
 
-    def plus(self, other: "Surface") -> "Surface":
-        return self._replace(mean=self.mean + other.mean, coefficients=self.coefficients + other.coefficients)
-
     def at(self, points: np.ndarray) -> np.ndarray:
         return self.mean + _columns(self.doubts, self.terms, points) @ self.coefficients
 

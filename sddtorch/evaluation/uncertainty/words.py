@@ -9,6 +9,7 @@ from sddtorch.evaluation.uncertainty.factors import Factor
 from sddtorch.evaluation.uncertainty.spread import Effect, Spread
 from sddtorch.evaluation.uncertainty.steps import Step, recommended
 from sddtorch.evaluation.uncertainty.variants import Variant, Variants
+from sddtorch.policies import Present
 from sddtorch.report import text
 
 LABELS = {
@@ -117,7 +118,7 @@ def _named(variant: Variant) -> str:
 
 def _worst_kind(assessed: Assessed) -> str:
     gains = assessed.main.by_variant
-    if len(gains) == 1:
+    if assessed.main.kind < 0.01:
         return ""
     worst = assessed.variants.each[gains.argmin()]
     return f"Of the kinds of customer left open, the worst is {_named(worst)}: {assessed.money(gains.min())}."
@@ -134,14 +135,15 @@ def _advice(assessed: Assessed) -> str:
         said = "Keep today's prices, and choose what to offer (policy=present)."
     else:
         setting = "null" if best.limit is None else f"{best.limit:g}"
-        said = f"Let prices move {limit_text(best)} (rules.max_change={setting})."
+        other = "policy=joint " * isinstance(assessed.findings.subject.policy, Present)
+        said = f"Let prices move {limit_text(best)} ({other}rules.max_change={setting})."
     said += f" That gains {assessed.span(low, high)} a day"
     said += ", and gains under every kind of customer left open." if best.is_safe else "."
     if following is None:
         return said
     spread = following.spread
-    worst = min(spread.quantiles[0], spread.by_variant.min())
-    doubt = "kind" if spread.by_variant.min() <= 0 < spread.modelled.mean else next(iter(_shares(spread)))
+    worst = min(spread.quantiles[0], spread.worst)
+    doubt = "kind" if spread.worst <= 0 < spread.modelled.mean else next(iter(_shares(spread)))
     return (
         f"{said} Letting prices move {limit_text(following)} gains {assessed.money(spread.modelled.mean)} as "
         f"modelled, but may give {assessed.money(worst)}. That turns on the {LABELS[doubt]}. To justify that "
@@ -192,7 +194,7 @@ def tables(assessed: Assessed) -> dict[str, tuple[tuple[str, ...], list[list[str
         [
             limit_text(step),
             money(step.spread.modelled.mean),
-            money(step.spread.by_variant.min()),
+            money(step.spread.worst),
             *ranged(step.spread),
         ]
         for step in assessed.steps

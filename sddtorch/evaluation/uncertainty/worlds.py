@@ -87,7 +87,7 @@ class Worlds:
         return Varied(world, days, distance)
 
     def profits(self, policies: Sequence[Policy], worlds: Sequence[Varied]) -> np.ndarray:
-        """[policies, days] on the days of each world, less the luck of customers' choices."""
+        """[policies, 2, days] the profit on the days of each world, and the luck of customers' choices."""
         parts = []
         for world, numbers, _ in worlds:
             drawn = draw_days(world, self._seed, Stream.TEST, numbers)
@@ -135,8 +135,8 @@ class _Mixed(World):
 
 @torch.inference_mode()
 def _play(policy: Policy, scenario: Scenario, days: Days, worlds: Sequence[Varied]) -> np.ndarray:
-    """[days] profit, with a control variate: what each choice earned by the policy's own costs, less what
-    the offer could be expected to earn. Its mean is 0, and it takes out most of the noise."""
+    """[2, days] profit and luck. Luck is what each choice earned by the policy's own costs, less what the
+    offer could be expected to earn."""
     planner = Planner(facing(policy, scenario))
     world = _Mixed(scenario, days, planner, worlds)
     earnings = np.zeros(days.taste.shape)
@@ -153,7 +153,15 @@ def _play(policy: Policy, scenario: Scenario, days: Days, worlds: Sequence[Varie
     luck = record.of_choice(earnings) * record.accepted - (world.shares() * earnings).sum(1)
     totals = dict(zip(METRICS, record.totals().T, strict=True))
     more_km = scenario.cost_per_km * totals["km"] * (distance - 1)
-    return totals["profit"] - more_km + record.by_day(more_goods * record.accepted - luck)
+    profit = totals["profit"] - more_km + record.by_day(more_goods * record.accepted)
+    return np.array([profit, record.by_day(luck)])
+
+
+def gains_over(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """[days] from two of `Worlds.profits`. Luck has a mean of 0, and serves as a control variate."""
+    gain, luck = ours - theirs
+    weight = np.clip(np.cov(gain, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0
+    return gain - weight * luck
 
 
 def _joined(parts: Sequence[Days]) -> Days:
