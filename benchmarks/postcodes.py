@@ -37,8 +37,8 @@ def with_postcodes(orders: pd.DataFrame, count: int, seed: int) -> tuple[pd.Data
 def figures(scenario: sddtorch.Scenario, given: argparse.Namespace) -> list[str]:
     policy = sddtorch.train(scenario, "joint", training=given.training, seed=given.seed)
     result = sddtorch.evaluate(policy, days=given.days, training="quick", seed=given.seed)
-    km = [result.metrics(name) for name in ("present", "joint")]
-    pricing = parts(findings_of(result))["present"][1].plain()
+    km = [result.metrics(name) for name in ("present prices", "joint")]
+    pricing = parts(findings_of(result))["present prices"][1].plain()
     return [
         *(f"{each['km']['mean'] / each['accepted']['mean']:.3f}" for each in km),
         f"{pricing['mean']:.1f} ± {pricing['se']:.1f}",
