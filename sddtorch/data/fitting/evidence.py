@@ -27,9 +27,7 @@ _ASSUMPTIONS = {
 }
 
 
-def gather_evidence(
-    orders: Orders, operation: Operation, findings: Findings, settings: Settings | None = None
-) -> Evidence:
+def gather_evidence(orders: Orders, operation: Operation, findings: Findings, settings: Settings) -> Evidence:
     prices = operation.prices_seen
     assumed = [fact for fact in findings.facts if fact.source == "assumed" and fact.name in _ASSUMPTIONS]
     return Evidence(
@@ -40,7 +38,7 @@ def gather_evidence(
         assumed=tuple(findings.assumed),
         take_up=rounded(operation.take_up),
         prices_seen=(rounded(prices.min(), 9), rounded(prices.max(), 9)) if len(prices) else (),
-        books=_books(orders, operation.calendar, operation.demand, settings or Settings()),
+        books=_books(orders, operation.calendar, operation.demand, settings),
         kinds=operation.tastes.open_kinds,
     )
 

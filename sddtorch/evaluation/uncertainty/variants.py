@@ -57,23 +57,30 @@ class Variants(NamedTuple):
 def find_variants(scenario: Scenario, names: Sequence[str] | None, trust: bool = False) -> Variants:
     """The scenario's own customers, and the named kinds or else all that the evidence leaves open."""
     logit = equivalent_logit(scenario.choice)
-    measured = {each.name: each for each in (scenario.evidence.kinds if scenario.evidence else ())}
-    wanted = list(measured) or ["logit", *(kind.name for kind in kinds_for(scenario.options))]
+    usual = ["logit", *(kind.name for kind in kinds_for(scenario.options))]
+    measured = {
+        each.name: each
+        for each in (scenario.evidence.kinds if scenario.evidence else ())
+        if (each.name in usual or each.name not in KINDS)  # The menu may have been shortened since.
+        and all(max(nest) < scenario.options for nest in each.nests)
+    }
     variants = []
-    for name in dict.fromkeys(wanted if names is None else names):
+    for name in dict.fromkeys((list(measured) or usual) if names is None else names):
         found = measured.get(name)
+        if name in KINDS and name not in usual:
+            raise InputError(f"kinds=[{name}] needs a menu of two options or more.")
         try:
             kind = kind_named(name, found.nests if found else (), trust or names is not None)
-        except InputError as error:
-            remedy = "If you trust its module, set trust=true. Otherwise name the kinds to vary in kinds."
+        except InputError:
+            if names is not None or trust:
+                raise
             raise InputError(
-                f"The evidence names the kind {name}. {remedy}" if found else str(error)
+                f"The evidence names the kind of customer {name}. If you trust its module, set trust=true. "
+                "Otherwise list the kinds to vary in kinds."
             ) from None
         if not found or (names is not None and not found.strengths):
             strengths = spread_over(0, min(kind.limit, 1))
             found = OpenKind(kind.name, strengths, (1.0,) * len(strengths))
-        if scenario.options == 1 and name in ("nested", "one_need"):
-            raise InputError(f"kinds=[{name}] needs a menu of two options or more.")
         for strength, response in zip(found.strengths, found.responses, strict=True):
             like = ChoiceModel.logit(logit.levels, logit.sensitivity * response, logit.present_prices)
             variants.append(Variant(kind, strength, kind.matched(strength, like)))

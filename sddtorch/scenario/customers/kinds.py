@@ -107,7 +107,7 @@ KINDS = {
 def kind_named(name: str, nests: Nests = (), trust: bool = False) -> Kind:
     """One of `KINDS`, or a user's class as MODULE:CLASS. `nests` are those of `nested`; by default, one."""
     if ":" not in name and "." not in name:
-        kind = KINDS[one_of("customers", name, KINDS)]
+        kind = KINDS[one_of("A kind of customer", name, KINDS)]
         return kind._replace(build=partial(_nested, nests=nests)) if name == "nested" else kind
     own = own_class(name, trust)
     at_strength = getattr(own, "at_strength", None)
