@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.room import simulate_making_room
 from sddtorch import Policy, PolicySettings, PriceRules, Scenario, Travel, train
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.policies import with_settings
-from sddtorch.world.days import Stream, draw_days
+from sddtorch.world.days import Stream
 
 Instance = tuple[str, int, int, int]  # customers, orders, vehicles, penalty
 INSTANCES: list[Instance] = [("uniform", 80, 1, 2), ("uniform", 120, 2, 2)]
@@ -97,16 +96,6 @@ class Bench:
 
         _against_first(ruled, RULES, list(RULES))
 
-    def room(self) -> None:
-        policies = {each: self.policy(each, name="joint") for each in INSTANCES}
-
-        def played(instance: Instance, makes_room: bool) -> np.ndarray:
-            policy = policies[instance]
-            days = draw_days(policy.scenario, 0, Stream.TEST, range(self.days))
-            return simulate_making_room(policy, days) if makes_room else self.totals(policy)
-
-        _against_first(played, ["joint", "making room"], [False, True])
-
     def promises(self) -> None:
         def gaps(instance: Instance, settings: dict[str, Any]) -> list[str]:
             policy, days = self.policy(instance, **settings), range(10 * self.days)
@@ -166,7 +155,7 @@ def _table(header: Iterable[str], labels: Iterable[str], rows: Iterable[Iterable
 
 
 def main() -> None:
-    parts = ["ablation", "shifts", "rules", "room", "promises"]
+    parts = ["ablation", "shifts", "rules", "promises"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--out", type=Path, default=Path("outputs/joint"))

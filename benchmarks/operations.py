@@ -23,7 +23,7 @@ from sddtorch.policies import learned, with_settings
 from sddtorch.settings.training import TRAININGS
 from sddtorch.training.journal import Journal
 from sddtorch.training.run import Run
-from sddtorch.value.additive import changes_by_vehicle
+from sddtorch.value.compiled import compiled_changes, layers_of
 from sddtorch.world.days import Stream, draw_days
 
 COURIERS = Scenario(travel=Travel(pace_sd=0), capacity=1, cost_per_km=0.1)
@@ -144,7 +144,7 @@ def with_goods(blind: Policy, world: Scenario, days: int) -> np.ndarray:
 
 def released_by_value(policy: Policy, days: int) -> np.ndarray:
     """After each request, a held vehicle leaves at once if the value likes that better than the hold."""
-    frozen = policy.value.freeze()
+    layers = layers_of(policy.value)
     width = len(policy.value.features)
 
     def release(step: Step) -> None:
@@ -156,7 +156,9 @@ def released_by_value(policy: Policy, days: int) -> np.ndarray:
         picked = fleet.stops["picked"][first]
         fleet.stops["picked"][first] = -np.inf  # An order that has lain for ever ends the hold.
         leaving = step.planner.observe(fleet, day, width).numpy()[row, vehicle]
-        gain = changes_by_vehicle(frozen, held, fleet.now[day], row.copy(), vehicle.copy(), leaving)
+        gain = compiled_changes(
+            layers, held, fleet.now[day], row.copy(), vehicle.copy(), leaving, np.arange(len(row))
+        )
         fleet.stops["picked"][first] = np.where(gain > 0, -np.inf, picked)
 
     return simulate(

@@ -35,6 +35,7 @@ class Learned(NamedTuple):
     tariff: Tariff | None = None
     unfinished: bool = False  # it is the best so far of a run that was stopped
     warnings: tuple[str, ...] = ()  # of training's check on itself
+    effort: Mapping[str, Any] | None = None  # the fields of the `Effort` that it was trained with
 
 
 class Policy:

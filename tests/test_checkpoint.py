@@ -28,7 +28,7 @@ def test_a_policy_comes_back_whole(make_policy, tmp_path):
     scenario = Scenario(area, "mixture", held_out=[[0, 5, 1, 1], [1, 9, 2, -2]], currency="€")
     policy = make_policy(scenario, "joint", rules=PriceRules(ladder=(1, 2.5)), min_on_time=0.5)
     sddtorch.save(policy, tmp_path / "p.pt")
-    assert torch.load(tmp_path / "p.pt", weights_only=True)["version"] == 2
+    assert torch.load(tmp_path / "p.pt", weights_only=True)["version"] == 3
     loaded = sddtorch.load(tmp_path / "p.pt")
     assert (loaded.scenario, loaded.settings) == (scenario, policy.settings)
     np.testing.assert_array_equal(offers(loaded), offers(policy))
@@ -41,18 +41,17 @@ def test_every_version_still_makes_the_same_offers(version, name):
     np.testing.assert_allclose(offers(policy), recorded, rtol=1e-5, atol=1e-5 * (version > 1))
 
 
+@pytest.mark.parametrize("sample", ["checkpoint_v1/joint.pt", "checkpoint_v2/joint.pt"])
+def test_an_earlier_network_and_its_search_survive_being_saved_again(sample, tmp_path):
+    policy = sddtorch.load(SAMPLES / sample)
+    sddtorch.save(policy, tmp_path / "p.pt")
+    np.testing.assert_array_equal(offers(sddtorch.load(tmp_path / "p.pt")), offers(policy))
+
+
 def test_a_checkpoint_names_its_features(make_policy, tmp_path):
-    """A large operation's `joint` of version 1 has the network over the fleet, which is no longer the
-    default."""
-    large, file = Scenario(vehicles=6), tmp_path / "p.pt"
-    sddtorch.save(make_policy(large, "joint"), file)
+    file = tmp_path / "p.pt"
+    sddtorch.save(make_policy(Scenario(), "joint"), file)
     assert torch.load(file, weights_only=True)["features"] == "operation"
-    restored(
-        file,
-        lambda stored: stored.update(torch.load(SAMPLES / "checkpoint_v1" / "joint.pt", weights_only=True)),
-    )
-    restored(file, lambda stored: (stored.pop("features"), stored["scenario"].update(vehicles=6)))
-    assert type(sddtorch.load(file).value) is sddtorch.MLPValue
     restored(file, lambda stored: stored.update(features="paper"))
     with pytest.raises(InputError, match="trained on the features called paper"):
         sddtorch.load(file)
@@ -84,7 +83,7 @@ def flip_a_weight(path):
         (flip_a_weight, "damaged"),
         (lambda path: torch.save({"weights": torch.ones(2)}, path), "not written by sddtorch"),
         (lambda path: torch.save(torch.nn.Linear(1, 1), path), "not written by sddtorch"),
-        (lambda path: restored(path, lambda stored: stored.update(version=3)), "newer"),
+        (lambda path: restored(path, lambda stored: stored.update(version=4)), "newer"),
         (lambda path: restored(path, lambda stored: stored.pop("value")), "incomplete"),
         (lambda path: restored(path, lambda stored: stored["value"]["bias"].fill_(np.nan)), "not finite"),
         (lambda path: restored(path, lambda stored: stored["settings"].update(name="this:x")), "trust=true"),

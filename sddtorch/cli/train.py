@@ -47,11 +47,10 @@ def run(config: Config) -> float | None:
     out = path_from(config, "out") or new_folder_name(f"{scenario.area.kind}-{settings.label}")
     with locked_folder(out), resumable(command_line(*config.arguments)):
         from sddtorch.cli.policies import describe, warn_of_unused
-        from sddtorch.policies import build_policy
         from sddtorch.training.checkpoint import FILE_NAME
-        from sddtorch.training.train import train, validation_profit
+        from sddtorch.training.train import train, untrained_policy, validation_profit
 
-        untrained = build_policy(scenario, settings, config["seed"])
+        untrained = untrained_policy(scenario, settings, training, config["seed"])
         warn_of_unused(config, [untrained])
         with resumable(resume_command(config.arguments, out)):
             print(_open_run(out, untrained, training, config), flush=True)
@@ -86,8 +85,11 @@ def _print_tariff(policy: "Policy", training: Training, threads: int | None) -> 
 
 def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -> str:
     """Make `out` this run's folder, unless it is another's, and say what happens next."""
+    from sddtorch.policies import learned
+    from sddtorch.report.text import wrapped
     from sddtorch.training.checkpoint import FILE_NAME
     from sddtorch.training.journal import Journal
+    from sddtorch.training.migration import stored_effort
 
     overwrite = config["overwrite"]
     settings = config | resolved_world(config, policy.scenario)
@@ -103,7 +105,14 @@ def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -
         write_text(file, resolved)
     if journal.finished is not None:
         return f"The run in {out} is already finished. To train it again, set overwrite=true."
-    return f"{'Training' if is_new else 'Resuming'} {policy.settings.label} in {out}"
+    lines = [f"{'Training' if is_new else 'Resuming'} {policy.settings.label} in {out}"]
+    effort = learned(policy).effort if journal.stopped is None else stored_effort(journal.stopped, policy)
+    if effort and policy.learns and policy.settings.vfa != "linear":
+        shown = (
+            f"{key}={x:.4g}" if isinstance(x, float) else f"{key}={x}".lower() for key, x in effort.items()
+        )
+        lines.append(wrapped(f"Effort, which training.effort.NAME overrides: {' '.join(shown)}"))
+    return "\n".join(lines)
 
 
 def _holds(file: Path, text: str) -> bool:

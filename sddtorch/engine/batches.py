@@ -10,17 +10,14 @@ from sddtorch.engine.simulation import simulate
 from sddtorch.engine.workers import share
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.size import is_small
 from sddtorch.world.days import Days, Stream, draw_days
 
 Summary = TypeVar("Summary")
 
 _MOST_REQUESTS = 250_000  # in a batch; these two bound its memory
 _MOST_VEHICLES = 20_000
-# Batches of this size are many enough to share out, and spend under a fifth of their time on overhead.
-_SHARED_DAYS = 250
-_SHARED_REQUESTS = 80_000
-_SECONDS_A_STEP = 3e-4
+_SHARED_REQUESTS = 80_000  # Batches of this size are many enough to share out.
+_SECONDS_A_STEP = 7e-4  # whatever the size of the batch
 _SECONDS_A_REQUEST = {"myopic": 3e-6, "value": 4e-5}
 
 
@@ -33,17 +30,17 @@ def split(scenario: Scenario, numbers: range, most: int = 1000) -> list[range]:
 
 
 def split_for(policy: Policy, scenario: Scenario, numbers: range) -> list[range]:
-    """Slow work is worth sharing: it comes in an even number of like batches."""
-    if policy.settings.routing == "myopic" and is_small(scenario):
+    """An even number of like batches, unless the overhead of a second batch would add over an eighth."""
+    overhead = _SECONDS_A_STEP / _seconds_a_request(policy, scenario)  # of a batch, in days
+    if len(numbers) < 8 * overhead:
         return split(scenario, numbers)
-    most = max(min(_SHARED_DAYS, _SHARED_REQUESTS // max(scenario.orders, 1)), 1)
+    most = min(max(_SHARED_REQUESTS / max(scenario.orders, 1), 4 * overhead), 16 * overhead, 1000)
     batches = 2 * math.ceil(len(numbers) / (2 * most))
-    return split(scenario, numbers, math.ceil(len(numbers) / max(batches, 1)))
+    return split(scenario, numbers, math.ceil(len(numbers) / batches))
 
 
-def split_round(scenario: Scenario, numbers: range) -> list[range]:
-    """A round of learning has few days, and every batch of them pays the overhead of every step."""
-    return split(scenario, numbers, len(numbers) if is_small(scenario) else math.ceil(len(numbers) / 2))
+def _seconds_a_request(policy: Policy, scenario: Scenario) -> float:
+    return _SECONDS_A_REQUEST[str(policy.settings.routing)] * (1 + scenario.vehicles / 8)
 
 
 def play_days(
@@ -72,7 +69,7 @@ def share_runs(
     A user's own class stays in this process, where any state that it keeps is seen.
     """
     own = any(not type(each).__module__.startswith("sddtorch.") for each in (policy, policy.value) if each)
-    a_request = _SECONDS_A_REQUEST[str(policy.settings.routing)] * (1 + scenario.vehicles / 8)
+    a_request = _seconds_a_request(policy, scenario)
     seconds = scenario.orders * sum(_SECONDS_A_STEP + a_request * len(batch) for batch in batches)
     return share(jobs, seconds, 1 if own else threads)
 

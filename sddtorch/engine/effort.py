@@ -1,36 +1,120 @@
-"""How widely a policy's planner searches, and how long it holds vehicles."""
+"""From a scenario to an `Effort`, and from that to the planner's searches."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddtorch.policies import Policy
+from sddtorch.policies import Policy, learned
 from sddtorch.routing.candidates import Search
-from sddtorch.routing.fleet import MOVE_PASSES
 from sddtorch.routing.shortlist import MoveSearch
-from sddtorch.scenario.size import has_few_requests
-from sddtorch.value.additive import AdditiveValue
+from sddtorch.scenario import Scenario
+from sddtorch.scenario.area import draw_customers
+from sddtorch.scenario.legs import measure_legs
+from sddtorch.scenario.origins import origins_of
+from sddtorch.settings.effort import Effort
+from sddtorch.settings.policy import JOINT_POLICIES
 
-# For routing by value.
-_SHORTLIST = 8  # places valued for an option; 12 earned no more
-_TYPICAL_PRICE = 1.2  # times the ceiling's price: about what a busy fleet charges
-_MAX_HARM = 2.0  # typical prices; no booking or move is worth more than that
-_HOPELESS = 0.05  # an on-time probability not worth valuing
-_MOVE_NOISE = 20.0  # minutes: about what a split costs, so that splits get their turn
-_LIGHT = 3  # Learning weighs a third of the moves, once: the full search would slow every round.
-
-# In a large operation, the next request is seconds away and the search goes on then. At 1,000 requests a day,
-# these earned as much as the full search after every request, in a fifth of the time.
-_FRUGAL_SHORTLIST = 5
-_FRUGAL = 4  # It weighs this many times fewer moves,
-_FRUGAL_LIGHT = 6  # and in learning this many.
-_FRUGAL_PASSES = 2
-_FRUGAL_NOISE = 10.0  # With 2, the moves that rescue late orders are never tried, and misses double.
-_SAMPLE = 4.0  # stops of the vehicle that has changed, and as many of the whole fleet
-_IDLE_SHARE = 0.3
-
+_MARKUP = 1.2  # a busy fleet's typical price, over the best price of a fleet with no limits
+_PAPER_STAKE = 2.3228  # on the paper's menu, in units of 1 / price sensitivity
+_MAX_HARM = 2.0  # stakes; no booking or move is worth more
+_LEAST_ON_TIME = 0.05  # A place with a lower on-time probability is not valued.
 _PATIENCE = 60.0  # minutes; training tries more and less
+
+
+class ResolvedEffort(NamedTuple):
+    """An `Effort` with every field known."""
+
+    stake: float
+    money: float
+    places: int
+    move_share: float
+    move_passes: int
+    move_sample: float
+    move_noise: float
+    idle_share: float
+    learning_move_share: float
+    credit: str
+    horizon: float
+    stride: int
+    round_share: float
+    day_share: float
+    calibration_share: float
+    check: bool
+
+
+def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
+    """The effort that suits the policy's scenario, but for the fields that are given."""
+    scenario = policy.scenario
+    orders = max(scenario.orders, 1)
+    gap = scenario.last_order / orders  # minutes between requests
+    trip = mean_round_trip(scenario)
+    on_duty = sum(shift.count * (shift.end - shift.start) for shift in scenario.shifts) / scenario.shift_end
+
+    def by_size(few: float, many: float) -> float:
+        """The more requests, the sooner the next search comes, and the shorter each can be."""
+        return float(np.interp(orders, (120, 240), (few, many)))
+
+    by_value = policy.settings.routing == "value"
+    is_papers_method = policy.settings.vfa == "linear" and not (is_real(scenario) or scenario.evidence)
+    stake = given.stake or money_at_stake(policy)
+    found: dict[str, Any] = {
+        "places": round(by_size(8, 5)),
+        "move_share": by_size(1, 0.25),
+        "move_passes": round(by_size(4, 2)),
+        "move_sample": by_size(32, 4),
+        "move_noise": by_size(0.6, 0.3) * trip,
+        "idle_share": by_size(1, 0.3),
+        "learning_move_share": by_size(0.33, 0.16),
+        "credit": "vehicle" if by_value and on_duty > 5 else "fleet",
+        # A booking affects its vehicle's next tour or two. Under 4.5 requests, learning is too slow.
+        "horizon": max(0.45 * trip, 12, 4.5 * gap),
+        "stride": max(1, round(4.5 / gap)),  # States that are closer in time are nearly alike.
+        "round_share": max(day_share(scenario), min(1.25 / scenario.vehicles, 400 / orders, 1)),
+        "day_share": day_share(scenario),
+        "calibration_share": by_size(1, 0.2) if by_value else 1.0,
+        "check": not is_papers_method,
+    }
+    rounded = {name: float(f"{x:.3g}") if isinstance(x, float) else x for name, x in found.items()}
+    return ResolvedEffort(**rounded | {"stake": stake, "money": stake / _PAPER_STAKE} | given.given())
+
+
+def effort_of(policy: Policy) -> ResolvedEffort:
+    """The effort that the policy was trained with. An untrained one has that of its scenario."""
+    stored = learned(policy).effort
+    return resolve_effort(policy, Effort()) if stored is None else ResolvedEffort(**stored)
+
+
+def money_at_stake(policy: Policy) -> float:
+    """What a typical order brings: a price within the rules, and the goods that a booking gains."""
+    scenario = policy.scenario
+    rules = policy.settings.rules
+    price = min(max(_MARKUP * scenario.best_price, rules.floor), rules.highest)
+    # Where delivery is free and no goods count, only lateness and minutes are at stake.
+    minutes = (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * mean_round_trip(scenario)
+    return price + scenario.walk_away * scenario.margin or scenario.penalty + minutes or 1.0
+
+
+def mean_round_trip(scenario: Scenario) -> float:
+    """The minutes to drive from an order's origin to its customer, and back."""
+    customers = draw_customers(scenario.area, 1024, np.random.default_rng(0))
+    ends = origins_of(scenario, customers), customers[:, :2]
+    return 2 * float(measure_legs(scenario.travel, scenario.roads, *ends)[0].mean())
+
+
+def day_share(scenario: Scenario) -> float:
+    """A day with more requests tells more, so a large operation needs fewer days."""
+    return min(1.0, 160 / max(scenario.orders, 1))
+
+
+def affordable(days: int, scenario: Scenario, share: float | None = None) -> int:
+    """The days to play in place of this many. `share` is an effort's `day_share`."""
+    return max(2, round(days * (share or day_share(scenario))))
+
+
+def is_real(scenario: Scenario) -> bool:
+    """Whether the operation has limits, costs or goods that the paper's problem lacks."""
+    return scenario.has_limits or scenario.counts_profit
 
 
 def tours_of(policy: Policy) -> int:
@@ -43,19 +127,19 @@ def holds(policy: Policy) -> bool:
     settings = policy.settings
     if settings.hold is not None:
         return settings.hold
-    return settings.name in ("joint", "tariff") and (
+    return settings.name in JOINT_POLICIES and (
         policy.scenario.has_running_costs or bool(policy.scenario.slots)
     )
 
 
 def patience_of(policy: Policy) -> float:
-    """For how long a picked order may lie while its vehicle is held."""
+    """The most minutes that a picked order waits while its vehicle is held."""
     if not holds(policy):
         return 0.0
     return _PATIENCE if policy.settings.patience is None else policy.settings.patience
 
 
-def insertion_search(policy: Policy, min_on_time: float) -> Search:
+def insertion_search(policy: Policy, effort: ResolvedEffort, min_on_time: float) -> Search:
     scenario = policy.scenario
     settings = policy.settings
     assert settings.minute_cost is not None
@@ -72,37 +156,19 @@ def insertion_search(policy: Policy, min_on_time: float) -> Search:
     )
     if settings.routing == "myopic":
         return search
-    typical = _TYPICAL_PRICE * scenario.best_price
     return search._replace(
-        prices=np.full(scenario.options, typical),
-        shortlist=min(
-            _FRUGAL_SHORTLIST if _is_frugal(policy) else _SHORTLIST,
-            scenario.vehicles * (2 * search.tours - 1),
-        ),
-        min_on_time=max(min_on_time, _HOPELESS),
-        max_harm=_MAX_HARM * typical,
+        prices=np.full(scenario.options, effort.stake),
+        shortlist=min(effort.places, scenario.vehicles * (2 * search.tours - 1)),
+        minute_cost=settings.minute_cost * effort.money,
+        min_on_time=max(min_on_time, _LEAST_ON_TIME),
+        max_harm=_MAX_HARM * effort.stake,
         min_gain=-np.inf,
+        tie=1e-13 * effort.money,
     )
 
 
-class MoveEffort(NamedTuple):
-    search: MoveSearch
-    passes: int  # the most moves after one request
-    idle_share: float  # of the requests that book nothing, those after which it searches all the same
-
-
-def move_effort(policy: Policy, light: bool) -> MoveEffort:
-    moves = policy.settings.moves
-    assert moves is not None
-    max_harm = _MAX_HARM * _TYPICAL_PRICE * policy.scenario.best_price
-    if not _is_frugal(policy):
-        moves = math.ceil(moves / _LIGHT) if light else moves
-        search = MoveSearch(tours_of(policy), moves, _MOVE_NOISE, max_harm, math.inf, 0)
-        return MoveEffort(search, min(moves, 1 if light else MOVE_PASSES), 1.0)
-    moves = math.ceil(moves / (_FRUGAL_LIGHT if light else _FRUGAL))
-    search = MoveSearch(tours_of(policy), moves, _FRUGAL_NOISE, max_harm, _SAMPLE, 0)
-    return MoveEffort(search, min(moves, 1 if light else _FRUGAL_PASSES), _IDLE_SHARE)
-
-
-def _is_frugal(policy: Policy) -> bool:
-    return isinstance(policy.value, AdditiveValue) or not has_few_requests(policy.scenario)
+def move_search(policy: Policy, effort: ResolvedEffort, light: bool) -> MoveSearch:
+    assert policy.settings.moves is not None
+    moves = math.ceil(policy.settings.moves * (effort.learning_move_share if light else effort.move_share))
+    max_harm = _MAX_HARM * effort.stake
+    return MoveSearch(tours_of(policy), moves, effort.move_noise, max_harm, effort.move_sample, 0)

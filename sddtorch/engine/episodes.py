@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 
+from sddtorch.engine.effort import is_real
 from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.engine.simulation import decide
 from sddtorch.engine.world import World
@@ -29,8 +30,8 @@ class Episodes:
         self._scenario = scenario
         self._planner = Planner(policy)
         self._width = len(FEATURE_SETS[features])
-        self._operation = scenario.has_limits or scenario.counts_profit
-        self.names = _names(scenario.options, FEATURE_SETS[features], self._operation)
+        self._is_real = is_real(scenario)
+        self.names = _names(scenario.options, FEATURE_SETS[features], self._is_real)
         self.asking = np.zeros(slots, bool)
         self.profit = np.zeros(slots)
         self.over = np.ones(slots, bool)
@@ -113,19 +114,19 @@ class Episodes:
             vehicles.mean(1),
             by_option,
         ]
-        if self._operation:
+        if self._is_real:
             columns += [requests.goods, requests.size, options.running_cost.numpy()]
         return np.column_stack(columns)
 
 
-def _names(options: int, features: tuple[str, ...], operation: bool) -> tuple[str, ...]:
+def _names(options: int, features: tuple[str, ...], with_goods: bool) -> tuple[str, ...]:
     per_option = (*_OPTION, *(f"{feature}_change" for feature in features))
     names = (
         *_REQUEST,
         *features,
         *(f"option{option}_{name}" for option in range(options) for name in per_option),
     )
-    if operation:
+    if with_goods:
         names += ("goods", "size", *(f"option{option}_running_cost" for option in range(options)))
     return names
 

@@ -10,7 +10,7 @@ import numpy as np
 from torch import Tensor, from_numpy
 
 from sddtorch.earnings import option_cost
-from sddtorch.engine.effort import insertion_search, move_effort, patience_of
+from sddtorch.engine.effort import effort_of, insertion_search, move_search, patience_of
 from sddtorch.policies import Policy, learned
 from sddtorch.pricing.options import Options
 from sddtorch.routing.belief import Belief
@@ -23,12 +23,11 @@ from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
 from sddtorch.scenario.legs import crow_flies
-from sddtorch.value.additive import AdditiveValue, changes_by_vehicle
 from sddtorch.value.base import Plans, changes_in_value
-from sddtorch.value.compiled_mlp import compiled_changes, layers_of
+from sddtorch.value.compiled import compiled_changes, layers_of
 
 _TYPICAL_MARGIN = 0.65  # of an offer, as a share of the most that it can earn when capacity is free
-_LEAST_MOVE_GAIN = 1e-4  # in units of 1 / price sensitivity; less is rounding
+_LEAST_MOVE_GAIN = 1e-4  # in the effort's unit of money; less is rounding
 _GOLDEN = 0.6180339887498949  # spreads the seconds of the day evenly over 0 to 1
 
 
@@ -44,6 +43,7 @@ class Proposal(NamedTuple):
     changed: np.ndarray | None  # [candidates, features] of the vehicle with the order, likewise
     merit: np.ndarray  # [candidates] what `chosen` went by
     displaced: np.ndarray  # [candidates] opportunity costs
+    on_time: np.ndarray  # [candidates] as promised
 
 
 class Replanned(NamedTuple):
@@ -51,26 +51,31 @@ class Replanned(NamedTuple):
 
     gain: np.ndarray  # [days] in value, net of the loss
     loss: np.ndarray  # [days] the harm to booked orders, and the running costs added
-    # [days, vehicles] only in learning an additive value: the value that each gave up, and its share of the
-    # gain
-    earned: np.ndarray | None
+    # [days, 1] minus the loss; or [days, vehicles] the value that each gave up, and its share of the gain
+    rewards: np.ndarray
 
 
 class Planner:
-    """With `light`, the search for moves is the shorter one that learning plays with. With `general`, the
-    rules of a real operation hold even where the scenario has none: the fleet may bring its own."""
+    """Plans for one policy.
 
-    def __init__(self, policy: Policy, light: bool = False, general: bool = False) -> None:
+    Args:
+        light: Search for moves as briefly as training does.
+        general: Apply the rules of a real operation even if the scenario has none, as a live fleet may.
+        by_vehicle: Give `Replanned.rewards` for each vehicle.
+    """
+
+    def __init__(
+        self, policy: Policy, light: bool = False, general: bool = False, by_vehicle: bool = False
+    ) -> None:
         scenario = policy.scenario
         self.policy = policy
         self.belief = Belief.of(scenario, policy.settings.belief, patience_of(policy), general)
-        self.search = insertion_search(policy, self._believed(policy.settings.min_on_time))
-        self._effort = move_effort(policy, light)
-        self._frozen = policy.value.freeze() if isinstance(policy.value, AdditiveValue) else None
-        # Prices get full precision. Of moves only the choice among them matters.
-        self._for_prices = None if light else layers_of(policy.value, np.float64)
-        self._for_moves = None if light else layers_of(policy.value, np.float32)
-        self._by_vehicle = light and self._frozen is not None
+        self._effort = effort = effort_of(policy)
+        self.search = insertion_search(policy, effort, self._believed(policy.settings.min_on_time))
+        self.move_search = move_search(policy, effort, light)
+        self._passes = min(self.move_search.shortlist, 1 if light else effort.move_passes)
+        self._layers = layers_of(policy.value)
+        self._by_vehicle = by_vehicle
         self._typical_margin = _TYPICAL_MARGIN * scenario.best_margin
         self._shift, self._scale = learned(policy).correction
 
@@ -107,7 +112,7 @@ class Planner:
             basket=from_numpy(requests.basket),
         )
         return Proposal(
-            requests, options, candidates, chosen, found.reach, features, changed, merit, displaced
+            requests, options, candidates, chosen, found.reach, features, changed, merit, displaced, on_time
         )
 
     def book(self, fleet: Fleet, proposal: Proposal, choice: np.ndarray, prices: np.ndarray) -> np.ndarray:
@@ -129,14 +134,14 @@ class Planner:
         Args:
             changed: [days] what `book` returned.
         """
-        earned = np.zeros((len(days), fleet.vehicles.shape[1])) if self._by_vehicle else None
-        made = Replanned(np.zeros(len(days)), np.zeros(len(days)), earned)
+        rewards = np.zeros((len(days), fleet.vehicles.shape[1] if self._by_vehicle else 1))
+        made = Replanned(np.zeros(len(days)), np.zeros(len(days)), rewards)
         rows = np.arange(len(days))
-        if self._effort.idle_share < 1:
+        if self._passes and self._effort.idle_share < 1:
             by_chance = (fleet.now[days] * 60).round() * _GOLDEN % 1 < self._effort.idle_share
             rows = rows[(changed >= 0) | by_chance]
             changed = changed[rows]
-        for attempt in range(self._effort.passes):
+        for attempt in range(self._passes):
             if len(rows):
                 rows, changed = self._move(fleet, days, rows, changed, attempt, made)
         return made
@@ -155,26 +160,26 @@ class Planner:
         assert value is not None
         days = days[rows]
         features = self.observe(fleet, days, len(value.features))
-        search = self._effort.search._replace(attempt=attempt)
+        search = self.move_search._replace(attempt=attempt)
         moves, plan, vehicle, after = find_moves(
             self.belief, search, fleet, days, changed, len(value.features)
         )
         time = from_numpy(fleet.now[days])
         row = moves["row"].copy()
-        if self._frozen is None:
-            change = self._changes(features, time, row, vehicle, after, plan)
-        else:
-            shifts = self._changes(features, time, row[plan], vehicle, after)
-            change = np.bincount(plan, shifts, len(moves))
+        change = self._changes(features, time, row, vehicle, after, plan)
         loss = moves["harm"] + moves["running_cost"]
         gain = self._scale * change - loss
-        best = best_of_each(row, gain * self.policy.scenario.price_sensitivity, len(days), _LEAST_MOVE_GAIN)
+        best = best_of_each(row, gain / self._effort.money, len(days), _LEAST_MOVE_GAIN)
         taken = best[best >= 0]
         make_moves(self.belief.ruler, fleet, days, moves, taken)
-        if made.earned is not None and len(taken):
-            mine = np.flatnonzero(best[row[plan]] == plan)
-            sharers = 1 + (moves["source"] != moves["target"])
-            made.earned[rows[row[plan[mine]]], vehicle[mine]] += (gain / sharers)[plan[mine]] - shifts[mine]
+        if self._by_vehicle:
+            mine = np.flatnonzero(best[row[plan]] == plan)  # the changes of the moves that were made
+            own = row[plan[mine]]
+            shares = gain / (1 + (moves["source"] != moves["target"]))
+            shifts = self._changes(features, time, own, vehicle[mine], after[mine])
+            made.rewards[rows[own], vehicle[mine]] += shares[plan[mine]] - shifts
+        else:
+            made.rewards[rows[best >= 0], 0] -= loss[taken]
         rows = rows[best >= 0]
         made.gain[rows] += gain[taken]
         made.loss[rows] += loss[taken]
@@ -214,11 +219,9 @@ class Planner:
         plan: np.ndarray | None = None,
     ) -> np.ndarray:
         """[plans] V(after) - V(now), for the fields of `Plans`."""
-        if self._frozen is not None:
-            return changes_by_vehicle(self._frozen, features.numpy(), time.numpy(), row, vehicle, changed)
-        if layers := self._for_prices if plan is None else self._for_moves:
+        if self._layers is not None:
             plan = np.arange(len(row)) if plan is None else plan
-            return compiled_changes(layers, features.numpy(), time.numpy(), row, vehicle, changed, plan)
+            return compiled_changes(self._layers, features.numpy(), time.numpy(), row, vehicle, changed, plan)
         assert self.policy.value is not None
         owners = None if plan is None else from_numpy(plan)
         plans = Plans(from_numpy(row), from_numpy(vehicle), from_numpy(changed), owners)
@@ -232,17 +235,17 @@ class Planner:
     def _merit(
         self, requests: Requests, candidates: np.ndarray, on_time: np.ndarray, displaced: np.ndarray
     ) -> np.ndarray:
-        """The log of what a candidate, at its best price from 0 up, would add to a typical offer's margin."""
+        """Ranks an option's candidates by what each would add to a typical offer's margin."""
         scenario = self.policy.scenario
-        b = scenario.price_sensitivity
+        rules = self.policy.settings.rules
         on_time = np.maximum(on_time, 1e-12)
         goods = requests.goods[candidates["row"]]
         cost = option_cost(
             on_time, scenario.penalty, displaced + candidates["harm"], candidates["running_cost"], goods
         )
-        break_even = b * (cost + self._typical_margin + _TYPICAL_MARGIN * goods) / on_time
-        price = np.maximum(1 + break_even, 0.0)
-        return np.log(on_time * np.maximum(-break_even, 1.0)) - price
+        if rules.floor == rules.highest:  # At a fixed price, the candidate has no effect on the choice.
+            return (rules.floor * on_time - cost) / self._effort.money
+        return scenario.choice.log_gain(on_time, cost + self._typical_margin + _TYPICAL_MARGIN * goods)
 
     def _believed(self, promised: float) -> float:
         """The least believed probability at which at least `promised` is promised."""

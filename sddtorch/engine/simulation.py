@@ -33,9 +33,10 @@ def simulate(
     days: Days,
     watch: Callable[[Step], None] | None = None,
     light: bool = False,
+    by_vehicle: bool = False,
 ) -> Record:
     """Run `policy` through `days` of `scenario`, which need not be the one that it was trained for."""
-    planner = Planner(facing(policy, scenario), light)
+    planner = Planner(facing(policy, scenario), light, by_vehicle=by_vehicle)
     world = World(scenario, days, planner)
     for requests in world.requests():
         proposal = planner.propose(world.fleet, requests)

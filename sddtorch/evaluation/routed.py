@@ -1,27 +1,18 @@
 """A baseline's prices on the subject's routing, which splits a gain into routing and pricing."""
 
-import functools
-from collections.abc import Callable
-
-import numpy as np
-
 from sddtorch.engine.effort import holds, patience_of
 from sddtorch.engine.workers import serial_torch
 from sddtorch.evaluation.books import PresentPrices
-from sddtorch.policies import Dist, Fix, Policy, assemble_policy, learned, with_learned, with_settings
+from sddtorch.policies import Dist, Fix, Policy, assemble_policy, learned, with_learned
 from sddtorch.progress import progress_bar
-from sddtorch.scenario.origins import sample_distances
 from sddtorch.settings.training import Training
-from sddtorch.training.climb import climb
 from sddtorch.training.refine import refine
 from sddtorch.training.scoring import Scorer
+from sddtorch.training.search import search
 from sddtorch.world.days import Stream
 
 _ROUTING = ("routing", "tours", "moves", "minute_cost", "vfa", "vfa_arguments", "charge_harm")
-_SEARCH_SHARE = 1 / 3  # of the search days. The search starts near its end, and takes long steps.
-# In units of the ceiling's price. Profit is far flatter along the tilt than along the level.
-_LEVEL_STEP = 0.15
-_TILT_STEP = 0.35
+_SEARCH_SHARE = 1 / 3  # of the search days; the search starts near its end
 
 
 class RoutedFix(Fix):
@@ -76,32 +67,5 @@ def on_routing_of(
             return scorer(trial, light=True).profit
 
         if tune:
-            policy = _tuned(policy, profit)
+            policy = search(policy, profit, 2 + 3 * len(policy.searches), policy.searches)
         return max((policy, refine(policy, training)), key=profit) if by_value and retrain else policy
-
-
-def _tuned(policy: Policy, profit: Callable[[Policy], float]) -> Policy:
-    """Move the mean price, and then, for `dist`, the share of it that distance makes up."""
-    scenario = policy.scenario
-    distance = sample_distances(scenario, 4096).mean()
-    to_alpha = scenario.best_price / np.mean(scenario.base_prices)
-    to_gamma = scenario.best_price / max(distance / scenario.area.max_distance, 1e-3)
-    ways = [np.array([_LEVEL_STEP * to_alpha])]
-    if "gamma" in policy.searches:
-        ways = [
-            _LEVEL_STEP / 2 * np.array([to_alpha, to_gamma]),
-            _TILT_STEP * np.array([-to_alpha, to_gamma]),
-        ]
-
-    def at(point: tuple[float, ...]) -> Policy:
-        return with_settings(policy, **dict(zip(policy.searches, point, strict=True)))
-
-    def moved(point: tuple[float, ...], way: np.ndarray, steps: float) -> tuple[float, ...]:
-        return tuple(float(f"{max(value, 0):.4g}") for value in point + steps * way)
-
-    earned = functools.cache(lambda point: profit(at(point)))
-    point = tuple(getattr(policy.settings, name) for name in policy.searches)
-    for way in ways:
-        line = functools.partial(moved, point, way)
-        point = line(climb(lambda steps, line=line: earned(line(steps))))  # type: ignore[misc]
-    return at(point)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sddtorch.engine.batches import run_days
+from sddtorch.engine.effort import affordable
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.estimates import Estimate, daily_mean
@@ -11,7 +12,6 @@ from sddtorch.policies import Policy, learned
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
 from sddtorch.settings.training import Training
-from sddtorch.training.horizon import affordable
 from sddtorch.world.days import Stream
 
 

@@ -1,9 +1,16 @@
 """How a policy is trained."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Annotated, Any, Self
 
-from sddtorch.checks import number, settle, whole
+from annotated_types import Interval
+
+from sddtorch.checks import InputError, Share, check_fields, one_of, settle
+from sddtorch.settings.effort import Effort, Fraction
+
+Count = Annotated[int, Interval(ge=1, le=100_000)]
+DayCount = Annotated[int, Interval(ge=2, le=100_000)]
 
 MAX_DAYS = 1_000_000
 
@@ -24,35 +31,35 @@ class Training:
         validations, validation_days: How often a run is scored on validation days, and on how many.
         search_days, search_trials: The common days of policy search, and the most settings it tries.
         calibration_days: The days on which the calibrated belief's promises are fitted to outcomes.
+        effort: An `Effort`, or a dict of its fields: all that follows the size of the operation.
     """
 
-    linear_rounds: int = 12
-    linear_days: int = 500
-    linear_step: float = 0.15
-    network_rounds: int = 40
-    network_days: int = 128
-    replay_rounds: int = 4
-    learning_rate: float = 3e-3
-    batch_size: int = 512
-    td_lambda: float | None = None
-    validations: int = 4
-    validation_days: int = 500
-    search_days: int = 500
-    search_trials: int = 24
-    calibration_days: int = 20_000
+    linear_rounds: Count = 12
+    linear_days: DayCount = 500
+    linear_step: Fraction = 0.15
+    network_rounds: Count = 40
+    network_days: DayCount = 128
+    replay_rounds: Annotated[int, Interval(ge=1, le=64)] = 4
+    learning_rate: Fraction = 3e-3
+    batch_size: Count = 512
+    td_lambda: Share | None = None
+    validations: Count = 4
+    validation_days: DayCount = 500
+    search_days: DayCount = 500
+    search_trials: Count = 24
+    calibration_days: DayCount = 20_000
+    effort: Effort = field(default_factory=Effort)
 
     def __post_init__(self) -> None:
-        for name in ("linear_rounds", "network_rounds", "batch_size", "validations", "search_trials"):
-            whole(f"training.{name}", getattr(self, name), 1, 100_000)
-        for name in ("linear_days", "network_days", "validation_days", "search_days", "calibration_days"):
-            whole(f"training.{name}", getattr(self, name), 2, 100_000)
-        whole("training.replay_rounds", self.replay_rounds, 1, 64)
-        settle(
-            self,
-            linear_step=number("training.linear_step", self.linear_step, 0, 1, above=True),
-            learning_rate=number("training.learning_rate", self.learning_rate, 0, 1, above=True),
-            td_lambda=None if self.td_lambda is None else number("training.td_lambda", self.td_lambda, 0, 1),
-        )
+        check_fields(self, "training.")
+        if isinstance(self.effort, Mapping):
+            known = [each.name for each in fields(Effort)]
+            given = {one_of("A key of training.effort", key, known): x for key, x in self.effort.items()}
+            settle(self, effort=Effort(**given))
+        if not isinstance(self.effort, Effort):
+            raise InputError(
+                f"training.effort must be an Effort or a dict of its fields, not {self.effort!r}."
+            )
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""

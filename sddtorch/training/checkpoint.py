@@ -20,9 +20,10 @@ from sddtorch.policies import Policy, assemble_policy, feature_set, learned, wit
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings.policy import PolicySettings, PriceRules
+from sddtorch.training.migration import stored_effort, stored_network
 
 FORMAT = "sddtorch.checkpoint"
-VERSION = 2
+VERSION = 3
 FILE_NAME = "checkpoint.pt"
 _SAVE_WAIT = 10  # seconds; several processes may save their policies in one folder
 
@@ -66,6 +67,7 @@ def contents(policy: Policy) -> dict[str, Any]:
         "seed": learned(policy).seed,
         "value": None if policy.value is None else dict(policy.value.state_dict()),
         "features": feature_set(policy),
+        "effort": plain(learned(policy).effort),
         "recalibration": learned(policy).recalibration,
         "correction": list(learned(policy).correction),
         "warnings": list(learned(policy).warnings),
@@ -99,9 +101,11 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
         if ":" in settings[key]:
             settings[key] = getattr(like, key) if like else _class(settings[key], trust)
     settings["rules"] = PriceRules(**settings["rules"])
+    if own := stored["scenario"].get("customers", {}).get("model"):
+        _class(own, trust)
     scenario = restore_scenario(stored["scenario"])
-    features = stored.get("features")  # Version 1 names none, and has no network but that over the fleet.
-    policy = assemble_policy(scenario, PolicySettings(**settings), stored["seed"], features or "fleet")
+    features = stored.get("features")  # Version 1 names none.
+    policy = assemble_policy(scenario, PolicySettings(**settings), stored["seed"], stored_network(stored))
     if features not in (None, feature_set(policy)):
         raise InputError(
             f"The checkpoint's value was trained on the features called {features}, but its class now takes "
@@ -112,6 +116,7 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
         policy,
         recalibration=stored["recalibration"],
         correction=(float(shift), float(scale)),
+        effort=stored_effort(stored, policy),
         tariff=restore_tariff(stored.get("tariff")),
         warnings=tuple(stored.get("warnings", ())),
     )

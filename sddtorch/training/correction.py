@@ -1,93 +1,100 @@
-"""A trained policy checks itself: if opportunity costs that are shifted or scaled earn more, its value is
-off."""
+"""Training's check on itself. If shifted or scaled opportunity costs earn more, the value is wrong."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sddtorch.engine.effort import holds, patience_of
+from sddtorch.engine.effort import effort_of, holds, patience_of
 from sddtorch.policies import Policy, learned, with_learned, with_settings
 from sddtorch.training.scoring import lead
-from sddtorch.value.linear import LinearValue
 
-_SHIFT = 0.25  # in units of 1 / price sensitivity. A right value loses about 0.5 % at this step.
-_SCALE = 1.3
-_PATIENCE = 2.0  # factor
 _MOST_STEPS = 4
 _ERRORS = 1.5  # A win must be this many standard errors: a trial that is no better then passes once in 15.
-_LARGE_GAIN = 0.02  # of all that requests could bring
-_RISING = 0.01  # likewise
+_SPIKE = 5.0  # times the median loss
 
-# From a curve's name, the step along it and a policy, to that policy's profit on each validation day
-Trial = Callable[[str, int, Policy], np.ndarray]
+# From a curve's name, the step along it, a policy and the daily profits to beat, to the policy's profit on
+# each validation day. It may stop early if the policy is behind.
+Trial = Callable[[str, int, Policy, np.ndarray], np.ndarray]
 
 
-def correct(policy: Policy, trial: Trial) -> tuple[Policy, float]:
-    """The policy with the corrections that win clearly, and what they gain a day."""
-    first = best = trial("shift", 0, policy)
-    ways = {"shift": _shifted, "scale": _scaled}
+def correct(policy: Policy, daily: np.ndarray, trial: Trial) -> tuple[Policy, float]:
+    """The policy with the corrections that clearly beat its `daily` profits, and what they gain a day."""
+    best = daily
+    outward = [range(1, _MOST_STEPS + 1), range(-1, -_MOST_STEPS - 1, -1)]
+    curves = {"scale": (_scaled, outward), "no_value": (_unvalued, [range(1)]), "shift": (_shifted, outward)}
     if holds(policy) and policy.settings.patience is None:
-        ways = {"patience": _more_patient} | ways
-    if isinstance(policy.value, LinearValue):  # It can mistake a busy day's full plans for a good sign.
-        unvalued = with_learned(policy, correction=(0.0, 0.0))
-        if _wins(daily := trial("no_value", 0, unvalued), best):
-            policy = unvalued
-            best = daily
-            del ways["scale"]
-    for name, change in ways.items():
+        curves = {"patience": (_more_patient, outward)} | curves
+    for name, (change, directions) in curves.items():
         start = policy
-        for direction in (1, -1):
-            for steps in range(direction, direction * (_MOST_STEPS + 1), direction):
+        for direction in directions:
+            for steps in direction:
                 candidate = change(start, steps)
-                daily = trial(name, steps, candidate)
-                if not _wins(daily, best):
+                tried = trial(name, steps, candidate, best)
+                gain, error = lead(tried, best)
+                if len(tried) < len(best) or gain <= _ERRORS * error:
                     break
-                policy = candidate
-                best = daily
+                policy, best = candidate, tried
             if policy is not start:
                 break
-    return policy, lead(best, first)[0]
-
-
-def _wins(daily: np.ndarray, best: np.ndarray) -> bool:
-    gain, error = lead(daily, best)
-    return gain > _ERRORS * error
+    return policy, lead(best, daily)[0]
 
 
 def _shifted(policy: Policy, steps: int) -> Policy:
+    """A right value loses about 0.5 % at one step."""
     shift, scale = learned(policy).correction
-    return with_learned(
-        policy, correction=(shift + steps * _SHIFT / policy.scenario.price_sensitivity, scale)
-    )
+    return with_learned(policy, correction=(shift + steps * effort_of(policy).money / 4, scale))
 
 
 def _scaled(policy: Policy, steps: int) -> Policy:
     shift, scale = learned(policy).correction
-    return with_learned(policy, correction=(shift, scale * _SCALE**steps))
+    return with_learned(policy, correction=(shift, scale * 1.3**steps))
+
+
+def _unvalued(policy: Policy, steps: int) -> Policy:
+    """A value can mistake a busy day's full plans for a good sign, and then it is worse than none."""
+    return with_learned(policy, correction=(0.0, 0.0))
 
 
 def _more_patient(policy: Policy, steps: int) -> Policy:
-    return with_settings(policy, patience=patience_of(policy) * _PATIENCE**steps)
+    return with_settings(policy, patience=patience_of(policy) * 2.0**steps)
 
 
-def warnings_of(policy: Policy, gain: float, curve: Sequence[Sequence[float]]) -> tuple[str, ...]:
-    """What to tell the user, from a correction's gain and the daily profits of each validation in turn."""
-    scenario = policy.scenario
-    at_stake = scenario.orders * (scenario.best_margin + scenario.walk_away * scenario.margin / 2)
-    remedy = "Longer training may earn more: raise training.network_rounds, or use training=thorough."
-    if isinstance(policy.value, LinearValue):
-        remedy = "The paper's linear value does not suit this operation. policy=joint should earn more."
-    found = []
+def correction_warnings(policy: Policy, gain: float, advice: str) -> list[str]:
     shift, scale = learned(policy).correction
-    if gain > _LARGE_GAIN * at_stake and (shift, scale) != (0, 1):
-        found.append(
-            f"The learned opportunity costs needed a large correction (× {scale:.2f}, {shift:+.2f}), "
-            f"which gained {gain:,.2f} a day. {remedy}"
-        )
-    if len(curve) > 1 and not isinstance(policy.value, LinearValue):
-        rise, error = lead(np.array(curve[-1]), np.array(curve[-2]))
-        if rise > max(_RISING * at_stake, 2 * error):
-            found.append(
-                f"Profit was still rising, by {rise:,.2f} a day since the validation before. {remedy}"
-            )
-    return tuple(found)
+    if gain <= 2 * _noticeable(policy) or (shift, scale) == (0, 1):
+        return []
+    return [
+        f"The learned opportunity costs needed a large correction (× {scale:.2f}, {shift:+.2f}), "
+        f"which gained {gain:,.2f} a day. {advice}"
+    ]
+
+
+def curve_warnings(
+    policy: Policy, losses: Sequence[float], curve: Sequence[Sequence[float]], advice: str
+) -> list[str]:
+    """What to tell the user, from the loss of each round and the daily profits of each validation."""
+
+    def clear_lead(daily: Sequence[float], other: Sequence[float], least: float) -> float:
+        gain, error = lead(np.array(daily), np.array(other))
+        return gain if gain > max(least, 2 * error) else 0.0
+
+    remedy = (
+        "The weights that did best on the validation days were kept. Train again with a third of the "
+        "training.learning_rate, or with more training.network_days."
+    )
+    peak = max(losses[1:], default=0.0)
+    if peak > _SPIKE * np.median(losses or [0.0]) > 0:
+        size = f"{peak / np.median(losses):,.0f} times its median"
+        return [f"Training was unstable: the loss of round {losses.index(peak) + 1} was {size}. {remedy}"]
+    records = [max(curve[:index], key=sum) for index in range(1, len(curve))]  # the best before each
+    for record, daily in zip(records, curve[1:], strict=True):
+        if fall := clear_lead(record, daily, 5 * _noticeable(policy)):
+            return [f"Training was unstable: validation profit fell by {fall:,.2f} a day. {remedy}"]
+    if records and (rise := clear_lead(curve[-1], records[-1], _noticeable(policy))):
+        return [f"Profit was still rising, by {rise:,.2f} a day in the last rounds. {advice}"]
+    return []
+
+
+def _noticeable(policy: Policy) -> float:
+    """About 1 % of what a day's requests could bring, if four in ten booked."""
+    return 0.004 * policy.scenario.orders * effort_of(policy).stake

@@ -1,4 +1,4 @@
-"""A run's memory: what lets it resume, and what TensorBoard shows."""
+"""The saved state of a run: what lets it resume, and what TensorBoard shows."""
 
 import json
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class Journal:
     def __init__(self, policy: Policy, training: Training, folder: Path | None, overwrite: bool) -> None:
         self.best = policy
         self.finished: dict[str, Any] | None = None  # the checkpoint, if the run had already ended
-        self.features: str | None = None  # those of a stopped run's value
+        self.stopped: dict[str, Any] | None = None  # the checkpoint, if the run goes on from one
         self.state: dict[str, Any] = {"results": {}, "scalars": []}
         self._run = {"training": checkpoint.plain(training), "settings": checkpoint.plain(policy.settings)}
         self._file = None if folder is None else folder / checkpoint.FILE_NAME
@@ -45,7 +45,7 @@ class Journal:
             raise InputError(f"out={folder} holds another run: it differs in its {difference}. {_REMEDY}")
         self.finished = stored if stored["progress"] is None else None
         self.state = stored["progress"] or self.state
-        self.features = stored.get("features") or "fleet"
+        self.stopped = None if self.finished else stored
 
     def __enter__(self) -> "Journal":
         """Start TensorBoard's events afresh from the saved state, so a resumed curve has no repeats."""
@@ -57,6 +57,7 @@ class Journal:
             described = {
                 "scenario": checkpoint.plain(self.best.scenario),
                 "seed": learned(self.best).seed,
+                "effort": learned(self.best).effort,
                 **self._run,
             }
             text = json.dumps(described, indent=2, default=lambda table: f"{len(table)} rows")

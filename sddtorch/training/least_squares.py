@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from sddtorch.engine.batches import play_days, split_for
+from sddtorch.engine.effort import affordable, effort_of
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
-from sddtorch.training.experience import gather
-from sddtorch.training.horizon import affordable
+from sddtorch.training.rollout import observe
 from sddtorch.value.linear import LinearValue
 from sddtorch.world.days import Days, Stream
 
@@ -18,11 +18,14 @@ _RIDGE = 1e-6  # Features are collinear under a deterministic belief, and a peri
 
 
 class LeastSquares:
+    by_gradient = False
+    advice = "The paper's linear value does not suit this operation. policy=joint should earn more."
+
     def __init__(self, policy: Policy, training: Training) -> None:
         assert isinstance(policy.value, LinearValue)
         self.policy = policy
         self.rounds = training.linear_rounds
-        self.days = affordable(training.linear_days, policy.scenario)
+        self.days = affordable(training.linear_days, policy.scenario, effort_of(policy).day_share)
         self._value = policy.value
         self._step = training.linear_step
 
@@ -58,15 +61,15 @@ class LeastSquares:
 
 def _play(policy: Policy, days: Days) -> tuple[torch.Tensor, ...]:
     """The days' totals, and each request's mean features, time and later profit."""
-    seen = gather(policy, days, np.float64)
-    earned = np.append(0, seen.earned().cumsum()) * policy.scenario.price_sensitivity
+    seen = observe(policy, days, np.float64)
+    record = seen.record
+    profit = record.revenue + record.goods - record.accepted * record.of_choice(seen.best.running_cost)
+    earned = np.append(0, profit.cumsum()) * policy.scenario.price_sensitivity
     later = earned[days.first[1:]].repeat(days.counts) - earned[1:]
-    return (
-        torch.from_numpy(seen.record.totals()),
-        seen.booked().mean(1),
-        seen.options.time,
-        torch.from_numpy(later),
+    totals, features, time, later_profit = map(
+        torch.from_numpy, (record.totals(), seen.features, days.time, later)
     )
+    return totals, features.mean(1), time, later_profit
 
 
 def _regress(x: torch.Tensor, y: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:

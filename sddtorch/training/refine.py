@@ -4,9 +4,7 @@ import copy
 
 from sddtorch.policies import Learned, Policy, with_learned
 from sddtorch.settings.training import Training
-from sddtorch.training.least_squares import LeastSquares
-from sddtorch.training.temporal_difference import TemporalDifference
-from sddtorch.value.linear import LinearValue
+from sddtorch.training.learners import learner_for
 
 _SHARE = 0.2  # of a whole run's rounds
 
@@ -17,7 +15,7 @@ def refine(policy: Policy, training: Training) -> Policy:
     refined.value = copy.deepcopy(policy.value)
     assert refined.value is not None
     refined.value.zero_grad()
-    learner = (LeastSquares if type(refined.value) is LinearValue else TemporalDifference)(refined, training)
+    learner = learner_for(refined, training)
     rounds = max(1, round(_SHARE * learner.rounds))
     for index in range(learner.rounds - rounds, learner.rounds):
         learner.learn(index)

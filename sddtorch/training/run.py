@@ -10,35 +10,32 @@ from typing import Any
 
 import numpy as np
 
+from sddtorch.engine.effort import affordable, effort_of
 from sddtorch.engine.record import METRICS
 from sddtorch.policies import Policy, build_policy, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar
-from sddtorch.scenario.size import has_few_requests, is_small
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training
-from sddtorch.training.correction import correct, warnings_of
-from sddtorch.training.horizon import affordable
+from sddtorch.training.correction import correct, correction_warnings, curve_warnings
 from sddtorch.training.journal import Journal
-from sddtorch.training.least_squares import LeastSquares
+from sddtorch.training.learners import learner_for
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
-from sddtorch.training.scoring import Score, Scorer
+from sddtorch.training.scoring import Score, Scorer, lead
 from sddtorch.training.search import search, unset
 from sddtorch.training.tariff import fit_tariff
-from sddtorch.training.temporal_difference import TemporalDifference
-from sddtorch.value.linear import LinearValue
 from sddtorch.world.days import Stream
 
 _CURVE_WINDOW = 250  # days in the running average of the training curve
 _CURVE_EVERY = 50
 _RECALIBRATIONS = 2  # Promises change prices, which change who books, so one fit is not enough.
-_ROUGH = 3  # The baseline is only a line on a chart, so a large operation tunes it on this many times less.
-_COSTLY = 5  # Routing a large operation by value takes this many times longer, so promises get fewer days.
+_LEAST_SCREEN = 20  # days; fewer cannot tell that a trial is behind
 
 
 class Run:
     def __init__(self, policy: Policy, training: Training, journal: Journal, progress: bool) -> None:
         self._policy = policy
         self._training = training
+        self._effort = effort_of(policy)
         self._journal = journal
         self._progress = progress
         self._validation = self._scorer(Stream.VALIDATION, training.validation_days)
@@ -49,25 +46,14 @@ class Run:
         policy = self._policy
         names = unset(policy)
         if policy.learns:
-            if with_baseline:
-                dist = self._search(
-                    self._plain("dist"), "baseline", 1 if has_few_requests(policy.scenario) else _ROUGH
-                )
+            if with_baseline:  # It is only a line on a chart, so it is tuned on fewer days.
+                dist = self._search(self._plain("dist"), "baseline", self._training.search_days // 4)
                 self._baseline = self._journal.once("baseline", lambda: self._validation(dist).profit)
             start = dict.fromkeys(names, 0.0)
             if policy.settings.name == "opp" and names:  # Without a basis price, it would give service away.
                 start["alpha"] = self._search(self._plain("fix"), "start").settings.alpha or 0.0
             policy = self._fit(with_settings(policy, **start))
-            scenario = policy.scenario
-            is_real = scenario.has_limits or scenario.counts_profit or scenario.evidence is not None
-            if is_real or type(policy.value) is not LinearValue:  # The paper's own method stays as it is.
-                policy = self._check(policy)
         return self.finish(policy)
-
-    def adopt(self, fitted: Policy) -> Policy:
-        """Take a policy whose value was fitted elsewhere as the best so far."""
-        self._journal.state["best_profit"] = self._validation(fitted).profit
-        return fitted
 
     def finish(self, policy: Policy) -> Policy:
         """Search and recalibrate, once the value is fitted."""
@@ -76,7 +62,8 @@ class Run:
         if names:
             found = self._search(with_settings(policy, **dict.fromkeys(names)), "search")
             score = self._validate(found, "searched", self._days_trained + 1)
-            policy = found if score > journal.state.get("best_profit", -np.inf) else policy
+            if unset(policy) or score > journal.once("unsearched", lambda: self._validation(policy).profit):
+                policy = found
         if policy.settings.name == "tariff":
             with progress_bar("tariff", unit=" trials", show=self._progress) as bar:
                 policy = with_learned(policy, tariff=fit_tariff(policy, self._training, bar.update))
@@ -91,7 +78,7 @@ class Run:
         return policy
 
     def _scorer(self, stream: Stream, days: int) -> Scorer:
-        return Scorer(self._policy.scenario, learned(self._policy).seed, stream, days)
+        return Scorer(self._policy.scenario, learned(self._policy).seed, stream, days, self._effort.day_share)
 
     def _plain(self, name: str) -> Policy:
         own = self._policy.settings
@@ -99,15 +86,13 @@ class Run:
         return build_policy(self._policy.scenario, settings)
 
     def _fit(self, policy: Policy) -> Policy:
-        """Learn the value function in rounds, and return the policy that did best on validation days."""
+        """Learn the value in rounds, keep the weights that do best on validation days, and check them."""
         assert policy.value is not None
         journal = self._journal
         state = journal.state
         journal.best = best = copy.copy(policy)
         best.value = copy.deepcopy(policy.value)
-        learner = (LeastSquares if type(policy.value) is LinearValue else TemporalDifference)(
-            policy, self._training
-        )
+        learner = learner_for(policy, self._training)
         rounds = learner.rounds
         done = state.get("rounds", 0)
         if "best" in state:
@@ -121,48 +106,61 @@ class Run:
                 started = time.perf_counter()
                 totals, loss = learner.learn(index)
                 self._log_round(totals, loss, index * learner.days, time.perf_counter() - started)
+                state["losses"] = [*state.get("losses", []), loss]
                 if index + 1 in checks:
                     score = self._validation(policy, light=True)
                     self._log_validation(score, (index + 1) * learner.days)
                     bar.set_postfix(validation=f"{score.profit:.2f}", refresh=False)
-                    state["curve"] = [*state.get("curve", [])[-1:], score.daily.tolist()]
+                    state["curve"] = [*state.get("curve", []), score.daily.tolist()]
                     if score.profit >= state.get("best_profit", -np.inf):
                         best.value.load_state_dict(policy.value.state_dict())
                         state.update(best=dict(best.value.state_dict()), best_profit=score.profit)
+                        state["best_daily"] = score.daily.tolist()
                 state.update(rounds=index + 1, learner=learner.state())
                 journal.save()
                 bar.update()
         self._days_trained = rounds * learner.days
-        return best
+        if not self._effort.check:
+            return best
+        best, gain = self._check(best)
+        warnings = correction_warnings(best, gain, learner.advice)
+        if learner.by_gradient:
+            warnings += curve_warnings(best, state.get("losses", []), state.get("curve", []), learner.advice)
+        return with_learned(best, warnings=tuple(warnings))
 
-    def _check(self, policy: Policy) -> Policy:
-        """Try the opportunity costs shifted and scaled, and keep what wins."""
+    def _check(self, policy: Policy) -> tuple[Policy, float]:
+        """The policy with its opportunity costs corrected, and what that gains a day."""
         journal = self._journal
+        days = self._validation.days
+        screen = max(len(days) // 4, _LEAST_SCREEN)
+        first = np.array(journal.state.get("best_daily") or self._validation(policy, light=True).daily)
+
+        def measure(name: str, steps: int, candidate: Policy, best: np.ndarray) -> list[float]:
+            """Most trials lose, and the first quarter of the days shows it."""
+            daily = self._validation(candidate, True, days[:screen]).daily
+            if days[screen:] and lead(daily, best)[0] > 0:
+                daily = np.append(daily, self._validation(candidate, True, days[screen:]).daily)
+            journal.log(f"check/{name}", best.mean() + lead(daily, best)[0], steps)
+            return daily.tolist()
+
+        def trial(name: str, steps: int, candidate: Policy, best: np.ndarray) -> np.ndarray:
+            bar.update()
+            work = functools.partial(measure, name, steps, candidate, best)
+            return np.array(journal.once(f"trial {name} {steps}", work))
+
+        def log_result() -> None:
+            shift, scale = learned(policy).correction
+            for name, value in {"kept_shift": shift, "kept_scale": scale, "gain": gain}.items():
+                journal.log(f"check/{name}", value, self._days_trained)
+
         with progress_bar("check", unit=" trials", show=self._progress) as bar:
+            policy, gain = correct(policy, first, trial)
+        journal.once("check", log_result)
+        return policy, gain
 
-            def trial(name: str, steps: int, candidate: Policy) -> np.ndarray:
-                def measure() -> list[float]:
-                    score = self._validation(candidate, light=True)
-                    journal.log(f"check/{name}", score.profit, steps)
-                    return score.daily.tolist()
-
-                bar.update()
-                return np.array(journal.once(f"check {name} {steps}", measure))
-
-            policy, gain = correct(policy, trial)
-        journal.once("check", lambda: self._keep_gain(policy, gain))
-        return with_learned(policy, warnings=warnings_of(policy, gain, journal.state.get("curve", [])))
-
-    def _keep_gain(self, policy: Policy, gain: float) -> None:
-        self._journal.state["best_profit"] += gain
-        shift, scale = learned(policy).correction
-        for name, value in {"kept_shift": shift, "kept_scale": scale, "gain": gain}.items():
-            self._journal.log(f"check/{name}", value, self._days_trained)
-
-    def _search(self, policy: Policy, label: str, thrift: int = 1) -> Policy:
-        """With a `thrift` over 1, on that many times fewer days and trials."""
-        scorer = self._scorer(Stream.SEARCH, self._training.search_days // thrift)
-        most = math.ceil(self._training.search_trials / thrift)
+    def _search(self, policy: Policy, label: str, days: int | None = None) -> Policy:
+        scorer = self._scorer(Stream.SEARCH, days or self._training.search_days)
+        most = self._training.search_trials
         with self._bar(f"{label} ({policy.settings.label})", most) as bar:
             trials = itertools.count()
 
@@ -191,8 +189,8 @@ class Run:
 
     def _recalibrate(self, policy: Policy) -> Policy:
         tallies = []
-        thrift = 1 if is_small(policy.scenario) or policy.settings.routing == "myopic" else _COSTLY
-        days = affordable(self._training.calibration_days // thrift, policy.scenario)
+        share = self._effort.day_share * self._effort.calibration_share
+        days = affordable(self._training.calibration_days, policy.scenario, share)
         with self._bar("promises", _RECALIBRATIONS) as bar:
             for index in range(_RECALIBRATIONS):
                 numbers = range(index * days // _RECALIBRATIONS, (index + 1) * days // _RECALIBRATIONS)
@@ -208,7 +206,7 @@ class Run:
         recent = self._journal.state.get("recent", [])
         days = len(table)
         curve = recent + totals["profit"].tolist()
-        window = affordable(_CURVE_WINDOW, self._policy.scenario)
+        window = affordable(_CURVE_WINDOW, self._policy.scenario, self._effort.day_share)
         for day in sorted({*range(_CURVE_EVERY, days, _CURVE_EVERY), days}):
             log("profit/training", np.mean(curve[: len(recent) + day][-window:]), days_before + day)
             if self._baseline is not None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from sddtorch.earnings import goods_gained
 from sddtorch.engine.batches import run_days
+from sddtorch.engine.effort import affordable
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
-from sddtorch.training.horizon import affordable
 from sddtorch.world.days import Stream
 
 
@@ -21,12 +21,18 @@ class Score(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, scenario: Scenario, seed: int, stream: Stream, days: int) -> None:
-        self._days = scenario, seed, stream, range(affordable(days, scenario))
+    """Scores on the same days of a stream. A large operation plays fewer: see `affordable`."""
 
-    def __call__(self, policy: Policy, light: bool = False) -> Score:
+    def __init__(
+        self, scenario: Scenario, seed: int, stream: Stream, days: int, share: float | None = None
+    ) -> None:
+        self.days = range(affordable(days, scenario, share))
+        self._world = scenario, seed, stream
+
+    def __call__(self, policy: Policy, light: bool = False, days: range | None = None) -> Score:
         """Means a day. The customers' luck of choice is regressed out of the profit, as a control variate."""
-        table = np.concatenate(list(run_days(policy, *self._days, _totals_and_luck, light=light)))
+        batches = run_days(policy, *self._world, days or self.days, _totals_and_luck, light=light)
+        table = np.concatenate(list(batches))
         means = dict(zip(METRICS, table.mean(0), strict=False))
         profit = table[:, METRICS.index("profit")]
         luck = table[:, -1]
@@ -37,8 +43,8 @@ class Scorer:
 
 
 def lead(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    """The mean by which one policy's days beat another's, and its standard error."""
-    gaps = np.subtract(daily, other)
+    """The mean by which one policy's days beat another's first days, and its standard error."""
+    gaps = np.subtract(daily, other[: len(daily)])
     return float(gaps.mean()), float(gaps.std(ddof=1) / np.sqrt(len(gaps)))
 
 

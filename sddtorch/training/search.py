@@ -1,6 +1,6 @@
 """Policy search: the α and γ that earn most on common days."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.optimize import minimize
@@ -19,13 +19,18 @@ def unset(policy: Policy) -> list[str]:
     return [name for name in policy.searches if getattr(policy.settings, name) is None]
 
 
-def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Policy:
-    """`policy` with its unset settings at the best values found in at most `trials` simulations.
+def search(
+    policy: Policy, profit: Callable[[Policy], float], trials: int, names: Sequence[str] | None = None
+) -> Policy:
+    """`policy` with the best values found for some settings, in at most `trials` simulations.
 
     Profit has a narrow ridge in α and γ, along which the average price stays the same. So the search is
     over that average, in multiples of the ceiling's price, and over the share of it that distance makes up.
+
+    Args:
+        names: By default those that are unset. Settings that all have values start from those.
     """
-    names = unset(policy)
+    names = names or unset(policy)
     scenario = policy.scenario
     if not names:
         return policy
@@ -36,6 +41,9 @@ def search(policy: Policy, profit: Callable[[Policy], float], trials: int) -> Po
     }
     axes = [_LEVEL, _TILT] if len(names) == 2 else [_LEVEL if len(policy.searches) == 1 else _ADDITION]
     start, step, low, high = np.array(axes).T
+    if not unset(policy):
+        parts = [getattr(policy.settings, name) / units[name] for name in names]
+        start = np.array([sum(parts), parts[-1] / max(sum(parts), 1e-9)][: len(names)]).clip(low, high)
     tried: dict[tuple[float, ...], float] = {}
 
     def at(point: tuple[float, ...]) -> Policy:

@@ -12,6 +12,7 @@ from scipy.optimize import isotonic_regression
 from torch import Tensor
 
 from sddtorch.engine.batches import play_days, split_for
+from sddtorch.engine.effort import affordable
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import Policy, learned, shares, with_learned
 from sddtorch.pricing.rules import nearest_allowed
@@ -19,7 +20,6 @@ from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.scenario import Scenario
 from sddtorch.settings.training import Training
 from sddtorch.training.climb import climb
-from sddtorch.training.horizon import affordable
 from sddtorch.training.scoring import Scorer
 from sddtorch.world.days import Days, Stream, draw_days
 

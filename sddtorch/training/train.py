@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 
 from sddtorch.checks import InputError, one_of, whole
+from sddtorch.engine.effort import effort_of, resolve_effort
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.files import PathLike, locked_folder
 from sddtorch.policies import Policy, assemble_policy, build_policy, learned, with_learned, with_settings
@@ -12,6 +13,7 @@ from sddtorch.settings.training import TRAININGS, Training
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 from sddtorch.training.limits import check_size
+from sddtorch.training.migration import stored_effort, stored_network
 from sddtorch.training.run import Run
 from sddtorch.training.scoring import Scorer
 from sddtorch.world.days import Stream
@@ -46,23 +48,32 @@ def train(
         training if isinstance(training, Training) else TRAININGS[one_of("training", training, TRAININGS)]
     )
     check_size(scenario, settings)
-    untrained = build_policy(scenario, settings, whole("seed", seed))
+    untrained = untrained_policy(scenario, settings, training, whole("seed", seed))
     with ExitStack() as stack:
         stack.enter_context(using_cores(threads))
         folder = None if out is None else stack.enter_context(locked_folder(out))
         journal = Journal(untrained, training, folder, overwrite)
         if journal.finished is not None:
             return checkpoint.restore(journal.finished, trust=False, like=settings)
-        if journal.features is not None:  # A stopped run goes on with the network that it began with.
-            untrained = assemble_policy(scenario, untrained.settings, seed, journal.features)
+        if journal.stopped is not None:  # It goes on with the network and the effort that it began with.
+            effort = stored_effort(journal.stopped, untrained) or learned(untrained).effort
+            untrained = assemble_policy(scenario, untrained.settings, seed, stored_network(journal.stopped))
+            untrained = with_learned(untrained, effort=effort)
         stack.enter_context(serial_torch())
         stack.enter_context(journal)
         return Run(untrained, training, journal, progress).complete(with_baseline=folder is not None)
 
 
+def untrained_policy(scenario: Scenario, settings: PolicySettings, training: Training, seed: int) -> Policy:
+    """The policy that a run starts from, with its effort resolved."""
+    policy = build_policy(scenario, settings, seed)
+    return with_learned(policy, effort=resolve_effort(policy, training.effort)._asdict())
+
+
 def validation_profit(policy: Policy, training: Training) -> float:
     """A trained policy's mean profit on its validation days."""
-    scorer = Scorer(policy.scenario, learned(policy).seed, Stream.VALIDATION, training.validation_days)
+    days = training.validation_days, effort_of(policy).day_share
+    scorer = Scorer(policy.scenario, learned(policy).seed, Stream.VALIDATION, *days)
     with using_cores(None):
         return scorer(policy).profit
 
@@ -70,8 +81,8 @@ def validation_profit(policy: Policy, training: Training) -> float:
 def add_basis(opt: Policy, training: Training) -> Policy:
     """What `train` gives for `opt_basis`, from what it gave for `opt`: they learn the same linear value."""
     policy = build_policy(opt.scenario, opt.settings.replace(name="opt_basis"), learned(opt).seed)
-    policy = with_learned(policy, correction=learned(opt).correction, warnings=learned(opt).warnings)
+    policy = with_learned(policy, **learned(opt)._replace(recalibration=None)._asdict())
     policy.value = opt.value
     run = Run(policy, training, Journal(policy, training, None, overwrite=False), progress=False)
     with serial_torch():
-        return run.finish(run.adopt(with_settings(policy, alpha=0.0, gamma=0.0)))
+        return run.finish(with_settings(policy, alpha=0.0, gamma=0.0))

@@ -1,6 +1,6 @@
 """What every value function has in common."""
 
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -40,7 +40,7 @@ class ValueFunction(nn.Module):
             to `LinearValue.features`, the paper's five.
     """
 
-    features: ClassVar[tuple[str, ...]] = FLEET_FEATURES
+    features: tuple[str, ...] = FLEET_FEATURES
     centre: Tensor
     scale: Tensor
 
@@ -66,26 +66,30 @@ class ValueFunction(nn.Module):
 
     def forward(self, features: Tensor, time: Tensor) -> Tensor:
         """[states] values in money, from raw [states, vehicles, features] and [states] minutes."""
-        return self._worth(self._embed(features).mean(1), time)
+        return self._in_money(self._embed(features).mean(1), time)
 
     def _embed(self, features: Tensor) -> Tensor:
         features = features.to(self.scale.dtype)
         return self.encode(torch.addcmul(-self.centre / self.scale, features, 1 / self.scale))
 
-    def _worth(self, fleet: Tensor, time: Tensor) -> Tensor:
+    def _in_money(self, fleet: Tensor, time: Tensor) -> Tensor:
         return self.head(fleet, (time / self._day).to(fleet.dtype)) * self._money
 
     def _changes(self, features: Tensor, time: Tensor, plans: Plans) -> Tensor:
-        return self._compare(features, time, plans)[1]
-
-    def _compare(self, features: Tensor, time: Tensor, plans: Plans) -> tuple[Tensor, Tensor]:
         vehicles = features.shape[1]
         encoded = self._embed(features)
         fleets = encoded.sum(1) / vehicles
         shift = plans.total(self._embed(plans.changed) - plans.replaced(encoded))
         after = fleets.index_select(0, plans.row).add_(shift, alpha=1 / vehicles)
-        now = self._worth(fleets, time)
-        return now, self._worth(after, time.index_select(0, plans.row)) - now.index_select(0, plans.row)
+        now = self._in_money(fleets, time)
+        return self._in_money(after, time.index_select(0, plans.row)) - now.index_select(0, plans.row)
+
+    def _contributions(self, features: Tensor, time: Tensor) -> Tensor:
+        states, vehicles = features.shape[:2]
+        shares = self._embed(features) / vehicles
+        fleets = shares.sum(1)
+        without = self._in_money((fleets[:, None] - shares).flatten(0, 1), time.repeat_interleave(vehicles))
+        return self._in_money(fleets, time)[:, None] - without.view(states, vehicles)
 
 
 def changes_in_value(value: ValueFunction, features: Tensor, time: Tensor, plans: Plans) -> Tensor:
@@ -93,11 +97,9 @@ def changes_in_value(value: ValueFunction, features: Tensor, time: Tensor, plans
     return value._changes(features, time, plans)
 
 
-def compare_values(
-    value: ValueFunction, features: Tensor, time: Tensor, plans: Plans
-) -> tuple[Tensor, Tensor]:
-    """[states] V(now), and [plans] V(after) - V(now)."""
-    return value._compare(features, time, plans)
+def contributions(value: ValueFunction, features: Tensor, time: Tensor) -> Tensor:
+    """[states, vehicles] V - V(without the vehicle). A change to one vehicle changes this as it does V."""
+    return value._contributions(features, time)
 
 
 def units_of(value: ValueFunction) -> tuple[float, float]:

@@ -8,7 +8,6 @@ import pytest
 import torch
 
 from sddtorch import Scenario, Travel
-from sddtorch.engine.effort import move_effort
 from sddtorch.engine.planner import Planner
 from sddtorch.engine.world import World
 from sddtorch.policies import offer
@@ -208,7 +207,7 @@ def test_each_move_is_what_it_claims(states):
         planner, days = state.planner, state.requests.day
         found = find_moves(
             planner.belief,
-            move_effort(planner.policy, False).search,
+            planner.move_search,
             state.fleet,
             days,
             0 * days - 1,

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from sddtorch import InputError, PriceRules, Scenario
 from sddtorch.engine import effort
+from sddtorch.policies import with_learned
 from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle, situation
 from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS
 from sddtorch.serve.units import to_clock, to_minutes
@@ -131,7 +132,8 @@ def test_no_booking_makes_a_state_too_large_to_send_back(fixed, make_policy):
 
 def test_a_move_past_the_limit_of_a_vehicle_is_dropped(make_policy, city, monkeypatch):
     policy = make_policy(city, "joint", belief="calibrated", moves=12)
-    monkeypatch.setattr(effort, "MOVE_PASSES", 1)  # Further moves would even the routes out again.
+    one_move = effort.effort_of(policy)._replace(move_passes=1)  # More would even the routes out again.
+    policy = with_learned(policy, effort=one_move._asdict())
     city_checkout = Checkout(policy)
 
     def longest_routes():

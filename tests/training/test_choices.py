@@ -8,9 +8,9 @@ from sddtorch import PolicySettings, Scenario, train
 from sddtorch.engine.simulation import simulate
 from sddtorch.policies import build_policy, learned, with_learned, with_settings
 from sddtorch.training import run
-from sddtorch.training.correction import correct, warnings_of
+from sddtorch.training.correction import correct, correction_warnings, curve_warnings
 from sddtorch.training.recalibration import tally_outcomes
-from sddtorch.training.scoring import Scorer
+from sddtorch.training.scoring import Score, Scorer
 from sddtorch.world import days
 from sddtorch.world.days import Stream, draw_days
 from tests.training.test_train import SMALL, TINY, exact, scalars
@@ -100,7 +100,7 @@ def test_a_large_fleet_learns_what_its_time_is_worth():
     trained = train(
         scenario,
         "joint",
-        TINY.replace(network_rounds=8, network_days=24, batch_size=128),
+        TINY.replace(network_rounds=8, network_days=24, batch_size=128, effort={"credit": "vehicle"}),
         threads=1,
         progress=False,
     )
@@ -108,29 +108,59 @@ def test_a_large_fleet_learns_what_its_time_is_worth():
     assert on_test_days(trained).profit > 1.15 * on_test_days(build_policy(scenario, trained.settings)).profit
 
 
-def peaked(shift, scale, noise=0.0):
-    """Daily profits that are best at this correction."""
+def checked(shift, scale, noise):
+    """The result of the check, if daily profits are best at this correction."""
     rng = np.random.default_rng(0)
 
-    def trial(name, steps, policy):
+    def trial(name, steps, policy, best):
         own = learned(policy).correction
-        return 100 - 20 * (own[0] - shift) ** 2 - 20 * np.log(own[1] / scale) ** 2 + rng.normal(0, noise, 50)
+        return 100 - 20 * (own[0] - shift) ** 2 - 200 * (own[1] - scale) ** 2 + rng.normal(0, noise, 50)
 
-    return trial
+    policy = build_policy(Scenario(), PolicySettings("joint"))
+    return correct(policy, trial("", 0, policy, None), trial)
 
 
 def test_the_check_finds_a_wrong_value_and_says_so():
-    policy, gain = correct(build_policy(Scenario(), PolicySettings("joint")), peaked(0.75, 1 / 1.3, 0.1))
-    assert learned(policy).correction == pytest.approx((0.75, 1 / 1.3))
-    assert gain == pytest.approx(20 * 0.75**2 + 20 * np.log(1.3) ** 2, abs=0.1)
-    (warning,) = warnings_of(policy, gain, [])
-    assert "large correction (× 0.77, +0.75)" in warning
+    policy, gain = checked(0.75, 1 / 1.3, 0.1)
+    assert learned(policy).correction == pytest.approx((0.75, 1 / 1.3), abs=1e-3)
+    assert gain == pytest.approx(20 * 0.75**2 + 200 * (0.3 / 1.3) ** 2, abs=0.1)
+    assert "large correction (× 0.77, +0.75)" in correction_warnings(policy, gain, "")[0]
 
 
 def test_the_check_does_not_chase_noise():
-    policy, gain = correct(build_policy(Scenario(), PolicySettings("joint")), peaked(0.15, 1, 5))
-    assert (learned(policy).correction, gain, warnings_of(policy, gain, [[5, 7], [7, 5]])) == ((0, 1), 0, ())
-    assert "still rising, by 2.00" in warnings_of(policy, 0, [[5, 7, 6], [7.1, 8.9, 8]])[0]
+    policy, gain = checked(0.1, 1, 2)
+    assert (learned(policy).correction, gain, correction_warnings(policy, gain, "")) == ((0, 1), 0, [])
+
+
+@pytest.mark.parametrize(
+    ("losses", "profits", "said"),
+    [
+        ([9, 1, 1, 4], [40, 41, 41], None),
+        ([1, 1, 1, 1], [38, 40, 42], "still rising, by 2.00"),
+        ([1, 1, 361, 1], [401, 402, 161, 401], "unstable: the loss of round 3 was 361 times its median"),
+        ([1, 1, 1, 1], [401, 402, 161, 401], "unstable: validation profit fell by 241.00"),
+        ([1, 1, 1, 1], [42, 40, 42], None),
+    ],
+)
+def test_a_collapse_is_not_called_a_rise(losses, profits, said):
+    policy = build_policy(Scenario(), PolicySettings("joint"))
+    found = curve_warnings(
+        policy, losses, [[profit - 5, profit, profit + 5] for profit in profits], "Train longer."
+    )
+    assert len(found) == bool(said) and all(said in each for each in found)
+    assert all(("Train longer" in each) != ("training.learning_rate" in each) for each in found)
+
+
+def test_searched_floors_and_the_value_alone_are_scored_with_the_same_search(monkeypatch):
+    """The light search of training earns less. That must not make useless floors look like a gain."""
+
+    def score(scorer, policy, light=False, days=None):
+        profit = 10.0 - 2 * light - policy.settings.alpha
+        return Score(profit, 0, 0, np.full(len(days or scorer.days), profit))
+
+    monkeypatch.setattr(run, "search", lambda policy, *_: with_settings(policy, alpha=1.0, gamma=0.0))
+    monkeypatch.setattr(Scorer, "__call__", score)
+    assert train(SMALL, exact("opt_basis", moves=6), TINY, progress=False).settings.alpha == 0
 
 
 def test_a_correction_changes_opportunity_costs_and_is_stored_and_logged(make_policy, tmp_path):

@@ -7,11 +7,9 @@ from sddtorch.engine.planner import Planner
 from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import simulate
 from sddtorch.policies import build_policy, with_learned
-from sddtorch.training.experience import gather
 from sddtorch.training.recalibration import fit_recalibration
 from sddtorch.training.scoring import Scorer
 from sddtorch.training.search import search
-from sddtorch.training.targets import td_targets
 from sddtorch.world.days import Stream, draw_days
 
 
@@ -29,6 +27,13 @@ def test_search_leaves_a_given_setting_alone():
     assert (found.alpha, found.gamma) == (2, pytest.approx(3, abs=0.1))
 
 
+def test_a_search_of_given_settings_starts_from_them():
+    tried = []
+    policy = build_policy(Scenario(), PolicySettings("dist", alpha=4, gamma=2))
+    search(policy, lambda trial: tried.append(trial.settings) or 0.0, 5, policy.searches)
+    assert len(tried) == 5 and (tried[0].alpha, tried[0].gamma) == pytest.approx((4, 2), abs=0.01)
+
+
 def test_a_score_is_free_of_the_luck_of_choice():
     scenario = Scenario("gaussian", orders=20, vehicles=10)
     policy = build_policy(scenario, PolicySettings("opt", pricing="exact"))
@@ -36,35 +41,6 @@ def test_a_score_is_free_of_the_luck_of_choice():
     expected = 0.9357 * len(days.time) / 200  # the ceiling, for the requests that came
     assert Scorer(scenario, 0, Stream.SEARCH, 200)(policy).profit == pytest.approx(expected, abs=0.08)
     assert Record.totals(simulate(policy, scenario, days))[:, 0].std() / 200**0.5 > 0.3
-
-
-def test_the_booked_state_is_the_fleet_after_the_choice(make_policy):
-    scenario = Scenario(orders=30, vehicles=2)
-    policy, days = make_policy(scenario, "joint", moves=0), draw_days(scenario, 0, Stream.TRAIN, range(4))
-    seen = gather(policy, days, np.float64)
-    observed = torch.empty_like(seen.features)
-
-    def watch(step):
-        requests = step.proposal.requests
-        observed.numpy()[requests.order] = step.planner.observe(step.fleet, requests.day, observed.shape[2])
-
-    simulate(policy, scenario, days, watch)
-    assert seen.record.accepted.any()
-    torch.testing.assert_close(seen.booked(), observed)
-
-
-def test_targets_do_not_depend_on_the_value_that_played(make_policy):
-    scenario = Scenario(orders=60)
-    player = make_policy(scenario, "joint")
-    seen = gather(player, draw_days(scenario, 0, Stream.TRAIN, range(20)), np.float64)
-    learner = build_policy(scenario, player.settings)  # V = 0
-    other_prices = seen._replace(record=seen.record._replace(prices=seen.record.prices + 1))
-    targets = td_targets(learner, seen, 0.8)
-    torch.testing.assert_close(td_targets(learner, other_prices, 0.8), targets)
-    # A fleet that is booked further ahead has less still to earn.
-    to_back = seen.booked()[:, 0, player.value.features.index("to_back")]
-    early = seen.options.time < 60
-    assert np.corrcoef(to_back[early], targets[early])[0, 1] < -0.1
 
 
 def test_recalibration_maps_beliefs_to_outcomes_and_back():

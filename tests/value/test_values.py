@@ -3,8 +3,9 @@ import pytest
 import torch
 
 from sddtorch import InputError, LinearValue, MLPValue, Scenario
-from sddtorch.value.base import Plans, changes_in_value
-from sddtorch.value.compiled_mlp import compiled_changes, layers_of
+from sddtorch.value.base import Plans, changes_in_value, contributions
+from sddtorch.value.compiled import compiled_changes, layers_of
+from sddtorch.value.network import JointValue, feature_scales
 
 SCENARIO = Scenario(price_sensitivity=0.5)
 
@@ -14,7 +15,7 @@ class Bent(LinearValue):
         return super().head(fleet, progress).tanh()
 
 
-@pytest.fixture(params=["linear", "mlp", Bent])
+@pytest.fixture(params=["linear", "mlp", JointValue, Bent])
 def value(request, make_policy):
     value = make_policy(SCENARIO, "opt", vfa=request.param).value
     value.centre.fill_(3.0)
@@ -65,9 +66,35 @@ def test_features_that_the_planner_does_not_make_are_refused(make_policy):
         make_policy(SCENARIO, "opt", vfa=Narrow)
 
 
-@pytest.mark.parametrize(("precision", "error"), [(np.float64, 1e-12), (np.float32, 1e-4)])
-def test_the_compiled_network_is_the_module(make_policy, precision, error):
-    value = make_policy(Scenario(vehicles=3, price_sensitivity=0.5), "joint").value
+def test_a_change_to_one_vehicle_changes_its_contribution_as_it_does_the_value(value):
+    fleet, time = states(value, 3, 4), torch.tensor([0.0, 100, 400])
+    after = fleet.clone()
+    after[:, 2] = states(value, 3)
+    change = contributions(value, after, time) - contributions(value, fleet, time)
+    torch.testing.assert_close(change[:, 2], value(after, time) - value(fleet, time))
+
+
+def test_a_feature_that_seldom_varies_is_scaled_as_its_kind():
+    names = ("tour1_room", "tour3_room", "held", "tour1_x", "tour3_x", "idle", "capacity")
+    scales = feature_scales(names, torch.tensor([60, 0.04, 0, 2, 0, 0.5, 0]))
+    assert scales.tolist() == [60, 60, 10, 2, 2, 0.5, 1]
+
+
+def test_an_extreme_feature_counts_as_a_large_one(make_policy):
+    value = make_policy(SCENARIO, "joint").value
+    fleets = torch.zeros(4, 1, len(value.features), dtype=torch.float64)
+    fleets[:, 0, 5] = torch.tensor([0, 7, 8, 12_000]) * value.scale[5]
+    zero, seven, eight, extreme = value(fleets, torch.zeros(4)).tolist()
+    assert zero != seven != eight == pytest.approx(extreme)
+
+
+@pytest.mark.parametrize(
+    ("kind", "width"), [(JointValue, 48), (JointValue, 13), (JointValue, 100), (MLPValue, 48)]
+)
+def test_the_compiled_network_is_the_module(make_policy, kind, width):
+    value = make_policy(SCENARIO, "joint", vfa=kind, vfa_arguments={"width": width}).value
+    getattr(value, "unit", torch.ones(())).fill_(3.0)
+    value.scale[:8] = 3.0  # so that some inputs are out of bounds
     rng = np.random.default_rng(0)
     value.centre += torch.from_numpy(rng.normal(0, 5, len(value.centre)))
     fleets, time = rng.normal(0, 30, (3, 3, len(value.features))), np.array([5.0, 100, 400])
@@ -76,7 +103,5 @@ def test_the_compiled_network_is_the_module(make_policy, precision, error):
     with torch.no_grad():
         tensors = map(torch.from_numpy, (fleets, time))
         expected = changes_in_value(value, *tensors, Plans(*map(torch.from_numpy, plans)))
-    np.testing.assert_allclose(
-        compiled_changes(layers_of(value, precision), fleets, time, *plans), expected, atol=error
-    )
+    np.testing.assert_allclose(compiled_changes(layers_of(value), fleets, time, *plans), expected, atol=1e-4)
     assert expected.abs().min() > 0.01
