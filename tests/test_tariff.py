@@ -163,7 +163,9 @@ def test_flat_prices_are_tuned_again_and_their_value_trained_for_them(trained, m
 
 
 def test_train_prints_the_table_and_the_share_that_it_keeps(tmp_path, capsys):
-    tiny = [f"training.{name}={value}" for name, value in vars(TINY).items() if value is not None]
+    tiny = [
+        f"training.{name}={value}" for name, value in vars(TINY).items() if isinstance(value, int | float)
+    ]
     launch("train", ["policy=tariff", "env.orders=8", "threads=1", *tiny, f"out={tmp_path}"])
     printed = capsys.readouterr().out
     policy = sddtorch.load(tmp_path)

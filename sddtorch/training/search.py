@@ -28,7 +28,8 @@ def search(
     over that average, in multiples of the ceiling's price, and over the share of it that distance makes up.
 
     Args:
-        names: By default those that are unset. Settings that all have values start from those.
+        names: By default those that are unset. Settings that all have values start from those, at the
+            cost of one more simulation at most.
     """
     names = names or unset(policy)
     scenario = policy.scenario
@@ -60,5 +61,7 @@ def search(
 
     bounds = np.column_stack([low - start, high - start]) / step[:, None]
     options = {"maxfev": trials, "initial_tr_radius": 1.0, "final_tr_radius": 0.15}
+    if not unset(policy):  # COBYQA moves a start that is near a bound.
+        loss(np.zeros(len(axes)))
     minimize(loss, np.zeros(len(axes)), method="COBYQA", bounds=bounds, options=options)
     return at(max(tried, key=tried.__getitem__))

@@ -111,7 +111,7 @@ class TemporalDifference:
             value.unit.fill_(2 * spread * len(self._kinds) / units_of(value)[1])
 
     def _descend(self, rollouts: Iterable[Rollout]) -> float:
-        """One pass in random order, on targets worked out afresh. Returns the mean squared error before it."""
+        """One pass in random order, on targets worked out afresh. Returns the loss before it."""
         rollouts = [each for each in rollouts if len(each.time)]
         parts = [self.targets(each) for each in rollouts]
         loss = float(np.mean([error for _, error in parts] or [0.0]))

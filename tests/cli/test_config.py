@@ -1,4 +1,4 @@
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import pytest
@@ -30,7 +30,7 @@ def test_conf_has_every_field_at_its_default():
     assert set(default["travel"]) == names(Travel)
     assert set(default["policy"]) == set(UNDER_POLICY)
     assert set(default["rules"]) == names(PriceRules)
-    assert default["training"] == vars(TRAININGS["default"])
+    assert default["training"] == asdict(TRAININGS["default"])
     assert (scenario_from(default), policy_from(default), default.given) == (
         Scenario(),
         PolicySettings(),

@@ -6,6 +6,7 @@ import pytest
 import sddtorch
 from sddtorch import PolicySettings, Scenario, train
 from sddtorch.engine.simulation import simulate
+from sddtorch.evaluation import routed
 from sddtorch.policies import build_policy, learned, with_learned, with_settings
 from sddtorch.training import run
 from sddtorch.training.correction import correct, correction_warnings, curve_warnings
@@ -190,3 +191,20 @@ def test_a_linear_value_that_misleads_is_set_aside_in_a_real_operation():
     )
     assert learned(policy).correction[1] == 0 and "policy=joint" in learned(policy).warnings[0]
     assert learned(train(scenario.replace(margin=0), exact("opt"), TINY, progress=False)).correction == (0, 1)
+
+
+@pytest.mark.parametrize(("change", "kept"), [(1.0, "retrained"), (-1.0, "inherited")])
+def test_a_routed_baseline_keeps_the_better_of_its_two_values(monkeypatch, make_policy, change, kept):
+    def score(scorer, policy, light):
+        return Score(10 + change * (policy.value == "retrained"), 0, 0, None)
+
+    def retrain(policy, training):
+        other = with_learned(policy)
+        other.value = "retrained"
+        return other
+
+    monkeypatch.setattr(Scorer, "__call__", score)
+    monkeypatch.setattr(routed, "refine", retrain)
+    subject = make_policy(SMALL, "joint")
+    subject.value = "inherited"
+    assert routed.on_routing_of(subject, make_policy(SMALL, "fix", alpha=1), TINY, False, False).value == kept
