@@ -1,13 +1,16 @@
 """A real `sddtorch serve` on loopback, for the benchmarks that need one."""
 
 import contextlib
+import http.client
+import json
 import os
 import re
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -20,6 +23,16 @@ class Server(NamedTuple):
 def environment(tree: Path = ROOT, **more: str) -> dict[str, str]:
     """For a process that imports sddtorch from `tree`."""
     return os.environ | {"PYTHONPATH": str(tree), "SDDTORCH_TOKEN": ""} | more
+
+
+def post(url: str, path: str, fields: Mapping[str, Any]) -> Any:
+    with contextlib.closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
+        connection.request("POST", path, json.dumps(fields).encode())
+        response = connection.getresponse()
+        answer = response.read()
+    if response.status != 200:
+        raise RuntimeError(f"{path} answered {response.status} to {fields}: {answer!r}")
+    return json.loads(answer)
 
 
 @contextlib.contextmanager

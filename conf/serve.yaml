@@ -1,5 +1,9 @@
 checkpoint: null # the checkpoint.pt that train wrote, or its folder
 scenario: null # in its place, a scenario.yaml: charge its present prices
+store: null # an SQLite file, such as shop.db, in which the calls under /shop keep the day
+timezone: null # of the store's days, such as Europe/Helsinki; null for the scenario's, or else the store's last
+clock: server # or caller: take the present from each call's time, to rehearse days with a store
+workers: 1 # server processes; each uses one core
 host: 127.0.0.1 # any address beyond loopback needs a token in the environment variable SDDTORCH_TOKEN
 port: 8000 # 0 takes any free port
 pricing: exact # or lbfgs, which reaches the same prices more slowly
@@ -17,4 +21,5 @@ rules: # limits on prices; only what you set replaces the checkpoint's
   floor: 0.0
   cap: null
   ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
+  max_change: null # the share by which a price may differ from today's, such as 0.1
   ordered: false # a faster option never costs less

@@ -99,7 +99,9 @@ def drive_day(
         goods = {"size": day.size[number], "margin": day.margin[number], "basket": day.basket[number]}
         offered.append(shop.quote(time, place, customer=customer, **goods))
         order = None
-        if offer := choose(offered[-1], day.taste[number], scenario):
+        by_option = {option_of(offer, scenario): offer for offer in offered[-1]}
+        chosen = day.choose(number, {option: offer["price"] for option, offer in by_option.items()})
+        if offer := by_option.get(chosen):
             terms = {key: offer[key] for key in ("earliest", "deadline", "price") if key in offer}
             order = {"id": f"A-{number}", "place": place, **terms, **goods}
         shop.book(time, order, customer)
@@ -112,15 +114,6 @@ def option_of(offer: Json, scenario: Any) -> int:
     if "slot" in offer:
         return len(scenario.deadlines) + scenario.slots.index((offer["earliest"], offer["deadline"]))
     return scenario.deadlines.index(offer["within"])
-
-
-def choose(offers: list[Json], taste: Any, scenario: Any) -> Json | None:
-    """The offer that the customer likes best, if it beats next-day delivery."""
-
-    def utility(offer: Json) -> float:
-        return taste[option_of(offer, scenario)] - scenario.price_sensitivity * offer["price"]
-
-    return max((offer for offer in offers if utility(offer) > 0), key=utility, default=None)
 
 
 def drive_until(until: float, shop: Shop, scenario: Any, day: Any) -> float:

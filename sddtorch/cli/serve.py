@@ -2,6 +2,7 @@
 
 Examples:
   sddtorch serve checkpoint=DIR port=8000
+  sddtorch serve checkpoint=DIR store=shop.db timezone=Europe/Helsinki
   sddtorch serve checkpoint=DIR policy.min_on_time=0.8 rules.cap=9
   sddtorch serve scenario=DIR/scenario.yaml explore=0.15 plan=true
   sddtorch serve scenario=DIR/scenario.yaml explore=0.15 log=offers.jsonl
@@ -24,6 +25,7 @@ from sddtorch.checks import InputError, flag, number, one_of, require_extra, who
 from sddtorch.cli.config import given_in, path_from, warn
 from sddtorch.cli.console import command_line, path_setting
 from sddtorch.scenario.file import load_scenario
+from sddtorch.scenario.tables import check_timezone
 from sddtorch.settings.policy import PriceRules
 
 if TYPE_CHECKING:
@@ -41,29 +43,43 @@ def run(config: dict[str, Any]) -> None:
     token = _token()
     host = _allowed_host(config["host"], token)
     require_extra("serve", "fastapi", "uvicorn", "prometheus_client")
-    with _listen(host, config["port"]) as listener:
-        import uvicorn
+    with _listen(host, config["port"]) as listener, contextlib.ExitStack() as stack:
+        from sddtorch.serve import processes
+        from sddtorch.serve.store.database import Database
+        from sddtorch.serve.store.service import Store
 
-        from sddtorch.serve import create_app
+        if path := path_from(config, "store"):
+            path = Database(path).path  # A store that cannot be used is reported before the slow warm-up.
+        checkout = _checkout(config, path_from(config, "log"))
+        store = Store(checkout, path, config["timezone"], config["clock"]) if path else None
+        stack.enter_context(processes.shared_metrics(path, config["workers"]))
+        from sddtorch.serve.app import build_app  # Its metrics must find their folder when it is imported.
 
-        log = path_from(config, "log")
-        checkout = _checkout(config, log)
-        print(_limits(config, checkout), flush=True)
-        if checkout.explore:
-            print(checkout.plan_test(), flush=True)
-        if log:
-            print(f"Logging offers to {log}. Give that to calibrate as choices.")
-        elif checkout.explore:
-            warn("Prices are tested, but nothing is learned without a log. Add log=offers.jsonl.")
-        app = create_app(checkout, token=token)
-        gc.freeze()  # A full collection of torch's and numba's objects would stall a request for 0.2 s.
-        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5))
+        app = build_app(checkout, token, store)
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        label = "present prices" if config["scenario"] else checkout.policy.settings.label
+        _introduce(config, checkout)
+        if store:
+            stack.callback(store.close)
+            if not store.is_zone_known:
+                warn("The scenario has no time zone, so UTC is used. Set yours, as in timezone=Europe/Rome.")
+            print(
+                f"Keeping the day in {path}, in the time zone {store.zone}. The dispatcher's page is /shop."
+            )
+        label = f"present prices ({checkout.model})" if config["scenario"] else checkout.model
         access = f"with the token in {_TOKEN}" if token else "without a token"
         print(f"Serving {label} at {url} {access}. Try {url}/docs; Ctrl-C stops.", flush=True)
-        with contextlib.suppress(KeyboardInterrupt):
-            server.run([listener])
+        gc.freeze()  # A full collection of torch's and numba's objects would stall a request for 0.2 s.
+        processes.serve(app, listener, config["workers"])
+
+
+def _introduce(config: dict[str, Any], checkout: "Checkout") -> None:
+    print(_limits(config, checkout), flush=True)
+    if checkout.explore:
+        print(checkout.plan_test(), flush=True)
+    if log := path_from(config, "log"):
+        print(f"Logging offers to {log}. Give that to calibrate as choices.")
+    elif checkout.explore:
+        warn("Prices are tested, but nothing is learned without a log. Add log=offers.jsonl.")
 
 
 def _check(config: dict[str, Any]) -> None:
@@ -78,6 +94,12 @@ def _check(config: dict[str, Any]) -> None:
     whole("port", config["port"], 0, 65535)
     one_of("pricing", config["pricing"], ("exact", "lbfgs"))
     flag("trust", config["trust"])
+    if whole("workers", config["workers"], 1, 64) > 1 and not hasattr(os, "fork"):
+        raise InputError("workers above 1 needs Linux or macOS. Start several servers on their own ports.")
+    one_of("clock", config["clock"], ("server", "caller"))
+    check_timezone("timezone", config["timezone"] or "")
+    if config["store"] is None and (config["timezone"] or config["clock"] != "server"):
+        raise InputError("timezone and clock are settings of the store. Add store=shop.db.")
     for name, value in config["policy"].items():
         number(f"policy.{name}", 0 if value is None else value, 0, 1)
     if flag("plan", config["plan"]) and not config["explore"]:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sddtorch.checks import require_extra
+from sddtorch.files import PathLike
 from sddtorch.serve.checkout import Checkout
 from sddtorch.serve.messages import (
     Booking,
@@ -47,9 +48,24 @@ __all__ = [
 ]
 
 
-def create_app(checkout: Checkout, *, token: str | None = None) -> "FastAPI":
-    """The ASGI app that `sddtorch serve` runs. With a `token`, every POST and /metrics must carry it."""
+def create_app(
+    checkout: Checkout,
+    *,
+    token: str | None = None,
+    store: PathLike | None = None,
+    timezone: str | None = None,
+    clock: str = "server",
+) -> "FastAPI":
+    """The ASGI app that `sddtorch serve` runs.
+
+    Args:
+        token: Every POST, /metrics and the dispatcher's page must then carry it.
+        store: An SQLite file, in which the calls under /shop keep the state.
+        timezone: That of the store's days. By default the scenario's, or else the store's last, or else UTC.
+        clock: `server`; or `caller`, to take the present from each call's `time` in a rehearsal.
+    """
     require_extra("serve", "fastapi", "prometheus_client")
     from sddtorch.serve.app import build_app
+    from sddtorch.serve.store.service import Store
 
-    return build_app(checkout, token)
+    return build_app(checkout, token, None if store is None else Store(checkout, store, timezone, clock))

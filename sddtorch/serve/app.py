@@ -1,49 +1,32 @@
-"""A checkout over HTTP: one POST for each of its methods."""
+"""A checkout over HTTP: one POST for each of its methods, and with a store the same under /shop."""
 
-import asyncio
 import dataclasses
-import hmac
+import functools
 import inspect
-import json
-import math
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from fastapi import Body, FastAPI, Request, Response, Security
+from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
-from starlette.requests import ClientDisconnect
 
 from sddtorch.checks import InputError
-from sddtorch.serve.checkout import Checkout, answer
+from sddtorch.serve import transport
+from sddtorch.serve.checkout import CALLS, Checkout, answer
 from sddtorch.serve.dispatch import slot_names
 from sddtorch.serve.examples import example_calls
-from sddtorch.serve.messages import Call
 from sddtorch.serve.metrics import Metrics
-from sddtorch.serve.state import Message
+from sddtorch.serve.state import UNLESS_NONE, Message
+from sddtorch.serve.store import page
+from sddtorch.serve.store.database import StoreError
+from sddtorch.serve.store.messages import SHOP_CALLS
+from sddtorch.serve.store.service import Store
+from sddtorch.serve.transport import FAULTS, Fault, RefusedError, respond
 from sddtorch.serve.validation import FieldError, adapter, validate
-
-MAX_BYTES = 2**20
-BODY_SECONDS = 10.0
-
-_FAULTS = {
-    400: "The body is not JSON.",
-    401: "The bearer token is missing or wrong.",
-    408: f"The body took more than {BODY_SECONDS:g} seconds to arrive.",
-    413: f"The body is larger than {MAX_BYTES:,} bytes.",
-    422: "A field is malformed, out of range or at odds with another.",
-}
-
-
-@dataclasses.dataclass(frozen=True)
-class Fault(Message):
-    """What is wrong with a request."""
-
-    field: str
-    """Such as `state.vehicles[0].trip.since`."""
-    message: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,64 +39,120 @@ class Health(Message):
     """The menu, in minutes after a quote."""
     slots: list[str]
     """The rest of the menu, such as "16:00-18:00"."""
+    model: str
+    """The policy's name, and a hash of its weights, settings and scenario."""
+    timezone: Annotated[str | None, UNLESS_NONE] = None
+    """That of the store, if there is one."""
 
 
-class _RefusedError(Exception):
-    def __init__(self, status: int, field: str = "body", detail: str = "") -> None:
-        self.status, self.fault = status, Fault(field, f"{_FAULTS[status]} {detail}".strip())
+class _Operation(NamedTuple):
+    path: str
+    description: str | None
+    request: type
+    response: type
+    example: dict[str, Any] | None
+    answer: Callable[[object], tuple[Any, Any]]  # from a body to what is sent, and what is counted
 
 
-def build_app(checkout: Checkout, token: str | None) -> FastAPI:
+def build_app(checkout: Checkout, token: str | None, store: Store | None) -> FastAPI:
     if token is not None and not (isinstance(token, str) and token):
         raise InputError("token must be text that is not empty, or None for no token.")
+    keeper = "The calls under /shop keep the state." if store else "The caller keeps the state."
     app = FastAPI(
         title="sddtorch",
-        summary="Quotes and bookings for same-day delivery. The caller keeps the state.",
+        summary=f"Quotes and bookings for same-day delivery. {keeper}",
         version=version("sddtorch"),
         redoc_url=None,
     )
-    policy = checkout.policy
-    metrics = Metrics(checkout)
+    scenario = checkout.policy.scenario
+    operations = [*_stateless(checkout), *(_stored(store) if store else ())]
+    metrics = Metrics(checkout, [each.path[1:] for each in operations])
+    label = checkout.policy.settings.label
+    zone = store.zone.key if store else None
+    healthy = Health("ok", label, list(scenario.deadlines), slot_names(scenario), checkout.model, zone)
 
-    @app.get("/health", operation_id="health")
-    async def health() -> Health:
-        """Answers once the server is warm. It needs no token."""
-        return Health(
-            "ok", policy.settings.label, list(policy.scenario.deadlines), slot_names(policy.scenario)
-        )
+    @app.get("/health", operation_id="health", response_model=Health)
+    async def health() -> Response:
+        """Answers once the server is warm, and while its store can be read. It needs no token."""
+        try:
+            if store:
+                store.check()
+        except StoreError:
+            return respond(503, Fault("store", FAULTS[503]))
+        return respond(200, healthy)
 
     @app.get("/metrics", include_in_schema=False)
     async def measured(request: Request) -> Response:
         try:
-            _authorise(request, token)
-        except _RefusedError as error:
-            return _respond(error.status, error.fault)
+            transport.authorise(request, token)
+        except RefusedError as error:
+            return respond(error.status, error.fault)
         return Response(metrics.text(), media_type=metrics.media_type)
 
-    for name, example in example_calls(policy.scenario).items():
-        _add_route(app, getattr(checkout, name), example, token, metrics)
+    for operation in operations:
+        _add_route(app, operation, token, metrics)
+    if store:
+        _add_page(app, store, token, healthy.model)
     return app
 
 
-def _add_route(
-    app: FastAPI, method: Callable[..., Any], example: Call, token: str | None, metrics: Metrics
-) -> None:
-    name = method.__name__
-    kind = type(example)
+def _stateless(checkout: Checkout) -> Iterator[_Operation]:
+    for name, example in example_calls(checkout.policy.scenario).items():
+        method, kind = getattr(checkout, name), type(example)
+        yield _Operation(
+            f"/{name}",
+            inspect.getdoc(method),
+            kind,
+            inspect.signature(method).return_annotation,
+            adapter(kind).dump_python(example, mode="json", exclude_none=True),
+            functools.partial(_answer, checkout, name),
+        )
+
+
+def _answer(checkout: Checkout, name: str, body: object) -> tuple[Any, Any]:
+    """A subclass's own method is handed dataclasses, and only the fields that were sent."""
+    method = getattr(checkout, name)
+    if getattr(method, "__func__", None) is getattr(Checkout, name):
+        answered = answer(checkout, name, body)
+    else:
+        call = validate(CALLS[name][0], body)
+        sent = (
+            each.name for each in dataclasses.fields(call) if getattr(call, each.name) is not each.default
+        )
+        answered = method(**{field: getattr(call, field) for field in sent})
+    return answered, answered
+
+
+def _stored(store: Store) -> Iterator[_Operation]:
+    for name, (request, response) in SHOP_CALLS.items():
+        description = (
+            f"As `/{name}`, on the state in the store." if name in CALLS else inspect.getdoc(request)
+        )
+        yield _Operation(
+            f"/shop/{name}", description, request, response, None, functools.partial(store.call, name)
+        )
+
+
+def _add_route(app: FastAPI, operation: _Operation, token: str | None, metrics: Metrics) -> None:
+    name = operation.path[1:]
 
     async def handle(request: Request) -> Response:
         try:
-            _authorise(request, token)
-            body = await _read(request)
+            transport.authorise(request, token)
+            data = await transport.read(request)
             started = time.perf_counter()
-            answered = _answer(method, kind, _decode(body))
-            response = _respond(200, answered)
-            metrics.answered(name, answered, time.perf_counter() - started)
+            body = transport.decode(data)
+            sent, counted = operation.answer(body)
+            response = respond(200, sent)
+            metrics.answered(name, body, counted, time.perf_counter() - started)
             return response
         except FieldError as error:
-            response = _respond(422, Fault(error.field, error.message))
-        except _RefusedError as error:
-            response = _respond(error.status, error.fault)
+            response = respond(422, Fault(error.field, error.message))
+        except RefusedError as error:
+            response = respond(error.status, error.fault)
+        except StoreError as error:
+            logging.getLogger(__name__).error("%s", error)
+            response = respond(503, Fault("store", f"{error} Nothing was confirmed."))
         metrics.failed(name, response.status_code)
         return response
 
@@ -123,71 +162,40 @@ def _add_route(
         def get_route_handler(self) -> Callable[[Request], Any]:
             return handle
 
-    def endpoint(call: Any) -> Any:
-        return method(**vars(call))
+    def endpoint(call: Any) -> None:
+        """Only its signature is used."""
 
-    examples = {name: {"value": adapter(kind).dump_python(example, mode="json", exclude_none=True)}}
-    endpoint.__annotations__["call"] = Annotated[kind, Body(openapi_examples=examples)]  # type: ignore[arg-type]
+    examples: Any = operation.example and {name: {"value": operation.example}}
+    endpoint.__annotations__["call"] = Annotated[operation.request, Body(openapi_examples=examples)]
+    impossible = {401: not token, 503: name in CALLS}
     app.router.add_api_route(
-        f"/{name}",
+        operation.path,
         endpoint,
         methods=["POST"],
         name=name,
-        operation_id=name,
-        description=inspect.getdoc(method),
-        response_model=inspect.signature(method).return_annotation,
+        operation_id=name.replace("/", "_"),
+        description=operation.description,
+        response_model=operation.response,
         responses={
             status: {"model": Fault, "description": text}
-            for status, text in _FAULTS.items()
-            if token or status != 401
+            for status, text in FAULTS.items()
+            if not impossible.get(status)
         },
         dependencies=[Security(HTTPBearer())] if token else [],
         route_class_override=Route,
     )
 
 
-def _answer(method: Any, kind: type[Call], body: object) -> Any:
-    """A subclass's own method is handed dataclasses, and only the fields that were sent."""
-    if getattr(method, "__func__", None) is getattr(Checkout, method.__name__):
-        return answer(method.__self__, method.__name__, body)
-    call = validate(kind, body)
-    sent = (each.name for each in dataclasses.fields(kind) if getattr(call, each.name) is not each.default)
-    return method(**{name: getattr(call, name) for name in sent})
-
-
-def _authorise(request: Request, token: str | None) -> None:
-    if token is not None:
-        scheme, _, given = request.headers.get("authorization", "").partition(" ")
-        matches = hmac.compare_digest(given.strip().encode("latin-1"), token.encode(errors="surrogateescape"))
-        if not matches or scheme.lower() != "bearer":
-            raise _RefusedError(401, "Authorization", "Send the header Authorization: Bearer TOKEN.")
-
-
-async def _read(request: Request) -> bytearray:
-    body, declared = bytearray(), request.headers.get("content-length", "")
-    if declared.isdecimal() and float(declared) > MAX_BYTES:
-        raise _RefusedError(413)
-    try:
-        async with asyncio.timeout(BODY_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_BYTES:
-                    raise _RefusedError(413)
-    except (TimeoutError, ClientDisconnect):
-        raise _RefusedError(408) from None
-    return body
-
-
-def _decode(body: bytearray) -> object:
-    """NaN, huge numbers and lone surrogates get through here, so that validation can name their field."""
-    try:
-        return json.loads(body, parse_int=lambda digits: int(digits) if len(digits) < 300 else math.inf)
-    except RecursionError:
-        raise _RefusedError(400, detail="It is nested too deeply to read.") from None
-    except ValueError as error:
-        raise _RefusedError(400, detail=f"{error}.") from None
-
-
-def _respond(status: int, message: Message) -> Response:
-    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    return Response(adapter(type(message)).dump_json(message), status, headers, "application/json")
+def _add_page(app: FastAPI, store: Store, token: str | None, model: str) -> None:
+    @app.get("/shop", include_in_schema=False)
+    async def dispatch_page(request: Request) -> Response:
+        if not transport.has_token(request, token, as_password=True):
+            challenge = {"WWW-Authenticate": 'Basic realm="sddtorch"'}
+            return Response("Sign in with any name, and the token as password.", 401, challenge, "text/plain")
+        try:
+            return HTMLResponse(
+                page.plan_page(store.call("plan", {}, writes=False).json, model), 200, page.HEADERS
+            )
+        except InputError as error:
+            status = 503 if isinstance(error, StoreError) else 200
+            return HTMLResponse(page.error_page(str(error)), status, page.HEADERS)

@@ -1,6 +1,8 @@
 """A policy behind a shop's checkout."""
 
 import copy
+import hashlib
+import json
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,7 +14,7 @@ import torch
 from sddtorch.checks import InputError, number
 from sddtorch.engine.workers import serial_torch
 from sddtorch.files import PathLike
-from sddtorch.policies import Policy, with_settings
+from sddtorch.policies import Policy, learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
 from sddtorch.serve import decisions, overview, steps
@@ -38,6 +40,7 @@ from sddtorch.serve.safeguards import safeguarded
 from sddtorch.serve.state import Order, Place, State, Time
 from sddtorch.serve.validation import parse
 from sddtorch.settings.policy import PriceRules
+from sddtorch.training.checkpoint import plain
 
 # Each call by the name of its method: its fields, and the function that answers it.
 CALLS: dict[str, tuple[type[Call], Callable[..., Any]]] = {
@@ -182,6 +185,15 @@ class Checkout:
         return plan_test(self.policy, self.explore)
 
     @property
+    def model(self) -> str:
+        """The policy's name and a hash of its weights, settings and scenario, such as `joint-3fa4c1d2e5`."""
+        policy = self.policy
+        weights = None if policy.value is None else policy.value.state_dict()
+        parts = [plain(policy.scenario), vars(policy.settings), plain(learned(policy)), weights]
+        text = json.dumps(parts, default=_as_text)
+        return f"{policy.settings.label}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
+
+    @property
     def lost_lines(self) -> int:
         """How many lines could not be written to the log."""
         return self._recorder.lost if self._recorder else 0
@@ -197,6 +209,12 @@ class Checkout:
             for state in (call.state, limited):
                 getattr(self, name)(**vars(call) | {"state": state})
         measure_legs(scenario.travel, scenario.roads, *np.zeros((2, 1, 2)))
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, torch.Tensor):
+        return hashlib.sha256(value.cpu().numpy().tobytes()).hexdigest()
+    return repr(value)
 
 
 def answer(checkout: Checkout, name: str, fields: object) -> Any:

@@ -196,12 +196,7 @@ def _lacks_only_room(situation: Situation, planner: Planner, proposal: Proposal,
 
 
 def _take_up(scenario: Scenario, prices: list[float]) -> float:
-    """The sum of `policies.shares`, at a tenth of its cost for one row."""
-    terms = zip(scenario.option_utilities, prices, strict=True)
-    odds = sum(
-        math.exp(w - scenario.price_sensitivity * price) for w, price in terms if not math.isnan(price)
-    )
-    return odds / (1 + odds)
+    return float(scenario.choice.shares(np.array([prices])).sum())
 
 
 def _insert(situation: Situation, order: Order, least_factor: float) -> Reason | None:

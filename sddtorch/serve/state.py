@@ -43,7 +43,7 @@ def _readable(version: int) -> int:
 
 
 def _on_a_map(place: "Location", info: ValidationInfo) -> "Location":
-    """The context of a validation is the scenario, where there is one."""
+    """The context of a validation, where there is one, has the scenario's `depot`."""
     if info.context and not info.context.depot:
         raise ValueError(
             "The policy's scenario has no depot on the map. Give x and y in km, or use a calibrated scenario"

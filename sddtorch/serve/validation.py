@@ -38,10 +38,10 @@ class FieldError(InputError):
 adapter: Callable[[type], TypeAdapter[Any]] = functools.cache(TypeAdapter)
 
 
-def validate(kind: type[Checked], fields: object, scenario: Scenario | None = None) -> Checked:
+def validate(kind: type[Checked], fields: object, context: object = None) -> Checked:
     """A copy of a call, from dataclasses or from their JSON form, with each field checked by itself."""
     try:
-        return adapter(kind).validate_python(fields, context=scenario)
+        return adapter(kind).validate_python(fields, context=context)
     except ValidationError as error:
         errors = error.errors(include_url=False, include_input=False)
         raise _first_fault([each for each in errors if _applies(each["loc"], fields)] or errors) from None

@@ -7,6 +7,8 @@ import uvicorn
 from sddtorch import Scenario
 from sddtorch.cli.serve import _listen
 from sddtorch.serve import Checkout, create_app
+from sddtorch.serve.store.service import Store
+from tests.engine.test_operations import STEADY
 
 
 @pytest.fixture(scope="session")
@@ -38,3 +40,30 @@ def city():
 @pytest.fixture(scope="session")
 def city_checkout(make_policy, city):
     return Checkout(make_policy(city, "joint", belief="calibrated"))
+
+
+@pytest.fixture(scope="session")
+def shop_checkout(make_policy):
+    """From 08:00 to 16:00 in Helsinki, at a steady 2 minutes a kilometre."""
+    slots = {"slots": [(120, 240)], "slot_utilities": [0.5]}
+    scenario = Scenario(travel=STEADY, vehicles=2, shift_start=8 * 60, timezone="Europe/Helsinki", **slots)
+    return Checkout(make_policy(scenario, "fix", alpha=1.2345))
+
+
+@pytest.fixture
+def open_shop(shop_checkout, tmp_path):
+    """Gives a function that calls a store: `call("quote", "09:00", ...)`, by default on 2 March 2026."""
+    with contextlib.ExitStack() as stack:
+
+        def start(checkout=shop_checkout, clock="caller", **settings):
+            store = Store(checkout, tmp_path / "shop.db", clock=clock, **settings)
+            stack.callback(store.close)
+
+            def call(name, time=None, **fields):
+                times = {"time": time if "T" in time else f"2026-03-02T{time}"} if time else {}
+                return store.call(name, times | fields).json
+
+            call.store = store
+            return call
+
+        yield start

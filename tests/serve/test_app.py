@@ -15,7 +15,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
 
 from sddtorch import InputError, Scenario, Shift, load
-from sddtorch.serve import Checkout, Point, Quote, app, create_app
+from sddtorch.serve import Checkout, Point, Quote, create_app, transport
 from tests.engine.test_operations import ROADS, SLOTS
 
 ORDER = '{"id": "a", "place": {"x": 1, "y": 2}, "deadline": 60, "price": 2}'
@@ -141,7 +141,7 @@ def test_metrics_count_quotes_take_up_refusals_and_time(make_policy):
     idle = {"state": {"vehicles": [{"id": "van"}]}, "time": 0}
     for x in (3, 3, 500, "far"):
         client.post("/quote", json=idle | {"place": {"x": x, "y": 4}})
-    for time, order in ((0, json.loads(ORDER)), (61, json.loads(ORDER)), (0, None)):
+    for time, order in ((0, json.loads(ORDER)), (1, json.loads(ORDER)), (61, json.loads(ORDER)), (0, None)):
         client.post("/book", json=idle | {"time": time, "order": order})
     seen = {
         (sample.name.removeprefix("sddtorch_"), *sample.labels.values()): sample.value
@@ -152,7 +152,7 @@ def test_metrics_count_quotes_take_up_refusals_and_time(make_policy):
     assert seen["expected_orders_total",] == pytest.approx(2 * 3 / 4)  # Each price equals its utility.
     assert seen["unavailable_total", "outside_area"] == 3
     assert seen["refused_orders_total", "deadline_passed"] == seen["errors_total", "quote", "422"] == 1
-    assert seen["call_seconds_count", "book"] == 3 and seen["call_seconds_sum", "book"] > 0
+    assert seen["call_seconds_count", "book"] == 4 and seen["call_seconds_sum", "book"] > 0
 
 
 def test_the_token_guards_every_post(checkout):
@@ -174,12 +174,12 @@ def test_a_body_that_is_too_large_or_never_ends_is_cut_short(checkout, serving, 
             connection.request("POST", "/quote", body, headers)
             return connection.getresponse().status
 
-    largest = QUOTE.encode().ljust(app.MAX_BYTES)
+    largest = QUOTE.encode().ljust(transport.MAX_BYTES)
     with serving(checkout) as url:
         assert status(largest, {}) == status(iter([largest]), {}) == 200
         assert status(largest + b" ", {}) == status(iter([largest, b" "]), {}) == 413
         assert status(b"", {"Content-Length": str(10**12)}) == 413
-        monkeypatch.setattr(app, "BODY_SECONDS", 0.01)
+        monkeypatch.setattr(transport, "BODY_SECONDS", 0.01)
         assert status(b"{", {"Content-Length": "2"}) == 408
 
 
@@ -187,7 +187,8 @@ def test_a_body_that_is_too_large_or_never_ends_is_cut_short(checkout, serving, 
 def test_schemathesis_finds_no_server_error(make_policy, city, serving, tmp_path, mode):
     checks = [not_a_server_error, status_code_conformance, response_schema_conformance]
     policy = make_policy(city.replace(roads=ROADS, picking=5, capacity=9, margin=3, **SLOTS), "joint")
-    with serving(Checkout(policy, log=tmp_path / "offers.jsonl", explore=0.15)) as url:
+    store = {"store": tmp_path / "shop.db", "timezone": "Europe/Helsinki"}
+    with serving(Checkout(policy, log=tmp_path / "offers.jsonl", explore=0.15), **store) as url:
         schema = schemathesis.openapi.from_url(f"{url}/openapi.json")
         operations = [schema[path]["POST"] for path in schema if path != "/health"]
 

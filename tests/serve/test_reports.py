@@ -163,6 +163,8 @@ def test_a_forced_order_states_its_risk(steady):
     slow = replace(dear, place=Point(-3, -4), deadline=11, picked=5)
     squeezed = steady.book(State([Vehicle("van", planned=[[booked]], end=51)]), 0, slow, force=True)
     assert (squeezed.forced, squeezed.on_time_probability, squeezed.at_risk) == (True, 0, {"booked": 0})
+    busy = State([Vehicle("busy", Trip(0, [B])), Vehicle("idle")])
+    assert steady.book(busy, 1, replace(A, deadline=5), force=True).expected_arrival == 13
     late = steady.book(IDLE, 470, A, force=True)
     assert (late.booked, late.vehicle_id, late.state.unassigned) == (True, None, [A])
     assert steady.book(IDLE, 0, replace(A, place=Point(900, 0)), force=True).reason == "outside_area"
