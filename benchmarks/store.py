@@ -68,11 +68,16 @@ def compare(label: str, quotes: list[Callable[[dict[str, float]], object]], call
             quote({"x": x, "y": y})
             taken[at].append(1000 * (time.perf_counter() - start))
     stateless, first, later = (np.median(each) for each in taken.values())
-    print(f"| {label} | {stateless:.2f} | {first:.2f} | {first / stateless:.2f} | {later / first:.2f} |", flush=True)
+    print(
+        f"| {label} | {stateless:.2f} | {first:.2f} | {first / stateless:.2f} | {later / first:.2f} |",
+        flush=True,
+    )
 
 
 def measure(folder: Path, stack: contextlib.ExitStack, options: argparse.Namespace) -> None:
-    policy = sddtorch.train(sddtorch.Scenario("gaussian", vehicles=2), options.policy, "quick", progress=False)
+    policy = sddtorch.train(
+        sddtorch.Scenario("gaussian", vehicles=2), options.policy, "quick", progress=False
+    )
     sddtorch.save(policy, folder / "checkpoint.pt")
     torch.set_num_threads(1)
     checkout = Checkout(policy)
@@ -88,12 +93,16 @@ def measure(folder: Path, stack: contextlib.ExitStack, options: argparse.Namespa
             fill(store, *fleet)
         stateless, stored = {"state": stored_state(paths[0]), "time": 120}, {"time": NOW}
         quotes = [lambda place, fields=stateless: checkout.quote(**fields, place=place)]
-        quotes += [lambda place, s=store, fields=stored: s.call("quote", fields | {"place": place}) for store in stores]
+        quotes += [
+            lambda place, s=store, fields=stored: s.call("quote", fields | {"place": place})
+            for store in stores
+        ]
         compare(f"{label}, in process", quotes, options.calls)
         first, later = (stack.enter_context(connect(each)) for each in servers)
         routes = (first, "/quote", stateless), (first, "/shop/quote", stored), (later, "/shop/quote", stored)
         quotes = [
-            lambda place, r=route: send(r[0], (r[1], json.dumps(r[2] | {"place": place}).encode())) for route in routes
+            lambda place, r=route: send(r[0], (r[1], json.dumps(r[2] | {"place": place}).encode()))
+            for route in routes
         ]
         compare(f"{label}, over HTTP", quotes, options.calls)
     for store in stores:

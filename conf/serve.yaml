@@ -11,6 +11,7 @@ trust: false # import the module that a checkpoint names for your own policy or 
 
 log: null # a file to add every quote and outcome to, which calibrate reads as choices
 explore: 0.0 # test prices that are this share lower or higher, by the customer's key; 0.5 at most
+design: together # of that test: all prices move together, or each option's price is separate
 plan: false # only say how many days that test needs and what it will cost
 
 policy: # an offer is withheld below these

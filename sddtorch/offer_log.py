@@ -66,7 +66,13 @@ class OfferLog:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"Cannot write log={path}: {cause}. Choose another file.") from None
 
-    def quote(self, time: float, customer: str | None, offers: dict[str, Terms], factor: float = 1.0) -> None:
+    def quote(
+        self,
+        time: float,
+        customer: str | None,
+        offers: dict[str, Terms],
+        factor: float | tuple[float, ...] = 1.0,
+    ) -> None:
         """`offers` are by the options' names. `factor` is what exploring multiplied their prices by."""
         self._write(
             "quote", time, customer, factor=factor, offers={k: v._asdict() for k, v in offers.items()}

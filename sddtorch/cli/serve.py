@@ -126,6 +126,7 @@ def _checkout(config: dict[str, Any], log: Path | None) -> "Checkout":
         rules=replace(rules, **given_in(config, "rules")),
         log=log,
         explore=config["explore"],
+        design=config["design"],
         secret=os.environ.get(_SECRET, ""),
         **config["policy"],
     )

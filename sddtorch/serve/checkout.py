@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from sddtorch.checks import InputError, number
+from sddtorch.checks import InputError, number, one_of
 from sddtorch.engine.workers import serial_torch
 from sddtorch.files import PathLike
 from sddtorch.policies import Policy, learned, with_settings
@@ -34,7 +34,7 @@ from sddtorch.serve.messages import (
     QuoteCall,
     VehicleCall,
 )
-from sddtorch.serve.price_test import MAX_EXPLORE, PriceTest, factor_for, plan_test
+from sddtorch.serve.price_test import DESIGNS, MAX_EXPLORE, PriceTest, factor_for, plan_test
 from sddtorch.serve.recording import Recorder
 from sddtorch.serve.safeguards import safeguarded
 from sddtorch.serve.state import Order, Place, State, Time
@@ -43,7 +43,7 @@ from sddtorch.settings.policy import PriceRules
 from sddtorch.training.checkpoint import plain
 
 # Each call by the name of its method: its fields, and the function that answers it.
-CALLS: dict[str, tuple[type[Call], Callable[..., Any]]] = {
+CALLS: dict[str, tuple[Any, Callable[..., Any]]] = {
     "quote": (QuoteCall, decisions.quote),
     "book": (BookCall, decisions.book),
     "left": (DepartureCall, steps.left),
@@ -74,6 +74,7 @@ class Checkout:
         log: A file to which every quote and outcome is added, for `calibrate` to read as `choices`.
         explore: Test prices that are this share lower or higher, by the key of the `customer`.
         secret: Scrambles those keys. Copies that serve the same customers need the same.
+        design: Of that test: all prices move `together`, or each option's price is `separate`.
 
     Attributes:
         policy: With these limits. `sddtorch.evaluate` of it gives the days that are served.
@@ -90,12 +91,14 @@ class Checkout:
         log: PathLike | None = None,
         explore: float = 0.0,
         secret: str = "",
+        design: str = "together",
     ) -> None:
         self.policy = with_settings(safeguarded(policy, min_on_time, min_share, rules), pricing=pricing)
         self.explore = number("explore", explore, 0, MAX_EXPLORE)
         if not isinstance(secret, str):
             raise InputError("secret must be text.")
         self._secret = secret
+        self.design = one_of("design", design, DESIGNS)
         self._dispatch = Dispatch(self.policy)
         recorder = None if log is None else Recorder(self.policy.scenario, log, secret)
         self._recorder: Recorder | None = None
@@ -182,7 +185,7 @@ class Checkout:
         """How many days the test of prices needs, and what it will cost. This simulates some days."""
         if not self.explore:
             raise InputError("There is no test to plan. Set explore, as in explore=0.15.")
-        return plan_test(self.policy, self.explore)
+        return plan_test(self.policy, self.explore, self.design)
 
     @property
     def model(self) -> str:
@@ -227,7 +230,9 @@ def answer(checkout: Checkout, name: str, fields: object) -> Any:
     recorder = checkout._recorder
     with serial_torch() if torch.get_num_threads() > 1 else nullcontext(), torch.inference_mode():
         if isinstance(call, QuoteCall):
-            factor = factor_for(call.customer, checkout.explore, checkout._secret)
+            factor = factor_for(
+                call.customer, checkout.explore, checkout._secret, checkout.design, dispatch.scenario.options
+            )
             answered = decide(dispatch, call, factor)
             if recorder:
                 recorder.quote(call, answered, factor)

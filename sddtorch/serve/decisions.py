@@ -10,7 +10,6 @@ from sddtorch.earnings import revenue
 from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.policies import Policy, allowed, offer
 from sddtorch.pricing.options import Options
-from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
 from sddtorch.serve.area import Found
@@ -40,7 +39,7 @@ _NOTICEABLE = 0.01  # a fall in an on-time probability
 Refusal = tuple[Reason, str]
 
 
-def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
+def quote(dispatch: Dispatch, call: QuoteCall, factor: float | tuple[float, ...]) -> Quote:
     """`factor` multiplies the policy's prices."""
     scenario = dispatch.scenario
     situation = Situation(dispatch, call.state, call.time, is_present=True)
@@ -87,9 +86,9 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float) -> Quote:
     return Quote(offers, unavailable, _take_up(scenario, prices), situation.overdue)
 
 
-def varied(policy: Policy, options: Options, prices: Tensor, factor: float) -> Tensor:
+def varied(policy: Policy, options: Options, prices: Tensor, factor: float | tuple[float, ...]) -> Tensor:
     """The policy's prices times `factor`, within its rules."""
-    return allowed(policy, options, prices * factor)
+    return allowed(policy, options, prices * prices.new_tensor(factor))
 
 
 def book(dispatch: Dispatch, call: BookCall, least_factor: float) -> Booking:
@@ -231,8 +230,7 @@ def _gains(proposal: Proposal, option: int, worth: float, penalty: float) -> boo
 
 def _asking(policy: Policy, proposal: Proposal, option: int, factor: float) -> float:
     """The least that a quote could now ask for the option; NaN if it would not offer it."""
-    prices = offer(policy, proposal.options) * factor
-    return float(nearest_allowed(prices, policy.settings.rules, len(policy.scenario.slots))[0, option])
+    return float(varied(policy, proposal.options, offer(policy, proposal.options), factor)[0, option])
 
 
 def _confirm(situation: Situation, order: Order) -> Booking:

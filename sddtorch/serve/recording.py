@@ -35,7 +35,7 @@ class Recorder:
         self._failing = False
         self.lost = 0
 
-    def quote(self, call: QuoteCall, quote: Quote, factor: float) -> None:
+    def quote(self, call: QuoteCall, quote: Quote, factor: float | tuple[float, ...]) -> None:
         offers = {each.slot or f"{each.within:g}": self._terms(each) for each in quote.offers}
         with self._writing():
             self._log.quote(to_minutes(self._scenario, call.time), self._customer(call), offers, factor)

@@ -20,6 +20,7 @@ from sddtorch.serve.units import EXACT, time_like, to_minutes
 
 ROUNDING = 1e-6
 _HOPELESS = 0.01  # an on-time probability
+_DELAYS = (15.0, 30.0, 60.0, 120.0)  # minutes
 
 
 class Situation:
@@ -206,6 +207,15 @@ class Situation:
         requests.deadline[:] = requests.deadline[0, option]
         planner.search.prices[:] = max(order.price, self.planner.search.prices[option])
         proposal = planner.propose(self.fleet, requests)
+        if proposal.chosen[0, option] < 0:
+            return False
+        deadline = requests.deadline[0, option]
+        for delay in _DELAYS:  # All places tie for an order that is sure to be late, so ask for a later time.
+            if proposal.reach[0, option] >= _HOPELESS:
+                break
+            requests.deadline[:] = max(deadline, self.now, 0.0) + delay
+            proposal = planner.propose(self.fleet, requests)
+        requests.deadline[:] = deadline
         if proposal.chosen[0, option] < 0 or self.is_full(proposal, option):
             return False
         self.book(planner, proposal, option, order)

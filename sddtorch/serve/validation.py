@@ -112,10 +112,10 @@ def _check_windows(scenario: Scenario, call: Call) -> None:
 
     for index, vehicle in enumerate(call.state.vehicles):
         if is_reversed(vehicle.start, vehicle.end):
-            raise FieldError(f"state.vehicles[{index}].end", f"This is before its start, {vehicle.start}.")
+            raise FieldError(f"state.vehicles[{index}].end", "This is before its start.")
     order = getattr(call, "order", None)
     if order and is_reversed(order.earliest, order.deadline):
-        raise FieldError("order.earliest", f"This is after the order's deadline, {order.deadline}.")
+        raise FieldError("order.earliest", "This is after the order's deadline.")
 
 
 def _named_orders(state: State) -> Iterator[tuple[str, Order]]:

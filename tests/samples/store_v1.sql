@@ -1,6 +1,8 @@
 PRAGMA application_id = 1396982868;
 PRAGMA user_version = 1;
 BEGIN TRANSACTION;
+CREATE TABLE holds (order_id TEXT PRIMARY KEY) WITHOUT ROWID;
+INSERT INTO "holds" VALUES('c');
 CREATE TABLE ledger (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
 INSERT INTO "ledger" VALUES(1,'{"date":"2026-03-02","start":1772431200.0,"clock":1772435700.0,"timezone":"Europe/Helsinki","depot":[],"state":{"vehicles":[{"id":"van","trip":{"since":72.0,"orders":[{"id":"b","place":{"x":3.0,"y":4.0},"deadline":240.0,"price":2.0}],"last_stop":{"x":3.0,"y":4.0}},"planned":[[{"id":"c","place":{"x":3.0,"y":4.0},"deadline":240.0,"price":2.0,"picked":85.0}]],"end":420.0,"capacity":4.0,"planned_end":420.0}],"version":2},"fleet":[{"id":"van","start":null,"end":"15:00:00","capacity":4.0}],"holds":{"c":{"until":1772436300.0,"terms":"{\"deadline\": \"2026-03-02T10:00:00+00:00\", \"id\": \"c\", \"place\": {\"x\": 3.0, \"y\": 4.0}, \"price\": 2.0}"}},"left_over":[]}');
 CREATE TABLE orders (

@@ -218,6 +218,12 @@ def test_the_stored_state_of_version_2_comes_back_whole(city_checkout):
     assert (plan.leave_now, plan.leave_at) == ([], {"van-2": "23:00:00"})
 
 
+def test_the_stored_state_of_version_3_comes_back_whole(city_checkout):
+    stored = json.loads((ROOT / "tests/samples/state_v3.json").read_text())
+    booking = city_checkout.book(stored, "21:10", Order("A-17", Point(1, 1.5), "22:00", 2))
+    assert booking.repeated and adapter(State).dump_python(booking.state, mode="json") == stored
+
+
 def test_the_python_example_of_the_docs_runs_without_the_serve_extra(make_policy, tmp_path):
     from sddtorch import save
 

@@ -98,5 +98,5 @@ def test_a_test_of_present_prices_is_planned_without_serving_or_logging(tmp_path
     monkeypatch.setattr(serve, "_listen", lambda *_: pytest.fail("It went on to bind."))
     settings = [f"scenario={SAMPLES / 'scenario_v1/scenario.yaml'}", f"log={tmp_path / 'offers.jsonl'}"]
     assert main(["serve", *settings, "explore=0.15", "plan=true"]) == 0
-    assert re.search(r"\n *0\.15( +[\d,.]+){5}\n", capsys.readouterr().out)
+    assert re.search(r"\ntogether +0\.15( +[\d,.]+){5}\n", capsys.readouterr().out)
     assert not list(tmp_path.iterdir())

@@ -128,6 +128,10 @@ def test_a_hold_keeps_the_last_place_until_it_is_paid_or_ends(open_shop):
     call("cancel", "09:04", order_id="mine")
     call("hold", "09:04", order=rival, minutes=1)
     assert (call("plan", "09:06")["orders"], statuses(call)) == ([], {"mine": "cancelled"})
+    assert call("cancel", order_id="rival")["repeated"]
+    call("book", order=order("next"))
+    call("left", vehicle_id="van", order_ids=["rival", "next"])  # It was picked, though never paid.
+    assert call("plan")["vehicles"][0]["on_board"] == ["next"]
 
 
 def test_a_day_rolls_over_names_what_is_left_and_takes_orders_in_the_night(open_shop):

@@ -20,6 +20,7 @@ _SCHEMA = (
         id INTEGER PRIMARY KEY, day TEXT NOT NULL, vehicle_id TEXT NOT NULL, order_ids TEXT NOT NULL,
         left_at TEXT NOT NULL, returned_at TEXT)""",
     "CREATE TABLE reports (key TEXT PRIMARY KEY) WITHOUT ROWID",
+    "CREATE TABLE holds (order_id TEXT PRIMARY KEY) WITHOUT ROWID",
     "CREATE INDEX orders_by_day ON orders (day)",
     "CREATE INDEX tours_by_day ON tours (day)",
     "CREATE INDEX tours_by_vehicle ON tours (vehicle_id)",

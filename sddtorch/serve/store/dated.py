@@ -48,7 +48,7 @@ def dated(kind: type, extra: type | None = None) -> type:
         for each in dataclasses.fields(source):
             text = described[each.name].get("description", "")
             text = None if text == get_args(Time)[-1].description else text or None
-            hint = Annotated[_dated_hint(hints[each.name]), Field(description=text)]  # type: ignore[valid-type]
+            hint = Annotated[_dated_hint(hints[each.name]), Field(description=text)]
             default = dataclasses.field(default=each.default, default_factory=each.default_factory)  # type: ignore[call-overload]
             fields[each.name] = each.name, hint, default
     fields.pop("state", None)
@@ -90,8 +90,9 @@ def _fields_with_times(kind: type) -> list[str]:
 def map_times(value: Any, convert: Callable[[Any], Any]) -> Any:
     """A stateless message, or a list of them, with each `Time` in it converted."""
     if isinstance(value, Message):
-        changed = {name: map_times(getattr(value, name), convert) for name in _fields_with_times(type(value))}
-        return type(value)(**vars(value) | changed)
+        kind: type = type(value)
+        changed = {name: map_times(getattr(value, name), convert) for name in _fields_with_times(kind)}
+        return kind(**vars(value) | changed)
     if isinstance(value, list):
         return [map_times(each, convert) for each in value]
     if isinstance(value, dict):

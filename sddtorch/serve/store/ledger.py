@@ -72,12 +72,12 @@ def rolled_over(scenario: Scenario, ledger: Ledger, day: Day, now: float) -> Led
 
 
 def staffed(scenario: Scenario, state: State, fleet: list[Duty], day: Day) -> State:
-    """The state with this fleet. A vehicle that is left out stays, off shift, if it has orders on board."""
+    """The state with this fleet. A vehicle that is left out stays, off shift, if it is away."""
     present = {vehicle.id: vehicle for vehicle in state.vehicles}
     fleet = map_times(fleet, lambda time: day.elapsed(to_minutes(scenario, time)))
     vehicles = [replace(present.pop(duty.id, Vehicle(duty.id)), **vars(duty)) for duty in fleet]
     unassigned = [order for vehicle in present.values() for tour in vehicle.planned for order in tour]
     for vehicle in present.values():
-        if vehicle.trip and vehicle.trip.orders:
+        if vehicle.trip:
             vehicles.append(replace(vehicle, planned=[], start=0.0, end=0.0, planned_end=None))
     return replace(state, vehicles=vehicles, unassigned=state.unassigned + unassigned)

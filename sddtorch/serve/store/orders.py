@@ -40,6 +40,7 @@ def hold(session: Session, request: Any) -> Booking:
         booking = session.ask("book", time, logged=False, order=waiting)
     session.state = booking.state
     if booking.booked:
+        session.db.execute("INSERT OR IGNORE INTO holds VALUES (?)", (name,))
         holds = session.ledger.holds | {name: Hold(until, _terms(request))}
         session.ledger = replace(session.ledger, holds=holds)
     return _as_of_now(session, replace(booking, booked=False, forced=False))
@@ -78,8 +79,8 @@ def cancel(session: Session, request: Any) -> Plan:
         session.end_order(name, "cancelled", session.now)
     elif status == "delivered":
         raise FieldError("order_id", f"{name!r} has been delivered.")
-    elif status is None:
-        raise FieldError("order_id", f"The store has no order {name!r}. If it was held, the hold has ended.")
+    elif status is None and not session.was_held(name):
+        raise FieldError("order_id", f"The store has no order {name!r}.")
     else:
         session.repeated = True
     return session.plan()

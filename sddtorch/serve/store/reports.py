@@ -5,6 +5,7 @@ Each function records what happened, and returns the stateless call's answer if 
 
 import hashlib
 import json
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -80,7 +81,7 @@ def _left(session: Session, request: Any, time: float) -> Plan | None:
         raise FieldError("vehicle_id", f"{vehicle.id!r} has no planned tour with a confirmed order.")
     known = {order.id for order in session.state.orders}
     for index, name in enumerate(taken):
-        if name not in known and not session.status(name):
+        if name not in known and not session.status(name) and not session.was_held(name):
             raise FieldError(f"order_ids[{index}]", f"The store has no order {name!r}.")
     still_open = [name for name in taken if name in known]
     if last and not still_open and taken == last.order_ids:
@@ -94,7 +95,7 @@ def _left(session: Session, request: Any, time: float) -> Plan | None:
         return None
     if vehicle.broken:
         session.apply("returned", time, vehicle_id=vehicle.id)
-    return session.apply("left", time, **session.fields(request) | {"order_ids": still_open})
+    return session.apply("left", time, **session.fields(replace(request, order_ids=still_open)))
 
 
 def _returned(session: Session, request: Any, time: float) -> Plan | None:

@@ -13,9 +13,11 @@ from sddtorch.serve.store.ledger import Ledger
 
 
 class Session:
-    """Attributes:
-    now: A moment.
-    repeated: Whether the store had this call already.
+    """The ledger as the call changes it, and the stateless calls on its state.
+
+    Attributes:
+        now: A moment.
+        repeated: Whether the store had this call already.
     """
 
     def __init__(
@@ -70,6 +72,9 @@ class Session:
         """That of a confirmed order."""
         row = self.db.execute("SELECT status FROM orders WHERE id = ?", (order_id,)).fetchone()
         return row and row[0]
+
+    def was_held(self, order_id: str) -> bool:
+        return bool(self.db.execute("SELECT 1 FROM holds WHERE order_id = ?", (order_id,)).fetchone())
 
     def end_order(self, order_id: str, status: str, moment: float) -> None:
         values = status, self.iso(moment), order_id
