@@ -38,7 +38,7 @@ def add_days(path: Path, days: int) -> None:
             ((f"{day}-{n}", day, NOW, NOW, NOW, "x" * 120) for day in earlier for n in range(500)),
         )
         db.executemany(
-            "INSERT INTO tours VALUES (NULL, ?, ?, '[]', ?, ?)",
+            "INSERT INTO tours VALUES (NULL, ?, ?, '[]', ?, ?, 0)",
             ((day, f"van-{n % 10}", NOW, NOW) for day in earlier for n in range(100)),
         )
         db.executemany("INSERT INTO reports VALUES (hex(randomblob(12)))", [()] * (700 * days))

@@ -114,6 +114,29 @@ def test_reports_that_overtake_each_other_give_the_tours_as_driven(open_shop):
     assert [(each["id"], each["status"]) for each in call("plan", "09:28")["orders"]] == [("c", "on_board")]
 
 
+def test_a_return_that_overtakes_its_own_departure_leaves_the_vehicle_free(open_shop):
+    call = open_shop()
+    call("book", "09:00", order=order("a"))
+    call("returned", "09:24", vehicle_id="van-1")
+    call("left", "09:00", now=at("09:25"), vehicle_id="van-1", order_ids=["a"])
+    call("delivered", "09:12", order_id="a")
+    assert tours(call) == [("van-1", ["a"], at("09:00"), at("09:24"))]
+    assert call("plan", "09:30")["vehicles"][0]["status"] == "at_depot"
+
+
+def test_a_fast_clock_still_puts_its_own_reports_in_order(open_shop):
+    call = open_shop()
+    for name in "abc":
+        call("book", "09:00", order=order(name))
+    call("returned", "10:24", now=at("09:25"), vehicle_id="van-1")
+    call("left", "10:00", now=at("09:26"), vehicle_id="van-1", order_ids=["a"])
+    call("left", "10:30", now=at("09:30"), vehicle_id="van-1", order_ids=["b"])
+    call("left", "10:55", now=at("09:55"), vehicle_id="van-1", order_ids=["c", "a"])
+    call("delivered", "11:07", now=at("10:07"), order_id="c")
+    call("returned", "10:54", now=at("10:08"), vehicle_id="van-1")
+    assert [returned for *_, returned in tours(call)] == [at("09:26"), at("09:55"), None]
+
+
 def test_a_hold_keeps_the_last_place_until_it_is_paid_or_ends(open_shop):
     call = open_shop()
     call("fleet", "09:00", vehicles=[{"id": "van", "capacity": 1}])

@@ -18,7 +18,7 @@ _SCHEMA = (
         price REAL NOT NULL, booked_at TEXT NOT NULL, ended_at TEXT, terms TEXT NOT NULL)""",
     """CREATE TABLE tours (
         id INTEGER PRIMARY KEY, day TEXT NOT NULL, vehicle_id TEXT NOT NULL, order_ids TEXT NOT NULL,
-        left_at TEXT NOT NULL, returned_at TEXT)""",
+        left_at TEXT NOT NULL, returned_at TEXT, stamp REAL NOT NULL)""",
     "CREATE TABLE reports (key TEXT PRIMARY KEY) WITHOUT ROWID",
     "CREATE TABLE holds (order_id TEXT PRIMARY KEY) WITHOUT ROWID",
     "CREATE INDEX orders_by_day ON orders (day)",

@@ -32,6 +32,7 @@ class Ledger(Message):
     fleet: list[Duty] | None = None  # the usual one, with clock times; None for the scenario's
     holds: dict[str, Hold] = field(default_factory=dict)
     left_over: list[str] = field(default_factory=list)
+    early_returns: dict[str, float] = field(default_factory=dict)  # stamps; see `reports`
 
 
 def usual_fleet(scenario: Scenario, fleet: list[Duty] | None) -> list[Duty]:
@@ -68,7 +69,7 @@ def rolled_over(scenario: Scenario, ledger: Ledger, day: Day, now: float) -> Led
     state = staffed(
         scenario, replace(ledger.state, vehicles=vehicles), usual_fleet(scenario, ledger.fleet), day
     )
-    return replace(ledger, state=state, left_over=[order.id for order in state.orders])
+    return replace(ledger, state=state, left_over=[order.id for order in state.orders], early_returns={})
 
 
 def staffed(scenario: Scenario, state: State, fleet: list[Duty], day: Day) -> State:

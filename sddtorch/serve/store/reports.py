@@ -1,10 +1,13 @@
 """Drivers' reports, which may be late, doubled, out of turn or stamped by a wrong clock.
 
 Each function records what happened, and returns the stateless call's answer if the state had to change.
+A report's `time` is never in the future. Its stamp is the time by the driver's own clock, which may be wrong
+but puts one driver's reports in order.
 """
 
 import hashlib
 import json
+import math
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -21,10 +24,11 @@ class _Tour(NamedTuple):
     order_ids: list[str]
     left: float
     returned: float | None
+    stamp: float  # of the departure
 
 
 def report(session: Session, name: str, request: Any) -> Plan:
-    time = min(request.time.timestamp(), session.now) if request.time else session.now
+    time = min(_stamp(session, request), session.now)
     plan = None
     if _is_known(session, name, request):
         session.repeated = True
@@ -40,6 +44,10 @@ def report(session: Session, name: str, request: Any) -> Plan:
             for tour in _last_tours(session, request.vehicle_id)[:1]:
                 _end_tour(session, tour, time)
     return plan if plan and time == session.now else session.plan()
+
+
+def _stamp(session: Session, request: Any) -> float:
+    return request.time.timestamp() if request.time else session.now
 
 
 def _is_known(session: Session, name: str, request: Any) -> bool:
@@ -87,11 +95,17 @@ def _left(session: Session, request: Any, time: float) -> Plan | None:
     if last and not still_open and taken == last.order_ids:
         session.repeated = True
         return None
+    early_returns = dict(session.ledger.early_returns)
+    returned = early_returns.pop(vehicle.id, None)
+    session.ledger = replace(session.ledger, early_returns=early_returns)
+    stamp = _stamp(session, request)
+    is_over = returned is not None and (last.stamp if last else -math.inf) <= stamp < returned
     if last and still_open:  # It cannot have left before its last tour, whatever its clock says.
         time = max(time, last.returned or last.left)
-    values = str(session.day.date), vehicle.id, json.dumps(taken), session.iso(time)
-    session.db.execute("INSERT INTO tours VALUES (NULL, ?, ?, ?, ?, NULL)", values)
-    if not still_open:
+    returned_at = session.iso(max(time, min(returned, session.now))) if returned and is_over else None
+    values = str(session.day.date), vehicle.id, json.dumps(taken), session.iso(time), returned_at, stamp
+    session.db.execute("INSERT INTO tours VALUES (NULL, ?, ?, ?, ?, ?, ?)", values)
+    if is_over or not still_open:
         return None
     if vehicle.broken:
         session.apply("returned", time, vehicle_id=vehicle.id)
@@ -102,15 +116,22 @@ def _returned(session: Session, request: Any, time: float) -> Plan | None:
     vehicle = _vehicle(session, request)
     trip = vehicle.trip
     last, before, *_ = *_last_tours(session, vehicle.id), None, None
-    if trip and last and before and before.returned is None:
-        has_just_left = bool(trip.orders) and trip.last_stop is None
-        if time < last.left or has_just_left:  # The report of the next departure overtook this one.
+    stamp = _stamp(session, request)
+    if last and before and before.returned is None:
+        has_just_left = trip and trip.orders and trip.last_stop is None
+        if stamp <= last.stamp or has_just_left:  # The report of the next departure overtook this one.
             _end_tour(session, before, min(time, last.left))
             return None
     if last:
         _end_tour(session, last, time)
     if not (trip or vehicle.broken):
         session.repeated = not last or last.returned is not None
+        if session.repeated and (
+            request.time or request.report_id
+        ):  # It is new, so it overtook its departure.
+            session.repeated = False
+            early_returns = session.ledger.early_returns | {vehicle.id: stamp}
+            session.ledger = replace(session.ledger, early_returns=early_returns)
         return None
     if trip:
         time = max(time, session.day.moment(float(trip.since)) + 1e-6)
@@ -126,12 +147,11 @@ def _vehicle(session: Session, request: Any) -> Vehicle:
 
 def _last_tours(session: Session, vehicle_id: str) -> list[_Tour]:
     """The last two, latest first."""
-    query = (
-        "SELECT id, order_ids, left_at, returned_at FROM tours WHERE vehicle_id = ? ORDER BY id DESC LIMIT 2"
-    )
+    query = "SELECT id, order_ids, left_at, returned_at, stamp FROM tours "
+        "WHERE vehicle_id = ? ORDER BY id DESC LIMIT 2"
     return [
-        _Tour(number, json.loads(ids), _moment(left), returned and _moment(returned))
-        for number, ids, left, returned in session.db.execute(query, (vehicle_id,))
+        _Tour(number, json.loads(ids), _moment(left), returned and _moment(returned), stamp)
+        for number, ids, left, returned, stamp in session.db.execute(query, (vehicle_id,))
     ]
 
 
