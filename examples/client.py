@@ -21,7 +21,6 @@ from typing import Any
 from urllib.parse import urlsplit
 
 Json = dict[str, Any]
-DEPOT = {"x": 0.0, "y": 0.0}
 RETRY_SECONDS = (0.1, 0.5, 2.0)
 
 
@@ -31,6 +30,7 @@ class Shop:
     def __init__(self, url: str, vehicle_ids: list[str], token: str | None = None) -> None:
         self.state: Json = {"vehicles": [{"id": name} for name in vehicle_ids]}
         self.leave_at: dict[str, float] = {}  # Set a timer for each, and call `leave` when it rings.
+        self.set_out_at: dict[str, Json] = {}  # With several origins: likewise, for `set_out`.
         self.address = urlsplit(url).netloc
         self.lock = threading.Lock()  # Calls that change the state take turns.
         self.headers = {"Content-Type": "application/json"}
@@ -38,12 +38,15 @@ class Shop:
             self.headers["Authorization"] = f"Bearer {token}"
 
     def quote(self, time: float, place: Json, **details: Any) -> list[Json]:
-        """The offers to show a customer. `details` are any of size, margin, basket and customer."""
+        """The offers to show a customer. `details` are any further fields of a quote, such as size."""
         return self._post("/quote", self.state, time=time, place=place, **details)["offers"]
 
     def book(self, time: float, order: Json | None, customer: str | None = None) -> bool:
         """Pass on the customer's decision, also if it was to take nothing. True if an order was booked."""
         return self._update("/book", time, order=order, customer=customer)["booked"]
+
+    def set_out(self, time: float, vehicle_id: str, place: Json) -> None:
+        self._update("/set_out", time, vehicle_id=vehicle_id, place=place)
 
     def leave(self, time: float, vehicle_id: str, order_ids: list[str] | None = None) -> None:
         """`order_ids` are what the driver took. By default, the tour that is planned now."""
@@ -63,6 +66,7 @@ class Shop:
                 plan = self._post("/left", plan["state"], time=time, vehicle_id=plan["leave_now"][0])
             # The state changes only after every step has succeeded, so a call that failed can be repeated.
             self.state, self.leave_at = plan["state"], plan["leave_at"]
+            self.set_out_at = plan.get("set_out", {})
         return answer
 
     def _post(self, path: str, state: Json, **fields: Any) -> Json:
@@ -97,6 +101,11 @@ def drive_day(
         customer = f"{name}-{number}"
         place = dict(zip("xy", day.place[number], strict=True))
         goods = {"size": day.size[number], "margin": day.margin[number], "basket": day.basket[number]}
+        if not scenario.has_one_depot or scenario.picking_cv:
+            goods |= {
+                "origin": dict(zip("xy", day.origin[number], strict=True)),
+                "picked": day.picked[number],
+            }
         offered.append(shop.quote(time, place, customer=customer, **goods))
         order = None
         by_option = {option_of(offer, scenario): offer for offer in offered[-1]}
@@ -120,27 +129,32 @@ def drive_until(until: float, shop: Shop, scenario: Any, day: Any) -> float:
     """Report what the drivers do up to a time, and return what their deliveries earn."""
     revenue = 0.0
     while True:
-        trips = {each["id"]: each["trip"] for each in shop.state["vehicles"] if each.get("trip")}
-        due = shop.leave_at | {name: next_arrival(trip, scenario, day) for name, trip in trips.items()}
+        away = {each["id"]: each for each in shop.state["vehicles"] if each.get("trip")}
+        due = shop.leave_at | {name: deadhead["time"] for name, deadhead in shop.set_out_at.items()}
+        due |= {name: next_arrival(vehicle, scenario, day) for name, vehicle in away.items()}
         if not due or min(due.values()) > until:
             return revenue
         name, time = min(due.items(), key=lambda item: item[1])
-        if name not in trips:
+        if name in shop.set_out_at:
+            shop.set_out(time, name, shop.set_out_at[name]["place"])
+        elif name not in away:
             shop.leave(time, name)
-        elif orders := trips[name]["orders"]:
+        elif orders := away[name]["trip"]["orders"]:
             revenue += orders[0]["price"] if time <= orders[0]["deadline"] else -scenario.penalty
             shop.delivered(time, orders[0]["id"])
         else:
             shop.returned(time, name)
 
 
-def next_arrival(trip: Json, scenario: Any, day: Any) -> float:
+def next_arrival(vehicle: Json, scenario: Any, day: Any) -> float:
     """When the leg under way ends."""
-    start = trip["last_stop"] or DEPOT
-    end = trip["orders"][0]["place"] if trip["orders"] else DEPOT
-    leaves = trip.get("waits_until", trip["since"]) + (
-        scenario.service if trip["last_stop"] else scenario.loading
-    )
+    trip = vehicle["trip"]
+    base = vehicle.get("base") or dict(zip("xy", scenario.origins[0], strict=True))
+    start = trip["last_stop"] or vehicle.get("at", base)
+    end = trip["orders"][0]["place"] if trip["orders"] else trip.get("to", base)
+    leaves = trip.get("waits_until", trip["since"])
+    if "to" not in trip:
+        leaves += scenario.service if trip["last_stop"] else scenario.loading
     return day.arrival(leaves, (start["x"], start["y"]), (end["x"], end["y"]))
 
 

@@ -123,10 +123,10 @@ def test_every_field_of_a_scenario_is_written_and_read_back(tmp_path):
         margin_rate=0.3,
         cost_per_busy_hour=1,
         cost_per_order_hour=2,
-        origins=((0.5, 1), (-1, 0.25)),
+        origins=scenario.roads.sites[1:],
         picking_cv=0.2,
         returns=False,
-        roster=(Shift(1, 0, 660, base=(1, -1)),),
+        roster=(Shift(1, 0, 660, base=(0, 0)),),
     )
     assert load_scenario(write_scenario(scenario, tmp_path)) == scenario
     keys = yaml.safe_load((tmp_path / "scenario.yaml").read_text("utf-8"))

@@ -95,6 +95,11 @@ class Record(NamedTuple):
         return np.maximum(delivery["returned"] - delivery["departed"], 0.0) + delivery["approach"]
 
     @property
+    def minutes_to_delivery(self) -> np.ndarray:
+        """[requests] from the request until the arrival, or until its slot opens; 0 where not accepted."""
+        return (np.maximum(self.delivery["arrival"], self.earliest) - self.days.time) * self.accepted
+
+    @property
     def waited(self) -> np.ndarray:
         """[requests] minutes from the request to the arrival, for delivered orders with deadlines; else 0."""
         has_deadline = self.accepted & (self.choice < len(self.scenario.deadlines))

@@ -236,12 +236,18 @@ def _sums(record: Record) -> np.ndarray:
     scenario = record.scenario
     accepted = record.accepted
     time = record.days.time
-    minutes = np.maximum(record.delivery["arrival"], record.earliest) - time
     counted = time[accepted] if scenario.orders_are == "sales" else time
     by_hour = np.bincount(((scenario.shift_start + counted) // 60 % 24).astype(int), minlength=24)
     late = accepted & ~record.served
     return np.array(
-        [len(time), accepted.sum(), minutes[accepted].sum(), late.sum(), record.price.sum(), *by_hour]
+        [
+            len(time),
+            accepted.sum(),
+            record.minutes_to_delivery.sum(),
+            late.sum(),
+            record.price.sum(),
+            *by_hour,
+        ]
     )
 
 

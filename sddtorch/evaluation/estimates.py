@@ -24,7 +24,9 @@ class Estimate(NamedTuple):
 
     def plain(self) -> dict[str, float | None]:
         """For JSON, which has no NaN."""
-        return {"mean": self.mean, "se": None if math.isnan(self.se) else self.se}
+        return {
+            name: None if math.isnan(each) else each for name, each in (("mean", self.mean), ("se", self.se))
+        }
 
 
 def daily_mean(values: np.ndarray, real_days: int = 0) -> Estimate:
@@ -34,6 +36,14 @@ def daily_mean(values: np.ndarray, real_days: int = 0) -> Estimate:
     if real_days:
         influence = np.bincount(np.arange(len(values)) % real_days, influence)
     return _estimate(mean, influence)
+
+
+def mean_per(tops: np.ndarray, bottoms: np.ndarray, real_days: int = 0) -> Estimate:
+    """The ratio of the sums of two [days] values, with its error by the delta method. NaN over nothing."""
+    if not bottoms.any():
+        return Estimate(math.nan, math.nan, len(tops))
+    ratio = tops.sum() / bottoms.sum()
+    return daily_mean(ratio + (tops - ratio * bottoms) / bottoms.mean(), real_days)
 
 
 def ratio_gap(tops: np.ndarray, bottoms: np.ndarray) -> Estimate:

@@ -7,7 +7,7 @@ from functools import cached_property
 from sddtorch.checks import one_of
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.books import Comparison
-from sddtorch.evaluation.estimates import Estimate, daily_mean
+from sddtorch.evaluation.estimates import Estimate, daily_mean, mean_per
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.routed import routes_alike
 from sddtorch.policies import learned
@@ -79,6 +79,10 @@ class Findings:
             others = self.outcomes[one_of("The policy's name", less, self.names)].column(metric)
             values = values[: len(others)] - others[: len(values)]  # on the days that both have run
         return daily_mean(values, self.real_days)
+
+    def minutes_to_delivery(self, name: str) -> Estimate:
+        outcome = self.outcomes[name]
+        return mean_per(outcome.minutes, outcome.column("accepted"), self.real_days)
 
     def gain(self, over: str) -> Estimate:
         return self.estimate(self.name, less=over)

@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     policy: Policy
     role: Role
     totals: np.ndarray  # [days, METRICS]
+    minutes: np.ndarray  # [days] to delivery, summed over the orders
     summary: Summary
     sides: Groups  # [independent units, 2] near and far requests
     paid: Paid
@@ -40,6 +41,7 @@ class Outcome(NamedTuple):
 
 class _Batch(NamedTuple):
     totals: np.ndarray
+    minutes: np.ndarray
     summary: Summary
     sides: Groups  # [days, 2]
     paid: Paid
@@ -62,6 +64,7 @@ def play(
     units = min(days, logged_days(scenario) or _UNITS)
     reduce = functools.partial(_reduce, Bins.of(scenario), trace is not None)
     totals = np.empty((days, len(METRICS)))
+    minutes = np.empty(days)
     sides = Groups(*np.zeros((len(Groups._fields), units, 2)))
     attainable = 0.0
     done = 0
@@ -77,6 +80,7 @@ def play(
             used = used.plus(batch.usage) if used and batch.usage else None
         numbers = np.arange(done, done + len(batch.totals))
         totals[numbers] = batch.totals
+        minutes[numbers] = batch.minutes
         attainable += batch.attainable
         for sums, daily in zip(sides, batch.sides, strict=True):
             np.add.at(sums, numbers % units, daily)
@@ -84,7 +88,7 @@ def play(
             trace.add(batch.traced, done)
         done += len(numbers)
         advance(len(numbers))
-    return Outcome(*contender, totals, summary, sides, paid, used, attainable, *shown)
+    return Outcome(*contender, totals, minutes, summary, sides, paid, used, attainable, *shown)
 
 
 def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Batch:
@@ -93,6 +97,7 @@ def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Batch:
     is_replay = scenario.held_out is not None
     return _Batch(
         record.totals(),
+        record.by_day(record.minutes_to_delivery),
         *summarise(record, bins),
         Paid.of(record),
         usage(record) if scenario.has_limits or scenario.counts_profit else None,

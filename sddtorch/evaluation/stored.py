@@ -21,7 +21,8 @@ VERSION = 3  # Each version only adds keys.
 
 def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
     def metrics(name: str, less: str | None = None) -> dict[str, Any]:
-        return {metric: findings.estimate(name, metric, less).plain() for metric in METRICS}
+        found = {metric: findings.estimate(name, metric, less).plain() for metric in METRICS}
+        return found if less else found | {"minutes_to_delivery": findings.minutes_to_delivery(name).plain()}
 
     subject = findings.name
     content = {

@@ -262,7 +262,7 @@ class Scenario:
     def has_running_costs(self) -> bool:
         return bool(self.cost_per_km or self.cost_per_busy_hour)
 
-    @property
+    @functools.cached_property
     def has_one_depot(self) -> bool:
         """Whether every tour starts and ends at (0, 0), as in the paper."""
         bases = {shift.base or DEPOT for shift in self.roster or ()}

@@ -122,6 +122,12 @@ def _tree(origins: tuple[Point, ...]) -> Any:
     return KDTree(origins)
 
 
+def has_logged_origins(scenario: Any) -> bool:
+    """Whether the origins of a scenario's orders come from a log, and are not just the nearest."""
+    places = scenario.area.places
+    return len(scenario.origins) > 1 and places is not None and places.rows[:, PICKUP_COLUMNS].size > 0
+
+
 def origins_of(scenario: Any, customers: np.ndarray) -> np.ndarray:
     """[rows, 2] for rows of `Area.places`: the origin nearest to the logged one, or else to the customer."""
     logged = customers[:, PICKUP_COLUMNS]

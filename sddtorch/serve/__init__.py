@@ -7,6 +7,7 @@ from sddtorch.files import PathLike
 from sddtorch.serve.checkout import Checkout
 from sddtorch.serve.messages import (
     Booking,
+    Deadhead,
     Offer,
     OrderPlan,
     Overview,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Booking",
     "Checkout",
+    "Deadhead",
     "Location",
     "Offer",
     "Order",

@@ -32,6 +32,7 @@ from sddtorch.serve.messages import (
     PositionCall,
     Quote,
     QuoteCall,
+    SetOutCall,
     VehicleCall,
 )
 from sddtorch.serve.price_test import DESIGNS, MAX_EXPLORE, PriceTest, factor_for, plan_test
@@ -46,6 +47,7 @@ from sddtorch.training.checkpoint import plain
 CALLS: dict[str, tuple[Any, Callable[..., Any]]] = {
     "quote": (QuoteCall, decisions.quote),
     "book": (BookCall, decisions.book),
+    "set_out": (SetOutCall, steps.set_out),
     "left": (DepartureCall, steps.left),
     "delivered": (DeliveryCall, steps.delivered),
     "returned": (VehicleCall, steps.returned),
@@ -115,9 +117,11 @@ class Checkout:
         margin: float | None = None,
         basket: float | None = None,
         customer: str | None = None,
+        origin: Place | None = None,
+        picked: Time | None = None,
     ) -> Quote:
         """What to offer a customer at `place`. A quote reserves nothing."""
-        goods = {"size": size, "margin": margin, "basket": basket}
+        goods = {"size": size, "margin": margin, "basket": basket, "origin": origin, "picked": picked}
         return self._call("quote", state=state, time=time, place=place, customer=customer, **goods)
 
     def book(
@@ -136,6 +140,10 @@ class Checkout:
         """
         return self._call("book", state=state, time=time, order=order, customer=customer, force=force)
 
+    def set_out(self, state: State, time: Time, vehicle_id: str, place: Place | None = None) -> Plan:
+        """With several origins: a vehicle set out, empty, for an origin or its base. `returned` ends that."""
+        return self._call("set_out", state=state, time=time, vehicle_id=vehicle_id, place=place)
+
     def left(self, state: State, time: Time, vehicle_id: str, order_ids: list[str] | None = None) -> Plan:
         """A vehicle began to load a tour, which is fixed from now on.
 
@@ -152,7 +160,7 @@ class Checkout:
         return self._call("failed", state=state, time=time, order_id=order_id)
 
     def returned(self, state: State, time: Time, vehicle_id: str) -> Plan:
-        """A vehicle is back at the depot, or repaired. Orders still on board become its next tour."""
+        """A vehicle is back, or where it set out for, or repaired. Orders on board become its next tour."""
         return self._call("returned", state=state, time=time, vehicle_id=vehicle_id)
 
     def located(self, state: State, time: Time, vehicle_id: str, place: Place) -> Plan:
@@ -242,7 +250,7 @@ def answer(checkout: Checkout, name: str, fields: object) -> Any:
                 recorder.outcome(call, answered)
         else:
             answered = decide(dispatch, call)
-    return replace(answered, warnings=warnings) if warnings else answered
+    return replace(answered, warnings=warnings + answered.warnings) if warnings else answered
 
 
 def for_store(checkout: Checkout, scenario: Scenario, logged: bool = True) -> Checkout:

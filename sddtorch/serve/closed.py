@@ -12,7 +12,8 @@ Outcome = Literal["delivered", "cancelled", "failed"]
 
 def fingerprint(order: Order) -> str:
     """A short hash of the order as its customer gave it, without what `book` fills in."""
-    return hashlib.blake2b(adapter(Order).dump_json(replace(order, picked=None)), digest_size=8).hexdigest()
+    terms = adapter(Order).dump_json(replace(order, picked=None, origin=None))
+    return hashlib.blake2b(terms, digest_size=8).hexdigest()
 
 
 def with_closed(state: State, order: Order, outcome: Outcome) -> State:

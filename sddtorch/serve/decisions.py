@@ -12,6 +12,7 @@ from sddtorch.policies import Policy, allowed, offer
 from sddtorch.pricing.options import Options
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
+from sddtorch.scenario.origins import has_logged_origins
 from sddtorch.serve.area import Found
 from sddtorch.serve.arrivals import forecast_orders, offered_arrivals
 from sddtorch.serve.closed import fingerprint, outcome_of
@@ -28,6 +29,7 @@ from sddtorch.serve.messages import (
     Reason,
     Unavailable,
 )
+from sddtorch.serve.origins import origin_of
 from sddtorch.serve.situation import ROUNDING, Situation
 from sddtorch.serve.state import MAX_ORDERS, Order
 from sddtorch.serve.units import to_minutes
@@ -35,6 +37,7 @@ from sddtorch.serve.validation import FieldError
 
 _LIKELY = 0.5  # A quote that the policy would not repeat is honoured only from this on-time probability up.
 _NOTICEABLE = 0.01  # a fall in an on-time probability
+_NO_ORIGIN = "The call names no origin, so the nearest is assumed. In the order log, each order had its own."
 
 Refusal = tuple[Reason, str]
 
@@ -42,15 +45,13 @@ Refusal = tuple[Reason, str]
 def quote(dispatch: Dispatch, call: QuoteCall, factor: float | tuple[float, ...]) -> Quote:
     """`factor` multiplies the policy's prices."""
     scenario = dispatch.scenario
-    situation = Situation(dispatch, call.state, call.time, is_present=True)
+    situation = Situation(dispatch, call.state, call.time, call, is_present=True)
     now = situation.now
     menu: list[tuple[float, str | None]] = [(within, None) for within in scenario.deadlines]
     menu += [(end - now, name) for (_, end), name in zip(scenario.slots, dispatch.slots, strict=True)]
     place = dispatch.area.find(call.place)
     goods = dispatch.goods(call.basket, call.margin, call.size)
-    refusal = (
-        _refusal("closed") if now > scenario.last_order else _obstacle(situation, call, place, call.size)
-    )
+    refusal = _refusal("closed") if now > scenario.last_order else _obstacle(situation, call, place, call)
     if refusal:
         return Quote(
             [], [Unavailable(within, *refusal, slot) for within, slot in menu], 0.0, situation.overdue
@@ -58,7 +59,7 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float | tuple[float, ...]
 
     situation.reassign(unassigned=False)  # Those have just failed to fit, and may be many.
     planner = situation.planner
-    proposal = planner.propose(situation.fleet, situation.requests(place, goods))
+    proposal = planner.propose(situation.fleet, situation.requests(place, goods, call))
     options = proposal.options
     asked = offer(dispatch.unfiltered, options)
     shown = varied(dispatch.policy, options, asked, factor)
@@ -83,7 +84,8 @@ def quote(dispatch: Dispatch, call: QuoteCall, factor: float | tuple[float, ...]
         offers.append(
             Offer(within, deadline, prices[option], on_time[option], arrival, cost[option], slot, earliest)
         )
-    return Quote(offers, unavailable, _take_up(scenario, prices), situation.overdue)
+    warnings = [_NO_ORIGIN] if call.origin is None and has_logged_origins(scenario) else []
+    return Quote(offers, unavailable, _take_up(scenario, prices), situation.overdue, warnings)
 
 
 def varied(policy: Policy, options: Options, prices: Tensor, factor: float | tuple[float, ...]) -> Tensor:
@@ -103,7 +105,9 @@ def book(dispatch: Dispatch, call: BookCall, least_factor: float) -> Booking:
         return repeat
     place = dispatch.area.find(order.place)
     order = dispatch.picked_from(order, call.time) if order.picked is None else order
-    refusal = _obstacle(situation, call, place, order.size)
+    if len(dispatch.scenario.origins) > 1:
+        order = replace(order, origin=origin_of(dispatch.scenario, order.place, order.origin))
+    refusal = _obstacle(situation, call, place, order)
     if not refusal:
         situation.reassign()
         if not (reason := _insert(situation, order, least_factor)):
@@ -150,14 +154,18 @@ def _refusal(reason: Reason) -> Refusal:
     return reason, EXPLANATIONS[reason]
 
 
-def _obstacle(situation: Situation, call: Call, place: Found, size: float | None) -> Refusal | None:
+def _obstacle(situation: Situation, call: Call, place: Found, asked: Order | QuoteCall) -> Refusal | None:
     """Why no option at all can be taken, if so."""
     dispatch = situation.dispatch
     if place.refusal:
         return place.refusal
+    if asked.origin and (refusal := dispatch.area.find(asked.origin).refusal):
+        return refusal[0], refusal[1].replace("The place", "The origin")
     if not situation.vehicles:
         return _refusal("no_vehicle")
-    if (dispatch.size if size is None else size) > max(situation.fleet.vehicles["capacity"][0].tolist()):
+    if (dispatch.size if asked.size is None else asked.size) > max(
+        situation.fleet.vehicles["capacity"][0].tolist()
+    ):
         return _refusal("too_large")
     return _refusal("full") if len(call.state.orders) >= MAX_ORDERS else None
 
@@ -187,7 +195,7 @@ def _lacks_only_room(situation: Situation, planner: Planner, proposal: Proposal,
     is_cramped &= vehicles["capacity"] < np.inf
     if not is_cramped.any():
         return False
-    ends = np.concatenate([np.zeros((1, 2)), requests.place])
+    ends = np.concatenate([requests.origin, requests.place])
     out, home = measure_legs(scenario.travel, scenario.roads, ends, ends[::-1])[0]
     arrival = np.maximum(vehicles["back"], requests.picked[0]) + scenario.loading + out
     back = np.maximum(arrival, requests.earliest[option]) + scenario.service + home

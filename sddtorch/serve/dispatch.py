@@ -13,7 +13,7 @@ from sddtorch.scenario.area import GOODS
 from sddtorch.scenario.clock import clock
 from sddtorch.scenario.goods import Goods
 from sddtorch.serve.area import ServiceArea
-from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle
+from sddtorch.serve.state import MAX_STOPS, Order, Point, State, Time, Vehicle
 from sddtorch.serve.units import time_like, to_minutes
 
 
@@ -57,7 +57,9 @@ class Dispatch:
             planner = Planner(facing(self.policy, scenario), general=general)
             belief = planner.belief
             planner.belief = belief._replace(
-                slots=belief.slots or needs.slots, picking=belief.picking or needs.picking
+                slots=belief.slots or needs.slots,
+                picking=belief.picking or needs.picking,
+                one_depot=self.scenario.has_one_depot,
             )
             self._planners[needs] = planner
         return self._planners[needs]
@@ -124,6 +126,8 @@ class Dispatch:
             vehicle = replace(vehicle, start=time_like(self.scenario, like, min(shift.start, end)))
         if vehicle.end is None:
             vehicle = replace(vehicle, end=time_like(self.scenario, like, max(shift.end, start)))
+        if shift.base and not vehicle.base:
+            vehicle = replace(vehicle, base=Point(*shift.base))
         return vehicle if vehicle.capacity is not None else replace(vehicle, capacity=shift.capacity)
 
 

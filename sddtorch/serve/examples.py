@@ -15,6 +15,7 @@ from sddtorch.serve.messages import (
     DepartureCall,
     PositionCall,
     QuoteCall,
+    SetOutCall,
     VehicleCall,
 )
 from sddtorch.serve.state import Location, Order, Place, Point, State, Time, Trip, Vehicle
@@ -52,6 +53,7 @@ def example_calls(scenario: Scenario) -> dict[str, Call]:
     return {
         "quote": QuoteCall(state, time(0), booked.place),
         "book": BookCall(state, time(0), booked),
+        "set_out": SetOutCall(State([replace(idle, planned=[[booked]])]), time(0), "van-2"),
         "left": DepartureCall(State([replace(idle, planned=[[booked]])]), time(0), "van-2", ["A-19"]),
         "delivered": DeliveryCall(state, time(0), "A-17"),
         "returned": VehicleCall(

@@ -40,7 +40,7 @@ Reason = Literal[
     "cancelled",
     "failed",
 ]
-VehicleStatus = Literal["at_depot", "away", "on_break", "off_shift", "overdue", "broken"]
+VehicleStatus = Literal["at_depot", "waiting", "away", "on_break", "off_shift", "overdue", "broken"]
 
 EXPLANATIONS: dict[Reason, str] = {
     "closed": "The time for the day's last order has passed.",
@@ -83,6 +83,10 @@ class QuoteCall(Call):
     """The value of those goods, for prices that depend on it."""
     customer: Customer | None = None
     """A key that stays the same when this customer asks again. The log and exploring go by it."""
+    origin: Annotated[Place | None, UNLESS_NONE] = None
+    """As in an `Order`."""
+    picked: Annotated[Time | None, UNLESS_NONE] = None
+    """When the order can be loaded. By default, after the scenario's mean minutes of picking."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,14 @@ class DepartureCall(VehicleCall):
 
     order_ids: Annotated[list[Id], Field(min_length=1, max_length=MAX_STOPS)] | None = None
     """What it took, in the order of delivery. By default, the first tour that is now planned for it."""
+
+
+@dataclass(frozen=True)
+class SetOutCall(VehicleCall):
+    """A vehicle set out, empty, at `time`."""
+
+    place: Place | None = None
+    """The origin or base that it drives to. By default, the one that is now planned for it."""
 
 
 @dataclass(frozen=True)
@@ -176,6 +188,14 @@ class Quote(Message):
 
 
 @dataclass(frozen=True)
+class Deadhead(Message):
+    """When a vehicle should set out, empty, and for which origin or base."""
+
+    time: Time
+    place: Place
+
+
+@dataclass(frozen=True)
 class Plan(Message):
     """The state to keep, and what to do now."""
 
@@ -184,6 +204,8 @@ class Plan(Message):
     """The ids of the vehicles that should start to load their first planned tour."""
     leave_at: dict[str, Time] = field(default_factory=dict, kw_only=True)
     """When each other vehicle at the depot with a plan should. It holds until the next plan."""
+    set_out: Annotated[dict[str, Deadhead], UNLESS_EMPTY] = field(default_factory=dict, kw_only=True)
+    """With several origins: the vehicles that must first drive elsewhere. It holds until the next plan."""
     overdue: list[str] = field(default_factory=list, kw_only=True)
     """The ids of the vehicles that are not relied on: silent for too long, or with a clock far ahead."""
     warnings: Annotated[list[str], UNLESS_EMPTY] = field(default_factory=list, kw_only=True)

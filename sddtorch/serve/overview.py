@@ -45,7 +45,8 @@ def _status(situation: Situation, vehicle: Vehicle) -> VehicleStatus:
     if vehicle.trip:
         return "away"
     start, end = situation.dispatch.shift(vehicle)
-    return "at_depot" if start <= situation.now < end else "off_shift"
+    standing: VehicleStatus = "at_depot" if scenario.has_one_depot else "waiting"
+    return standing if start <= situation.now < end else "off_shift"
 
 
 def _order_plan(order: Order, vehicle: Vehicle | None) -> OrderPlan:

@@ -14,7 +14,8 @@ from sddtorch.jit import inlined, kernel
 from sddtorch.routing.fleet import VEHICLE, Fleet, Record
 from sddtorch.scenario import Scenario
 from sddtorch.serve.dispatch import Dispatch
-from sddtorch.serve.state import Order, Place, Point, Time, Trip, Vehicle
+from sddtorch.serve.origins import base_of, leg_start, origin_of, station_km
+from sddtorch.serve.state import Order, Point, Time, Vehicle
 from sddtorch.serve.units import to_km, to_minutes
 
 DEPOT = Point(0.0, 0.0)
@@ -30,7 +31,9 @@ def pack(dispatch: Dispatch, vehicles: list[Vehicle], orders: list[Order], now: 
     first = longest = 0
     for vehicle in vehicles:
         trip = vehicle.trip
-        place, leaves = leg_start(scenario, trip) if trip else (DEPOT, 0.0)
+        place, leaves = leg_start(scenario, vehicle, trip) if trip else (DEPOT, 0.0)
+        if vehicle.busy_until is not None:
+            leaves = max(leaves, to_minutes(scenario, vehicle.busy_until))
         places.append(place)
         fixed = count = len(trip.orders) if trip else 0
         for tour in filter(None, vehicle.planned):
@@ -49,18 +52,29 @@ def pack(dispatch: Dispatch, vehicles: list[Vehicle], orders: list[Order], now: 
     fleet.now[0] = max(now, 0.0)  # Nothing leaves before the shift.
     terms = _terms(dispatch, orders, opening)
     _fill(fleet.vehicles[0], fleet.stops[0], np.array(rows, np.float64), terms, km, dispatch.area.sites(km))
+    if not scenario.has_one_depot:
+        _add_places(dispatch, fleet, vehicles, orders)
     return fleet
 
 
-def leg_start(scenario: Scenario, trip: Trip) -> tuple[Place, float]:
-    """From where, and from when, the leg under way is known."""
-    ready = to_minutes(scenario, trip.since)
-    if trip.waits_until is not None:
-        ready = max(ready, to_minutes(scenario, trip.waits_until))
-    leaves = ready + (scenario.service if trip.last_stop else scenario.loading)
-    if trip.position:
-        return trip.position.place, max(leaves, to_minutes(scenario, trip.position.time))
-    return trip.last_stop or DEPOT, leaves
+def _add_places(dispatch: Dispatch, fleet: Fleet, vehicles: list[Vehicle], orders: list[Order]) -> None:
+    """Write the orders' origins, the vehicles' bases, and where each is free."""
+    scenario = dispatch.scenario
+    rows = fleet.vehicles[0]
+    stops = fleet.stops[0]
+    bases = [base_of(scenario, each) for each in vehicles]
+    free = [
+        (each.trip and each.trip.to) or each.at or base for each, base in zip(vehicles, bases, strict=True)
+    ]
+    origins = [origin_of(scenario, order.place, order.origin) for order in orders]
+    km = station_km(scenario, bases + free + origins)
+    in_use = np.arange(stops.shape[1]) < rows["count"][:, None]
+    for name, column in zip(("x", "y", "site"), (*km.T, dispatch.area.sites(km)), strict=True):
+        parts = np.split(column, [len(rows), 2 * len(rows)])
+        rows[f"base_{name}"], rows[f"free_{name}"], stops[f"origin_{name}"][in_use] = parts
+    # A cancellation may have taken away the tour that a vehicle set out for.
+    is_awaited = (stops["origin_x"][:, 0] == rows["free_x"]) & (stops["origin_y"][:, 0] == rows["free_y"])
+    rows["dispatched"] = is_awaited & stops["opens"][:, 0] & [each.dispatched for each in vehicles]
 
 
 def unpack(fleet: Fleet, vehicles: list[Vehicle], orders: list[Order]) -> list[Vehicle]:

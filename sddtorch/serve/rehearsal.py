@@ -17,7 +17,8 @@ class SimulatedDay:
 
     Attributes:
         time, size, margin, basket: [requests] each. Times are minutes of the shift.
-        place: [requests, 2] x and y.
+        place, origin: [requests, 2] x and y.
+        picked: [requests] when each order can be loaded.
         taste: [requests, options] what each option is worth to the customer at price 0. In a plain logit they
             take the one with most left after price × `price_sensitivity`, if that is above 0.
     """
@@ -30,6 +31,8 @@ class SimulatedDay:
     basket: np.ndarray
     _scenario: Scenario
     _traffic: np.ndarray  # [periods, 4] minutes for each minute that a leg is expected to take
+    origin: np.ndarray
+    picked: np.ndarray
 
     def choose(self, request: int, prices: Mapping[int, float]) -> int | None:
         """The option that a customer takes, or None. Options are given by their places on the menu."""
@@ -55,5 +58,14 @@ def simulated_day(scenario: Scenario, number: int, seed: int = 0) -> SimulatedDa
     travel = scenario.travel
     usual = travel.pace * travel.slowdown * (1.0 if scenario.roads else travel.detour**travel.exponent)
     return SimulatedDay(
-        day.time, day.place, day.taste, day.size, day.margin, day.basket, scenario, day.pace[0] / usual
+        day.time,
+        day.place,
+        day.taste,
+        day.size,
+        day.margin,
+        day.basket,
+        scenario,
+        day.pace[0] / usual,
+        day.origin,
+        day.time + day.picking,
     )

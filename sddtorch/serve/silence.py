@@ -7,8 +7,9 @@ import numpy as np
 from sddtorch.jit import kernel
 from sddtorch.routing.belief import Belief, pace_at
 from sddtorch.routing.fleet import Fleet
+from sddtorch.routing.forecast import heading
 from sddtorch.scenario import Scenario, Travel
-from sddtorch.scenario.legs import depot, length, spot_of
+from sddtorch.scenario.legs import length
 from sddtorch.serve.state import Trip
 from sddtorch.serve.units import to_minutes
 
@@ -44,7 +45,7 @@ def _slowest_factor(travel: Travel) -> float:
 
 
 def leg_minutes(belief: Belief, fleet: Fleet) -> np.ndarray:
-    """[vehicles] the expected minutes of the leg under way; 0 at the depot."""
+    """[vehicles] the expected minutes of the leg under way; 0 for one that stands."""
     minutes = np.zeros(fleet.vehicles.shape[1])
     _leg_minutes(belief, fleet.vehicles[0], fleet.stops[0], minutes)
     return minutes
@@ -54,5 +55,5 @@ def leg_minutes(belief: Belief, fleet: Fleet) -> np.ndarray:
 def _leg_minutes(belief: Belief, vehicles: np.ndarray, routes: np.ndarray, out: np.ndarray) -> None:
     for v, vehicle in enumerate(vehicles):
         if vehicle.away:
-            target = spot_of(routes[v, 0]) if vehicle.fixed else depot()
+            target = heading(vehicle, routes[v])
             out[v] = length(belief.ruler, vehicle, target) * pace_at(belief, vehicle.leaves)

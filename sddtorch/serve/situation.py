@@ -13,7 +13,8 @@ from sddtorch.scenario.origins import Pickups
 from sddtorch.serve import packing, silence
 from sddtorch.serve.area import Found
 from sddtorch.serve.dispatch import Dispatch, Needs, myopic
-from sddtorch.serve.messages import Plan
+from sddtorch.serve.messages import Deadhead, Plan, QuoteCall
+from sddtorch.serve.origins import destination, origin_of, station_km, with_ended_tours
 from sddtorch.serve.packing import DAY
 from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle, orders_of, versioned, with_vehicle
 from sddtorch.serve.units import EXACT, time_like, to_minutes
@@ -27,7 +28,7 @@ class Situation:
     """With no `vehicles` there is no `fleet` or `planner`.
 
     Args:
-        coming: An order that is about to be booked.
+        coming: An order that is about to be booked, or quoted.
         is_present: `time` is the shop's own. That of a report may be late or come from a wrong clock, so
             nothing is concluded from it about other vehicles.
 
@@ -42,7 +43,7 @@ class Situation:
         dispatch: Dispatch,
         state: State,
         time: Time,
-        coming: Order | None = None,
+        coming: Order | QuoteCall | None = None,
         is_present: bool = False,
     ) -> None:
         self.dispatch = dispatch
@@ -55,7 +56,7 @@ class Situation:
         self.reset(state)
 
     def reset(self, state: State) -> None:
-        self._state = state
+        self._state = state = with_ended_tours(self.scenario, state)
         self._edited = False
         self.vehicles = [each for each in state.vehicles if not each.broken and each.id not in self.overdue]
         self.orders = orders_of(self.vehicles)
@@ -90,44 +91,49 @@ class Situation:
 
     def plan(self) -> Plan:
         plan = Plan(versioned(self.state), [], overdue=self.overdue)
-        if any(any(each.planned) and not each.trip for each in self.vehicles):
-            for vehicle, loads in zip(
-                self.vehicles, self.planner.departures(self.fleet, 0).tolist(), strict=True
-            ):
-                if loads <= self.now + ROUNDING:
+        may_move = not self.scenario.has_one_depot
+        if any((may_move or any(each.planned)) and not each.trip for each in self.vehicles):
+            starts = self.planner.departures(self.fleet, 0).tolist()
+            for vehicle, start in zip(self.vehicles, starts, strict=True):
+                if np.isnan(start):
+                    continue
+                if place := destination(self.scenario, vehicle):
+                    plan.set_out[vehicle.id] = Deadhead(self.time(start), place)
+                elif start <= self.now + ROUNDING:
                     plan.leave_now.append(vehicle.id)
-                elif not np.isnan(loads):
-                    plan.leave_at[vehicle.id] = self.time(loads)
+                else:
+                    plan.leave_at[vehicle.id] = self.time(start)
         return plan
 
     def overruns(self, vehicle: Vehicle) -> bool:
-        """Whether one of the vehicles is expected back from its plan after its shift."""
+        """Whether one of the vehicles cannot keep to its plan within its shift."""
         row, _ = self._forecast(vehicle)
-        return bool(row["count"] > row["fixed"] and row["back"] > row["end"] + ROUNDING)
+        return bool(row["count"] > row["fixed"] and row["finish"] > row["end"] + ROUNDING)
 
     def least_on_time(self, vehicle: Vehicle) -> float:
         """The lowest on-time probability among the planned orders of one of the vehicles."""
         return float(self._forecast(vehicle)[1]["on_time"].min(initial=1.0))
 
-    def requests(self, place: Found, goods: Goods) -> Requests:
+    def requests(self, place: Found, goods: Goods, asked: Order | QuoteCall) -> Requests:
         """For the whole menu."""
+        scenario = self.scenario
+        pickups = Pickups.at_depot(1, scenario.picking)
+        if not scenario.has_one_depot:
+            km = station_km(scenario, [origin_of(scenario, asked.place, asked.origin)])
+            pickups = pickups._replace(origin=km, origin_site=self.dispatch.area.sites(km))
         number = np.array([len(self.orders)])
-        return Requests.of(
-            self.scenario,
-            DAY,
-            number,
-            np.array([self.now]),
-            place.km,
-            place.site,
-            goods,
-            Pickups.at_depot(1, self.scenario.picking),
+        requests = Requests.of(
+            scenario, DAY, number, np.array([self.now]), place.km, place.site, goods, pickups
         )
+        if asked.picked is not None:
+            requests.picked[0] = to_minutes(scenario, asked.picked)
+        return requests
 
     def requests_for(self, order: Order) -> tuple[Requests, int]:
         """The menu with the order's window in place of the option that is most like it; and that option."""
         scenario = self.scenario
         goods = self.dispatch.goods(order.basket, order.margin, order.size)
-        requests = self.requests(self.dispatch.area.find(order.place), goods)
+        requests = self.requests(self.dispatch.area.find(order.place), goods, order)
         earliest = -np.inf if order.earliest is None else to_minutes(scenario, order.earliest)
         deadline = to_minutes(scenario, order.deadline)
         deadlines = len(scenario.deadlines)
@@ -140,8 +146,6 @@ class Situation:
         requests.deadline[0, option] = deadline
         # Options that open together are searched together, so none of them may count as begun.
         requests.deadline[0, (requests.earliest == earliest) & (requests.deadline[0] == -np.inf)] = deadline
-        if order.picked is not None:
-            requests.picked[0] = to_minutes(scenario, order.picked)
         return requests, option
 
     def is_full(self, proposal: Proposal, option: int) -> bool:
@@ -279,7 +283,7 @@ class Situation:
         for v, (vehicle, (leaves, minutes)) in enumerate(zip(self.vehicles, legs, strict=True)):
             if not (trip := vehicle.trip):
                 continue
-            if not (trip.orders or trip.last_stop or trip.position):  # Its orders were edited out.
+            if not (trip.orders or trip.last_stop or trip.position or trip.to):  # Its orders were edited out.
                 one_way = self.dispatch.area.farthest * float(belief.pace.max())
                 rows["leaves"][v] = max(leaves, self.now + min(self.now - leaves, one_way))
                 minutes = 2 * one_way
@@ -289,8 +293,9 @@ class Situation:
         return overdue
 
     def _needs(self) -> Needs:
-        orders = self.orders + self._stranded() + self._state.unassigned + self._coming
-        picked = [order.picked for order in orders if order.picked is not None]
+        orders = self.orders + self._stranded() + self._state.unassigned
+        picked = [order.picked for order in [*orders, *self._coming] if order.picked is not None]
+        orders += [each for each in self._coming if isinstance(each, Order)]
         return Needs(
             vehicles=len(self.vehicles),
             limits=any(

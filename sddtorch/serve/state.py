@@ -111,6 +111,8 @@ class Order(Message):
     basket: Annotated[Amount | None, UNLESS_NONE] = None
     picked: Annotated[Time | None, UNLESS_NONE] = None
     """When it can be loaded. `book` fills this in where it matters."""
+    origin: Annotated[Place | None, UNLESS_NONE] = None
+    """Where it is loaded, if the scenario has several origins. By default, the one nearest to `place`."""
 
 
 Tour = Annotated[list[Order], Field(max_length=MAX_STOPS, fail_fast=True)]
@@ -139,6 +141,8 @@ class Trip(Message):
     """Where it has been since, as reported or as estimated at a cancellation."""
     overdue: Flag = False
     """Keeps a vehicle overdue whose next order was cancelled. Any report of the vehicle clears it."""
+    to: Annotated[Place | None, UNLESS_NONE] = None
+    """With several origins: the origin or base that it has `set_out` for, empty, at `since`."""
 
 
 @dataclass(frozen=True)
@@ -147,9 +151,9 @@ class Vehicle(Message):
 
     id: Id
     trip: Trip | None = None
-    """The tour under way. Without one, the vehicle is at the depot."""
+    """The tour under way. Without one, the vehicle is at the depot, or stands `at` some place."""
     planned: Annotated[list[Tour], Field(max_length=MAX_STOPS, fail_fast=True)] = field(default_factory=list)
-    """Its later tours from the depot, first to last. A booking may change them."""
+    """Its later tours, first to last. A booking may change them."""
     start: Annotated[Time | None, UNLESS_NONE] = None
     """No tour loads before this. By default, the start of the scenario's shift."""
     end: Annotated[Time | None, UNLESS_NONE] = None
@@ -162,6 +166,14 @@ class Vehicle(Message):
     """Its driver takes a break until then."""
     planned_end: Annotated[Time | None, UNLESS_NONE] = field(default=None, compare=False)
     """The `end` that its tours were planned for. It tells a shortened shift from overtime."""
+    base: Annotated[Place | None, UNLESS_NONE] = None
+    """With several origins: where it starts and ends. By default the roster's base, or the first origin."""
+    at: Annotated[Place | None, UNLESS_NONE] = None
+    """With several origins: where it stands, or last stood. By default, its base."""
+    busy_until: Annotated[Time | None, UNLESS_NONE] = None
+    """When it finishes at the door of its last customer."""
+    dispatched: Flag = False
+    """It has set out for its first planned tour, which no other vehicle now gets."""
 
     @property
     def orders(self) -> list[Order]:
@@ -212,7 +224,10 @@ def versioned(state: State) -> State:
 
     `closed` and `planned_end` raise no version: a state that has lost them is still valid.
     """
-    if state.version < 3 and any(vehicle.break_until is not None for vehicle in state.vehicles):
+    if state.version < 3 and (
+        any(each.break_until is not None or each.base or each.at for each in state.vehicles)
+        or any(order.origin for order in state.orders)
+    ):
         return replace(state, version=3)
     if state.version >= 2:
         return state

@@ -13,8 +13,10 @@ from sddtorch.serve.messages import (
     DepartureCall,
     Plan,
     PositionCall,
+    SetOutCall,
     VehicleCall,
 )
+from sddtorch.serve.origins import base_of, destination, is_same, leg_start, tour_origin
 from sddtorch.serve.situation import Situation, without
 from sddtorch.serve.state import MAX_STOPS, Order, Position, State, Time, Trip, Vehicle, with_vehicle
 from sddtorch.serve.units import place_like, to_km, to_minutes
@@ -23,8 +25,24 @@ from sddtorch.serve.validation import FieldError
 _SAFE = 0.9  # A disturbed vehicle keeps its plan while every order is this likely to be on time.
 
 
+def set_out(dispatch: Dispatch, call: SetOutCall) -> Plan:
+    """A report of a vehicle that is already away, or that has nowhere to go, changes nothing."""
+    scenario = dispatch.scenario
+    vehicle = _vehicle(call)
+    if call.place and (message := dispatch.area.why_outside(call.place)):
+        raise FieldError("place", message)
+    planned = destination(scenario, vehicle)
+    if not (vehicle.trip or vehicle.broken or scenario.has_one_depot) and (end := call.place or planned):
+        is_return = scenario.returns and is_same(scenario, end, base_of(scenario, vehicle))
+        vehicle = replace(vehicle, trip=Trip(call.time, to=end), dispatched=not is_return, busy_until=None)
+    return _plan(dispatch, call, vehicle)
+
+
 def left(dispatch: Dispatch, call: DepartureCall) -> Plan:
     vehicle = _vehicle(call)
+    if vehicle.trip and vehicle.trip.to:  # It has arrived without saying so.
+        vehicle = replace(vehicle, trip=None, at=vehicle.trip.to)
+        call = replace(call, state=with_vehicle(call.state, vehicle))
     if vehicle.broken or (vehicle.trip and call.order_ids is None):
         condition = "broken" if vehicle.broken else "already away"
         raise FieldError("vehicle_id", f"{vehicle.id!r} is {condition}. Report its return first.")
@@ -40,6 +58,8 @@ def left(dispatch: Dispatch, call: DepartureCall) -> Plan:
     brought_back = [vehicle.trip.orders] if vehicle.trip and vehicle.trip.orders else []
     planned = brought_back + vehicle.planned
     vehicle = replace(vehicle, trip=Trip(call.time, tour), planned=planned, break_until=None)
+    if not dispatch.scenario.has_one_depot:
+        vehicle = replace(vehicle, at=tour_origin(dispatch.scenario, tour), dispatched=False, busy_until=None)
     if len(vehicle.orders) > MAX_STOPS:
         state = replace(state, unassigned=state.unassigned + vehicle.orders[len(tour) :])
         vehicle = replace(vehicle, planned=[])
@@ -110,9 +130,11 @@ def returned(dispatch: Dispatch, call: VehicleCall) -> Plan:
         if trip.orders and _is_before(dispatch.scenario, call.time, trip.since):  # It ends an earlier tour.
             raise FieldError("time", f"This is before the last report of {vehicle.id!r}, at {trip.since}.")
         tours = [trip.orders, *tours]
-    elif not vehicle.broken:
+    elif not vehicle.broken and dispatch.scenario.has_one_depot:
         raise FieldError("vehicle_id", f"{vehicle.id!r} is already at the depot.")
     back = replace(vehicle, trip=None, planned=[tour for tour in tours if tour], broken=False)
+    if not (trip and trip.orders):  # Undelivered orders come back to their origin, which `at` names.
+        back = replace(back, at=trip.to if trip else None)
     if trip and back.end is not None and back.planned_end is None:  # as in a state of an earlier release
         before = Situation(dispatch, State([vehicle]), trip.since)
         if before.vehicles and not before.overruns(vehicle):
@@ -131,7 +153,7 @@ def _was_disrupted(dispatch: Dispatch, call: Call, vehicle: Vehicle) -> bool:
 
 
 def located(dispatch: Dispatch, call: PositionCall) -> Plan:
-    """The position of a vehicle that is not away, or one older than its last report, changes nothing."""
+    """The position of a vehicle at the one depot, or one older than its last report, changes nothing."""
     vehicle = _vehicle(call)
     if message := dispatch.area.why_outside(call.place):
         raise FieldError("place", message)
@@ -139,6 +161,8 @@ def located(dispatch: Dispatch, call: PositionCall) -> Plan:
         latest = trip.position.time if trip.position else trip.since
         if not _is_before(dispatch.scenario, call.time, latest):
             trip = replace(trip, position=Position(call.time, call.place), overdue=False)
+    elif not dispatch.scenario.has_one_depot:
+        vehicle = replace(vehicle, at=call.place)
     return _plan(dispatch, call, replace(vehicle, trip=trip))
 
 
@@ -160,7 +184,7 @@ def take_break(dispatch: Dispatch, call: BreakCall) -> Plan:
 
 
 def broke_down(dispatch: Dispatch, call: VehicleCall) -> Plan:
-    """What was on board is picked again at the depot."""
+    """What was on board is picked again at its origin."""
     vehicle = _vehicle(call)
     on_board = vehicle.trip.orders if vehicle.trip else []
     again = [dispatch.picked_from(order, call.time) for order in on_board]
@@ -175,7 +199,7 @@ def _turned_away(dispatch: Dispatch, vehicle: Vehicle, order: Order, time: Time)
     assert vehicle.trip
     trip = replace(vehicle.trip, orders=[other for other in vehicle.trip.orders if other is not order])
     now = to_minutes(scenario, time)
-    origin, leaves = packing.leg_start(scenario, trip)
+    came_from, leaves = leg_start(scenario, vehicle, trip)
     if order is not vehicle.trip.orders[0]:
         return trip
     if now <= leaves:
@@ -183,7 +207,7 @@ def _turned_away(dispatch: Dispatch, vehicle: Vehicle, order: Order, time: Time)
     minutes = float(
         silence.leg_minutes(dispatch.belief, packing.pack(dispatch, [vehicle], vehicle.orders, now))[0]
     )
-    start, end = to_km(scenario, [origin, order.place])
+    start, end = to_km(scenario, [came_from, order.place])
     x, y = (start + (end - start) * (now - leaves) / max(minutes, now - leaves)).tolist()
     position = Position(time, place_like(scenario, order.place, x, y))
     is_overdue = silence.is_overdue(scenario, vehicle.trip, now, leaves, minutes)

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from sddtorch.checks import InputError
 from sddtorch.scenario import Scenario
 from sddtorch.serve.messages import Call
+from sddtorch.serve.origins import station_km
 from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS, TAGS, Order, State, Time, is_meant_as
 from sddtorch.serve.units import to_minutes
 
@@ -55,6 +56,8 @@ def parse(kind: type[AnyCall], fields: object, scenario: Scenario) -> AnyCall:
         _check_sizes(call.state)
     _check_ids(call.state, orders)
     _check_windows(scenario, call)
+    if scenario.has_one_depot:
+        _check_no_origins(scenario, call, orders)
     return call
 
 
@@ -116,6 +119,19 @@ def _check_windows(scenario: Scenario, call: Call) -> None:
     order = getattr(call, "order", None)
     if order and is_reversed(order.earliest, order.deadline):
         raise FieldError("order.earliest", "This is after the order's deadline.")
+
+
+def _check_no_origins(scenario: Scenario, call: Call, orders: list[Order]) -> None:
+    order = getattr(call, "order", None)
+    places = {"origin": getattr(call, "origin", None), "order.origin": order and order.origin}
+    if any(each.origin for each in orders):
+        places |= {f"{name}.origin": each.origin for name, each in _named_orders(call.state)}
+    for index, vehicle in enumerate(call.state.vehicles):
+        if vehicle.base or vehicle.at:
+            places |= {f"state.vehicles[{index}].{name}": getattr(vehicle, name) for name in ("base", "at")}
+    for name, place in places.items():
+        if place and station_km(scenario, [place]).any():
+            raise FieldError(name, "The policy has one depot, and this is elsewhere. Train with env.origins.")
 
 
 def _named_orders(state: State) -> Iterator[tuple[str, Order]]:

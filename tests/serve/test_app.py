@@ -22,7 +22,7 @@ ORDER = '{"id": "a", "place": {"x": 1, "y": 2}, "deadline": 60, "price": 2}'
 VAN = f'{{"id": "van", "trip": {{"since": 5}}, "planned": [[{ORDER}]]}}'
 QUOTE = f'{{"state": {{"vehicles": [{VAN}]}}, "time": 10, "place": {{"x": 3, "y": 4}}}}'
 POSTS = ["/quote", "/book", "/left", "/delivered", "/returned", "/located", "/cancel", "/broke_down"]
-POSTS += ["/failed", "/take_break", "/plan"]
+POSTS += ["/failed", "/take_break", "/plan", "/set_out"]
 SAMPLES = Path(__file__).parents[1] / "samples"
 FIRST = "state.vehicles[0].planned[0][0]"
 

@@ -14,19 +14,19 @@ from sddtorch.engine.simulation import simulate
 from sddtorch.offer_log import read_offer_log
 from sddtorch.serve import Checkout, simulated_day
 from sddtorch.world.days import Stream, draw_days
-from tests.engine.test_operations import ROADS
+from tests.engine.test_operations import ROADS, RULES, operation
 
 SKEWED = Travel("lognormal", rush=(1, 1.5, 0.8) * 8, exponent=0.8, road_weight=0.6)
 WORLDS = {
     "paper": lambda: Scenario(orders=60, vehicles=2),
     "grocer": lambda: scenario_from(configure("train", ["env=grocer", "env.orders=120"])),
     "roads": lambda: Scenario(orders=60, vehicles=2, roads=ROADS, travel=SKEWED, cost_per_km=0.02),
+    "stores": lambda: operation(set(RULES) - {"no return"}, SKEWED, orders=50),
+    "kitchens": lambda: scenario_from(configure("train", ["env=kitchens", "env.orders=60"])),
 }
 
 
-@pytest.mark.parametrize(
-    ("world", "name"), [("paper", "opt_basis"), ("paper", "joint"), ("grocer", "joint"), ("roads", "joint")]
-)
+@pytest.mark.parametrize(("world", "name"), [("paper", "opt_basis"), *((world, "joint") for world in WORLDS)])
 def test_a_server_makes_the_offers_and_the_revenue_of_a_simulation(
     make_policy, serving, tmp_path, world, name
 ):

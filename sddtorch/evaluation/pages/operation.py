@@ -71,7 +71,7 @@ def add_fleet(page: Page, findings: Findings, names: list[str]) -> None:
         orders = findings.estimate(name, "accepted").mean
         cells = _cells(findings, name, slice(None))
         rows.append([name, *kept(cells), text.amount(km / orders if orders else np.nan)])
-    caption = "Idle is the share of time on duty that is spent at the depot."
+    caption = "Idle is the share of time on duty that is spent between tours."
     if shown[header.index("Load")]:
         caption += " Load is how full a vehicle is when it leaves."
     page.table(["Policy", *kept(header), "km an order"], rows, caption, highlight=0)
@@ -106,7 +106,7 @@ def _add_picture(page: Page, findings: Findings, used: Usage) -> None:
     scenario = findings.scenario
     edges = periods(scenario)
     spans = np.array([(shift.start, shift.end) for shift in scenario.shifts for _ in range(shift.count)])
-    caption = f"Means under {findings.name}. The gap between the two is vehicles that stand at the depot."
+    caption = f"Means under {findings.name}. The gap between the two is vehicles that stand between tours."
     with page.figure("Vehicles on duty and at work over the day", caption, (9, 2.6)) as figure:
         axes = figure.subplots()
         at_work = used.away / np.diff(edges) / findings.days
