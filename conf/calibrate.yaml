@@ -32,11 +32,14 @@ vehicles: null # on duty for the whole shift
 roster: null # proposed, or shifts such as [{count:2,start:'08:00',end:'14:00'}]
 capacity: null # the most that the sizes on one tour may add up to
 picking: null # minutes from a request until its order can be loaded
+picking_cv: null # their spread, as a share of that mean, if the log has no ready times
+returns: null # whether a vehicle with no further tour drives to its base; null for true with one depot, else false
 loading: null # minutes at each departure from the depot
 service: null # minutes at each customer
 cost_per_km: null
 cost_per_busy_hour: null # from the start of loading to the return
 cost_per_paid_hour: null # on duty, busy or not
+cost_per_order_hour: null # goodwill lost for each hour that a customer waits; with several origins, fitted to delivery times
 km_a_day: null # what your fleet drives today; a gain from routing counts only against this or the next
 busy_hours_a_day: null # your vehicles' hours from loading to return, in sum
 

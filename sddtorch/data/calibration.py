@@ -16,6 +16,7 @@ from sddtorch.data.fitting.findings import Findings
 from sddtorch.data.fitting.fleet import MAX_CHECKED, Fleet, add_fleet, can_check
 from sddtorch.data.fitting.operation import Operation, fit_operation
 from sddtorch.data.fitting.settings import Settings
+from sddtorch.data.fitting.timing import describe_timing, fit_timing
 from sddtorch.data.instance import instance_day
 from sddtorch.data.printout import describe, say_if_slow
 from sddtorch.data.reading.choices import read_choices
@@ -27,7 +28,6 @@ from sddtorch.files import PathLike, locked_folder, new_folder_name, write_text
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import DAY, Roads, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario
-from sddtorch.scenario.legs import crow_flies
 
 if TYPE_CHECKING:
     from sddtorch.evaluation.books import Comparison
@@ -114,17 +114,16 @@ def _calibrate(
             say = {"note": findings.notes.append, "warning": findings.warn, "doubt": findings.doubt}[level]
             say(f"{log.kind.capitalize()}: {note}")
     order_log = check_origins(order_log, settings.origins == "log", findings)
-    if order_log.origins is not None:
-        findings.warn(
-            "Orders: They start from many pick-up places, but the model has one depot, where every order is "
-            "loaded. Its routes, fleet and costs are those of a single store with these customers."
-        )
     _check_clocks(order_log, trip_log, settings, findings)
     depot = order_log.depot.spell(order_log.depot.rows[0])
-    findings.add("depot", depot, "given" if settings.depot else "proposed", order_log.depot_reason)
+    reason = (
+        order_log.depot_reason if order_log.origins is None else "the point that kilometres are counted from"
+    )
+    findings.add("depot", depot, "given" if settings.depot else "proposed", reason)
     found = _find_roads(order_log, settings, unit, findings)
     if found:
         order_log = _on_roads(order_log.without(found.off_map, "off the map"), found.roads)
+        order_log = _with_origins_on(found.roads, order_log, findings)
     placed = describe_places(order_log, findings)
 
     operation = fit_operation(
@@ -197,7 +196,13 @@ def _find_roads(
     unit = None if depot.on_map else unit or depot.unit
     point = tuple(depot.rows[0].tolist())
     found = find_roads(
-        settings.roads, settings.vehicle, point, orders.places, unit, 1.5 * orders.place_errors
+        settings.roads,
+        settings.vehicle,
+        point,
+        orders.places,
+        unit,
+        1.5 * orders.place_errors,
+        orders.origins,
     )
     findings.add("roads", found.description, "measured")
     for note in found.notes:
@@ -213,6 +218,18 @@ def _on_roads(orders: Orders, roads: Roads) -> Orders:
     return orders._replace(places=np.where((km > roads.reach)[:, None], roads.sites[site], orders.places))
 
 
+def _with_origins_on(roads: Roads, orders: Orders, findings: Findings) -> Orders:
+    if orders.origins is None:
+        return orders
+    off = roads.snap(orders.origins)[1] > roads.reach
+    text = f"{off.sum():,} of {len(off):,} orders have a pick-up place that is off the map"
+    if off.mean() > 0.5:
+        raise InputError(f"{text}. Give roads that cover those places, or set origins=depot.")
+    if off.any():
+        findings.warn(f"{text}, and are left out. Give roads that cover those places.")
+    return orders.without(off, "a pick-up place off the map")
+
+
 def _fleet_and_books(
     orders: Orders, operation: Operation, settings: Settings, findings: Findings
 ) -> tuple[Fleet, "Comparison | None"]:
@@ -224,7 +241,13 @@ def _fleet_and_books(
             "set beside the log here. sddtorch evaluate does that."
         )
     with say_if_slow(_SLOW), progress_bar("Trying fleets", unit=" fleets", if_slow=True) as bar:
-        fleet = add_fleet(operation.scenario, settings, findings, bar.update)
+        scenario = operation.scenario
+        if operation.timing:
+            if checked:  # The fleet depends on the timing, and the timing on the fleet.
+                trial = add_fleet(scenario, settings, Findings(), bar.update).scenario
+                scenario = scenario.replace(**fit_timing(trial, operation.timing, bar.update))
+            describe_timing(scenario, operation.timing, checked, findings)
+        fleet = add_fleet(scenario, settings, findings, bar.update)
         scenario = fleet.scenario.replace(evidence=gather_evidence(orders, operation, findings, settings))
         if not checked:
             return fleet._replace(scenario=scenario), None
@@ -239,7 +262,7 @@ def _order_figures(orders: Orders, operation: Operation) -> dict[str, Any]:
     shift = (scenario.shift_start, scenario.last_order) if orders.offset == 0 else (0, 0)
     totals = np.unique(day_numbers(orders, *shift), return_counts=True)[1]
     days = len(totals) if orders.dated else orders.log.options.get("days", 1)
-    distances = crow_flies(orders.places)
+    distances = orders.distances
     return {
         "days": days,
         "mean_distance_km": float(distances.mean()),

@@ -213,7 +213,7 @@ def describe_places(orders: Orders, findings: Findings) -> dict[str, float] | No
         "placed", placed, "measured", f"a postcode gives the door to about {error:.2g} km" * bool(error)
     )
     if error:
-        share = min(0.3, 0.25 * errors.mean() / np.hypot(*orders.places.T).mean())
+        share = min(0.3, 0.25 * errors.mean() / orders.distances.mean())
         findings.warn(
             f"{drawn.sum():,} of {len(errors):,} orders are known only by their postcode. Each is put at a "
             f"random place in it, about {error:.2g} km from its true door, so distances may be off by "

@@ -75,13 +75,22 @@ def _map(page: Page, scenario: Scenario) -> None:
     if scenario.held_out is not None:
         panels.append(("Data: held-out orders", scenario.held_out.rows[:, 2:4], ORANGE))
     page.section("Where customers are")
-    caption = f"The star is the depot. Each map shows at most {MAP_POINTS:,} orders."
+    stars = "The star is the depot" if len(scenario.origins) == 1 else "Stars are origins"
+    caption = f"{stars}. Each map shows at most {MAP_POINTS:,} orders."
     with page.figure("Maps of the customers around the depot", caption, (4.5 * len(panels), 4.2)) as picture:
         grid = picture.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
         for axes, (title, places, colour) in zip(grid, panels, strict=True):
             shown = np.random.default_rng(0).permutation(places)[:MAP_POINTS]
             axes.scatter(*shown.T, s=7, color=colour, alpha=0.4, linewidths=0)
-            axes.scatter(0, 0, s=170, marker="*", color=INK, edgecolors="white")
+            size = max(170 / len(scenario.origins) ** 0.4, 16)
+            axes.scatter(
+                *np.transpose(scenario.origins),
+                s=size,
+                marker="*",
+                color=INK,
+                edgecolors="white",
+                lw=size / 170,
+            )
             axes.set(title=title, xlabel="km east", aspect="equal")
         grid[0].set_ylabel("km north")
 

@@ -111,7 +111,7 @@ class Books:
         held_out: Whether those are the held-out days. If none are held out, they are the fitted ones.
         orders, by_hour: Orders a day, in all and in each of the 24 clock hours.
         minutes: The mean time from an order to its delivery.
-        late_share: The share of orders delivered after the time promised.
+        late_share: The share of orders delivered after the time promised, or after a lone deadline if later.
         fees: Delivery fees a day.
         km, busy_hours: What the fleet drives a day, and its hours from loading to return, as the firm says.
     """

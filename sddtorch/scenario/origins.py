@@ -144,6 +144,15 @@ def sample_distances(scenario: Any, count: int) -> np.ndarray:
     return distances_of(scenario, draw_customers(scenario.area, count, np.random.default_rng(0)))
 
 
+def mean_minutes_out(scenario: Any) -> float:
+    """The mean drive from an order's origin to its customer, before rush hours."""
+    from sddtorch.scenario.legs import measure_legs
+
+    customers = draw_customers(scenario.area, 1024, np.random.default_rng(0))
+    ends = origins_of(scenario, customers), customers[:, :2]
+    return float(measure_legs(scenario.travel, scenario.roads, *ends)[0].mean())
+
+
 def draw_pickups(scenario: Any, customers: np.ndarray, rng: np.random.Generator) -> Pickups:
     """The pick-ups of some rows of `Area.places`: as logged where the rows say, and otherwise drawn."""
     count = len(customers)

@@ -10,7 +10,6 @@ from sddtorch.data.fitting.findings import Findings, figure, rounded
 from sddtorch.data.reading.orders import Orders
 from sddtorch.scenario import MAX_ORDERS, Area, Table
 from sddtorch.scenario.file import orders_in_shift
-from sddtorch.scenario.legs import crow_flies
 
 MAX_PLACES = 20_000
 _RESAMPLES = 400  # gives a standard error to within 4 %
@@ -54,7 +53,7 @@ def fit_demand(
     replayed = np.column_stack([days, calendar.minute, customers])[calendar.held_out & kept]
     fields = {
         **calendar.shift,
-        "area": _area(customers[in_shift], requests[in_shift], rng, findings),
+        "area": _area(customers[in_shift], orders.distances[in_shift], requests[in_shift], rng, findings),
         "orders": orders_in_shift(arrivals, calendar.shift),
         "arrivals": arrivals,
         "daily_cv": rounded(cv, 3),
@@ -88,9 +87,15 @@ def _share_kept(requests: float, findings: Findings) -> float:
     return share
 
 
-def _area(customers: np.ndarray, requests: np.ndarray, rng: np.random.Generator, findings: Findings) -> Area:
+def _area(
+    customers: np.ndarray,
+    distances: np.ndarray,
+    requests: np.ndarray,
+    rng: np.random.Generator,
+    findings: Findings,
+) -> Area:
     """A customer who stands for more requests than another, as one who paid a fee does, is listed oftener."""
-    reach = rounded(max(0.1, np.quantile(crow_flies(customers[:, :2]), 0.99)), 3)
+    reach = rounded(max(0.1, np.quantile(distances, 0.99)), 3)
     count = min(len(customers), MAX_PLACES)
     findings.add("places", f"{count:,} customers", "measured", "the fitted days' own")
     findings.add("max_distance", f"{reach:g} km", "measured", "99 % of customers are nearer")

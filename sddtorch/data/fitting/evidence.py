@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sddtorch.data.fitting.calendar import Calendar, by_hour
-from sddtorch.data.fitting.demand import Demand
+from sddtorch.data.fitting.calendar import by_hour
 from sddtorch.data.fitting.findings import Findings, rounded
 from sddtorch.data.fitting.operation import Operation
 from sddtorch.data.fitting.settings import Settings
@@ -38,12 +37,13 @@ def gather_evidence(orders: Orders, operation: Operation, findings: Findings, se
         assumed=tuple(findings.assumed),
         take_up=rounded(operation.take_up),
         prices_seen=(rounded(prices.min(), 9), rounded(prices.max(), 9)) if len(prices) else (),
-        books=_books(orders, operation.calendar, operation.demand, settings),
+        books=_books(orders, operation, settings),
         kinds=operation.tastes.open_kinds,
     )
 
 
-def _books(orders: Orders, calendar: Calendar, demand: Demand, settings: Settings) -> Books:
+def _books(orders: Orders, operation: Operation, settings: Settings) -> Books:
+    calendar, demand = operation.calendar, operation.demand
     held_out = demand.fields["held_out"] is not None
     rows = (calendar.held_out if held_out else calendar.fitted) & calendar.inside & demand.kept
     days = int(demand.fields["held_out"].rows[:, 0].max()) + 1 if held_out else calendar.span
@@ -52,6 +52,8 @@ def _books(orders: Orders, calendar: Calendar, demand: Demand, settings: Setting
         orders.amounts.get(role, unknown)[rows] for role in ("delivered", "promised", "fee")
     )
     fee = _mean(fees)
+    if len(deadlines := operation.scenario.deadlines) == 1 and not operation.scenario.slots:
+        promised = np.maximum(promised, deadlines[0])  # An earlier estimate is no promise in the model.
     return Books(
         days=days,
         held_out=held_out,

@@ -14,7 +14,7 @@ from sddtorch.data.fitting.roster import STEP, follow_work, paid_hours, work_by_
 from sddtorch.data.fitting.settings import COSTS, Settings
 from sddtorch.scenario import MAX_VEHICLES, Scenario, Shift
 from sddtorch.scenario.clock import clock, read_roster
-from sddtorch.scenario.legs import crow_flies
+from sddtorch.scenario.origins import distances_of
 from sddtorch.world.days import Stream
 from sddtorch.world.tastes import would_buy
 
@@ -33,18 +33,29 @@ class Fleet(NamedTuple):
     proposed_roster: tuple[Shift, ...]
 
 
-def running_fields(settings: Settings, findings: Findings) -> dict[str, Any]:
+class Service(NamedTuple):
+    served: float  # orders accepted, as a share of those who would buy if every option were open
+    minutes: float  # to delivery, on average
+
+
+def running_fields(settings: Settings, knows_picking: bool, findings: Findings) -> dict[str, Any]:
     """The fields of `Scenario` that no log shows: what vehicles carry and cost, and the time at each stop."""
     stops = ("picking", "loading", "service")
-    given = {name: getattr(settings, name) for name in (*stops, "capacity", *COSTS)}
+    given = {
+        name: getattr(settings, name)
+        for name in (*stops, "picking_cv", "capacity", *COSTS, "cost_per_order_hour")
+    }
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
         findings.add(name, figure(value) + " min" * (name in stops), "given")
-    if unset := [name for name in stops if name not in given]:
+    if unset := [name for name in stops[knows_picking:] if name not in given]:
         minutes = ", ".join(f"{getattr(Scenario, name):g}" for name in unset)
         findings.add(", ".join(unset), f"{minutes} min", "assumed", "set them if you know them")
     if not given.keys() & set(COSTS):
         findings.add("costs", "0", "assumed", "vehicles are free; set cost_per_km and cost_per_paid_hour")
+    if settings.returns is not None:
+        findings.add("returns", str(settings.returns).lower(), "given")
+        given["returns"] = settings.returns
     return given
 
 
@@ -60,7 +71,7 @@ def add_fleet(
 
     @functools.cache
     def served(roster: tuple[Shift, ...]) -> float:
-        share = _share_served(_with_roster(scenario, roster))
+        share = play_present(_with_roster(scenario, roster)).served
         tried()
         return share
 
@@ -134,19 +145,24 @@ def _fewest(guess: int, served: Callable[[int], float]) -> int:
     return counts.start + bisect.bisect_left(counts, True, key=lambda count: served(count) >= target)
 
 
-def _share_served(scenario: Scenario) -> float:
-    """Orders accepted, as a share of those who would buy at present prices if every option were open."""
+def play_present(scenario: Scenario, minute_cost: float | None = None) -> Service:
+    """Simulate present prices on drawn days. `minute_cost` is money, which insertion weighs work by."""
     from sddtorch.engine.batches import run_days
     from sddtorch.evaluation.books import present_policy
+    from sddtorch.policies import with_settings
 
-    def count(record: Any) -> tuple[int, int]:
+    def count(record: Any) -> tuple[int, int, float]:
         days = record.days
-        return record.accepted.sum(), would_buy(scenario, days.time, days.basket, days.taste).sum()
+        willing = would_buy(scenario, days.time, days.basket, days.taste)
+        return record.accepted.sum(), willing.sum(), record.minutes_to_delivery.sum()
 
     days = range(int(np.clip(_REQUESTS / scenario.orders, *_DAYS)))
-    counts = list(run_days(present_policy(scenario), scenario, 0, Stream.SEARCH, days, count))
-    accepted, willing = np.sum(counts, axis=0)
-    return float(accepted / willing) if willing else 1.0
+    policy = present_policy(scenario)
+    if minute_cost is not None:
+        policy = with_settings(policy, minute_cost=min(minute_cost * scenario.price_sensitivity, 100))
+    counts = list(run_days(policy, scenario, 0, Stream.SEARCH, days, count))
+    accepted, willing, minutes = np.sum(counts, axis=0).tolist()
+    return Service(accepted / willing if willing else 1.0, minutes / max(accepted, 1))
 
 
 def _rough_count(scenario: Scenario, findings: Findings) -> tuple[int, str]:
@@ -163,8 +179,9 @@ def _rough_count(scenario: Scenario, findings: Findings) -> tuple[int, str]:
             travel.pace * np.mean(travel.rush or 1) * (travel.detour * straight_km) ** travel.exponent
         )
 
-    outward = drive(crow_flies(places).mean())
-    minutes = scenario.service + drive(hop) + (scenario.loading + 2 * outward) / _STOPS_A_TOUR
+    outward = drive(distances_of(scenario, scenario.area.places.rows).mean())
+    shared = max(_STOPS_A_TOUR / len(scenario.origins), 1)  # Only orders from one origin share a tour.
+    minutes = scenario.service + drive(hop) + (scenario.loading + 2 * outward) / shared
     if scenario.deadlines and outward > scenario.deadlines[0]:
         findings.warn(
             f"The average customer is {outward:.0f} minutes from the depot, beyond the fastest deadline. "

@@ -10,6 +10,7 @@ from sddtorch.data.reading.orders import Orders
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.area import GOODS
 
+NO_GOODS = (0.0, 0.0, 1.0)  # the basket, margin and size of an order that the log says nothing of
 _WALK_AWAY_DOUBT = {"assumed": 0.5, "given": 0.25}  # either side; hardly any firm has measured it
 
 
@@ -26,7 +27,7 @@ class Bought(NamedTuple):
 
 def fit_goods(orders: Orders, fitted: np.ndarray, settings: Settings, findings: Findings) -> Bought:
     """`fitted` marks the orders that the means are taken over."""
-    logged = {role: _filled(orders.amounts[role], fitted) for role in GOODS if role in orders.amounts}
+    logged = {role: filled(orders.amounts[role], fitted) for role in GOODS if role in orders.amounts}
     rate = settings.margin_rate or Scenario.margin_rate
     if "basket" in logged and "margin" not in logged:
         logged["margin"] = rate * logged["basket"]
@@ -40,13 +41,14 @@ def fit_goods(orders: Orders, fitted: np.ndarray, settings: Settings, findings: 
     }
     if not logged:
         return Bought(fields, orders.places, None)
-    unknown = {"basket": 0.0, "margin": 0.0, "size": 1.0}
-    columns = [logged.get(role, np.full(len(fitted), unknown[role])) for role in GOODS]
+    columns = [
+        logged.get(role, np.full(len(fitted), each)) for role, each in zip(GOODS, NO_GOODS, strict=True)
+    ]
     baskets = logged.get("basket", logged["margin"] / rate if "margin" in logged else None)
     return Bought(fields, np.column_stack([orders.places, *columns]), baskets)
 
 
-def _filled(values: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+def filled(values: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     known = np.isfinite(values)
     return np.where(known, values, values[known & fitted if (known & fitted).any() else known].mean())
 

@@ -10,6 +10,7 @@ from sddtorch.data.fitting.findings import Findings, Source, figure, figures, ro
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.reading.choices import Choices
 from sddtorch.data.reading.options import deadlines_of, option_key, window_of
+from sddtorch.data.reading.orders import Orders
 from sddtorch.scenario.clock import clock, read_slots
 
 DEADLINES = (60.0, 120.0, 240.0)
@@ -17,6 +18,8 @@ HOUR_PRICE = 6.0  # assumed for delivery within an hour; it halves as the deadli
 SLOT_PRICE = 3.0  # assumed, as for a deadline of four hours
 _FOLLOWS_RULE = 0.97  # of the logged fees must obey a threshold; the rest are vouchers and goodwill
 _EXPLORED_LEVELS = 3  # a flat price, lowered, kept and raised
+_MOST_PROMISES = 5
+_LONGEST_PROMISE = 720  # minutes; a longer one is no same-day deadline
 _BOTH_SIDES = 10  # orders that paid, and that did not, before a threshold is believed
 
 
@@ -63,12 +66,22 @@ class Shown(NamedTuple):
 
 
 def assume_menu(
-    fees: np.ndarray | None, shift: Mapping[str, float], settings: Settings, findings: Findings
+    fees: np.ndarray | None,
+    shift: Mapping[str, float],
+    settings: Settings,
+    findings: Findings,
+    promised: tuple[float, ...] = (),
 ) -> Menu:
-    """`fees` are those that the logged orders paid, if the log has them."""
+    """`fees` are those that the logged orders paid, if the log has them. See `promised_deadlines`."""
     slots = _slots([], shift, settings, findings)
     count = max(len(settings.usual_prices or ()), len(settings.take_up or ()) - len(slots))
-    deadlines = _deadlines(count if count > 1 else len(DEADLINES), None, settings, findings)
+    if promised and settings.deadlines is None and not slots and (count <= 1 or count == len(promised)):
+        deadlines = promised
+        findings.add(
+            "deadlines", f"{figures(deadlines)} min", "assumed", "as the log's promises; set deadlines"
+        )
+    else:
+        deadlines = _deadlines(count if count > 1 else len(DEADLINES), None, settings, findings)
     by_deadline = np.maximum(0.5, np.round(2 * HOUR_PRICE * np.sqrt(60 / np.array(deadlines)) - 0.01) / 2)
     prices = np.append(by_deadline, np.full(len(slots), SLOT_PRICE))
     if fees is not None and (paid := fees[fees > 0]).size:
@@ -77,6 +90,23 @@ def assume_menu(
         return _priced(Menu(deadlines, slots, scaled, "measured"), how, settings, findings)
     how = "set usual_prices and currency to your own"
     return _priced(Menu(deadlines, slots, prices, "assumed"), how, settings, findings)
+
+
+def promised_deadlines(orders: Orders, fitted: np.ndarray) -> tuple[float, ...]:
+    """The menu that a log's promises show; empty if it has none.
+
+    A few promises that nearly all orders share are the menu. Estimates that differ from order to order are
+    one option, as soon as possible, with a deadline that covers nearly all of them.
+    """
+    promised = orders.amounts.get("promised", np.full(len(fitted), np.nan))[fitted]
+    promised = promised[promised > 0]
+    if not len(promised):
+        return ()
+    levels, counts = np.unique(promised.round(), return_counts=True)
+    common = counts >= 0.05 * len(promised)
+    is_menu = common.sum() <= _MOST_PROMISES and counts[common].sum() >= 0.95 * len(promised)
+    deadlines = levels[common] if is_menu else 5 * np.ceil(np.quantile(promised, [0.99]) / 5)
+    return tuple(deadlines.tolist()) if 0 < deadlines[0] <= deadlines[-1] <= _LONGEST_PROMISE else ()
 
 
 def shown_menu(shown: Shown, shift: Mapping[str, float], settings: Settings, findings: Findings) -> Menu:

@@ -11,10 +11,20 @@ from sddtorch.data.fitting.demand import Demand, fit_demand
 from sddtorch.data.fitting.findings import Findings, Source, figure, figures, rounded
 from sddtorch.data.fitting.fleet import running_fields
 from sddtorch.data.fitting.goods import Bought, fit_goods
-from sddtorch.data.fitting.menu import Menu, arrange, assume_menu, free_above, named_slots, shown_menu
+from sddtorch.data.fitting.menu import (
+    Menu,
+    arrange,
+    assume_menu,
+    free_above,
+    named_slots,
+    promised_deadlines,
+    shown_menu,
+)
 from sddtorch.data.fitting.pace import Pace, assume_travel, fit_pace
+from sddtorch.data.fitting.pickups import fit_pickups
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.fitting.tastes import Tastes, assume_tastes, fit_tastes
+from sddtorch.data.fitting.timing import Timing, first_guess, timing_of
 from sddtorch.data.reading.choices import Choices
 from sddtorch.data.reading.options import deadlines_of
 from sddtorch.data.reading.orders import Orders
@@ -40,6 +50,7 @@ class Operation(NamedTuple):
     tastes: Tastes
     take_up: float  # the share of all requests that buy at present prices
     prices_seen: np.ndarray
+    timing: Timing | None
 
 
 def fit_operation(
@@ -54,6 +65,8 @@ def fit_operation(
     calendar = fit_calendar(orders, slots, settings, findings)
     fitted = calendar.fitted & calendar.inside
     bought = fit_goods(orders, fitted, settings, findings)
+    picked = fit_pickups(orders, bought.customers, fitted, settings, findings)
+    timing = timing_of(orders, fitted, settings)
     fees = orders.amounts["fee"][fitted] if "fee" in orders.amounts else None
     if choices:
         shown = arrange(choices, findings)
@@ -69,16 +82,11 @@ def fit_operation(
         if unseen:
             menu, tastes = _add_slots(menu, tastes, calendar, settings, findings)
     else:
-        menu = assume_menu(fees, calendar.shift, settings, findings)
+        menu = assume_menu(fees, calendar.shift, settings, findings, promised_deadlines(orders, fitted))
         tastes = assume_tastes(menu, bought.at_stake, settings, findings)
         offered = np.empty(0)
     baskets = None if bought.baskets is None else bought.baskets[fitted]
     _check_money(menu, baskets, findings)
-    if "promised" in orders.amounts and not choices and settings.deadlines is None:
-        promised = np.nanmean(orders.amounts["promised"])
-        findings.notes.append(
-            f"The log's promises average {promised:.0f} minutes. Set deadlines to your own."
-        )
     if menu.deadlines and menu.deadlines[-1] > calendar.shift["shift_end"]:
         findings.warn(
             f"A deadline of {menu.deadlines[-1]:g} minutes is on the menu, but the whole day has only "
@@ -101,7 +109,7 @@ def fit_operation(
     requests = np.ones(len(chance))
     if settings.orders_are == "sales":
         requests = 1 / np.where(chance > 0, chance.clip(_LEAST_TAKE_UP), 1)
-    demand = fit_demand(orders, bought.customers, requests, calendar, findings)
+    demand = fit_demand(orders, picked.customers, requests, calendar, findings)
     area = demand.fields["area"]
     if bought.baskets is not None and settings.margin is None:
         shop["margin"] = rounded(area.places.rows[:, 3].mean())  # of requests, so that none is scaled
@@ -116,10 +124,15 @@ def fit_operation(
         timezone=orders.timezone,
         **demand.fields,
         **shop,
-        **running_fields(settings, findings),
+        **picked.fields,
+        **running_fields(
+            settings, "picking" in picked.fields or bool(timing and timing.fits_picking), findings
+        ),
     )
+    if timing:
+        scenario = first_guess(scenario, timing, orders, fitted)
     take_up = float(np.average(chance[fitted], weights=requests[fitted]))
-    return Operation(scenario, calendar, demand, pace, tastes, take_up, seen)
+    return Operation(scenario, calendar, demand, pace, tastes, take_up, seen, timing)
 
 
 def _add_slots(

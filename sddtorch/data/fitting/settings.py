@@ -43,11 +43,14 @@ class Settings(ReadingSettings):
     roster: Any = None
     capacity: Positive | None = None
     picking: Minutes | None = None
+    picking_cv: Annotated[float, Interval(ge=0, le=10)] | None = None
+    returns: bool | None = None
     loading: Minutes | None = None
     service: Minutes | None = None
     cost_per_km: Amount | None = None
     cost_per_busy_hour: Amount | None = None
     cost_per_paid_hour: Amount | None = None
+    cost_per_order_hour: Amount | None = None
     km_a_day: Positive | None = None
     busy_hours_a_day: Positive | None = None
     currency: str | None = None

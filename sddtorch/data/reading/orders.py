@@ -36,6 +36,11 @@ class Orders(NamedTuple):
     depot: Places  # of one row. With origins, it is only the point that kilometres count from
     depot_reason: str  # empty if it was given
 
+    @property
+    def distances(self) -> np.ndarray:
+        """[orders] straight km from where each is loaded."""
+        return np.hypot(*(self.places if self.origins is None else self.places - self.origins).T)
+
     def without(self, unwanted: np.ndarray, reason: str) -> "Orders":
         """The other orders. The log counts these under `reason`."""
         self.log.skip(np.isin(np.arange(len(self.log.lines)), self.rows[unwanted]), reason)

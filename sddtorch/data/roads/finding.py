@@ -39,6 +39,7 @@ def find_roads(
     places: np.ndarray,
     unit: float | None = None,
     slack: np.ndarray | float = 0.0,
+    origins: np.ndarray | None = None,
 ) -> FoundRoads:
     """Read the roads of a delivery area.
 
@@ -49,9 +50,10 @@ def find_roads(
         places: [n, 2] the customers, in km east and north of the depot.
         unit: The km in a unit of the user's coordinates, if those are x and y.
         slack: The km by which each place may be off, as one that is known only by its postcode is.
+        origins: [n, 2] where each order is loaded, if not at the depot. The roads must cover these too.
     """
     one_of("vehicle", vehicle, VEHICLES)
-    region = Region(depot, places, unit)
+    region = Region(depot, places if origins is None else np.concatenate([places, origins]), unit)
     if re.match("https?://", str(source), re.IGNORECASE):
         name, roads, notes = _ask_server(str(source), vehicle, region)
     else:

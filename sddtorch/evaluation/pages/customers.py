@@ -101,7 +101,8 @@ def add_distances(page: Page, findings: Findings) -> None:
     if sides.requests.all():
         pay = " and ".join(labels.money(price, digits, scenario) for price in sides.price)
         page.paragraph(
-            f"Of the nearest fifth of customers (within {edges[SIDE_BINS]:.3g} km of {labels.origin(findings.scenario)}), "
+            f"Of the nearest fifth of customers (within {edges[SIDE_BINS]:.3g} km of "
+            f"{labels.origin(findings.scenario)}), "
             f"{text.percent(sides.take_up[0])} order; of the farthest fifth (from "
             f"{edges[-1 - SIDE_BINS]:.3g} km), {text.percent(sides.take_up[1])} do."
             + (f" On average they pay {pay}." if sides.accepted.all() else "")

@@ -29,7 +29,9 @@ def add_charges(page: Page, findings: Findings) -> None:
         header, rows, _ = tariff_table(findings.tariff, scenario)
         page.section(labels.in_currency("The tariff", scenario))
         page.paragraph(f"{CLOSING} {kept_on_test_days(findings)}")
-        page.table(header, rows, f"Distances are from {labels.origin(findings.scenario)}, in a straight line.")
+        page.table(
+            header, rows, f"Distances are from {labels.origin(findings.scenario)}, in a straight line."
+        )
     elif findings.subject.column("accepted").any():
         page.section(labels.in_currency("Prices", scenario))
         page.table(*answer.charge_table(findings))
