@@ -9,9 +9,7 @@ from sddtorch.policies import Policy, learned
 from sddtorch.routing.candidates import Search
 from sddtorch.routing.shortlist import MoveSearch
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.area import draw_customers
-from sddtorch.scenario.legs import measure_legs
-from sddtorch.scenario.origins import origins_of
+from sddtorch.scenario.origins import mean_minutes_out
 from sddtorch.settings.effort import Effort
 from sddtorch.settings.policy import JOINT_POLICIES
 
@@ -48,7 +46,7 @@ def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
     scenario = policy.scenario
     orders = max(scenario.orders, 1)
     gap = scenario.last_order / orders  # minutes between requests
-    trip = mean_round_trip(scenario)
+    trip = 2 * mean_minutes_out(scenario)
     on_duty = sum(shift.count * (shift.end - shift.start) for shift in scenario.shifts) / scenario.shift_end
 
     def by_size(few: float, many: float) -> float:
@@ -91,15 +89,10 @@ def money_at_stake(policy: Policy) -> float:
     rules = policy.settings.rules
     price = min(max(_MARKUP * scenario.best_price, rules.floor), rules.highest)
     # Where delivery is free and no goods count, only lateness and minutes are at stake.
-    minutes = (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * mean_round_trip(scenario)
+    minutes = (
+        (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * 2 * mean_minutes_out(scenario)
+    )
     return price + scenario.walk_away * scenario.margin or scenario.penalty + minutes or 1.0
-
-
-def mean_round_trip(scenario: Scenario) -> float:
-    """The minutes to drive from an order's origin to its customer, and back."""
-    customers = draw_customers(scenario.area, 1024, np.random.default_rng(0))
-    ends = origins_of(scenario, customers), customers[:, :2]
-    return 2 * float(measure_legs(scenario.travel, scenario.roads, *ends)[0].mean())
 
 
 def day_share(scenario: Scenario) -> float:

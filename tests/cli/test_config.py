@@ -41,7 +41,7 @@ def test_conf_has_every_field_at_its_default():
 def test_every_option_builds_what_the_library_calls_by_that_name():
     travels = ["gaussian", "mixture"]
     for group, known in {
-        "env": [*AREAS, "grocer"],
+        "env": [*AREAS, "grocer", "kitchens"],
         "travel": travels,
         "policy": POLICIES,
         "training": TRAININGS,
