@@ -147,8 +147,10 @@ def _vehicle(session: Session, request: Any) -> Vehicle:
 
 def _last_tours(session: Session, vehicle_id: str) -> list[_Tour]:
     """The last two, latest first."""
-    query = "SELECT id, order_ids, left_at, returned_at, stamp FROM tours "
+    query = (
+        "SELECT id, order_ids, left_at, returned_at, stamp FROM tours "
         "WHERE vehicle_id = ? ORDER BY id DESC LIMIT 2"
+    )
     return [
         _Tour(number, json.loads(ids), _moment(left), returned and _moment(returned), stamp)
         for number, ids, left, returned, stamp in session.db.execute(query, (vehicle_id,))
