@@ -36,6 +36,7 @@ docs: $(INSTALLED)
 pictures: $(INSTALLED)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[pictures]"
 	$(BIN)/python scripts/pictures.py
+	$(BIN)/python scripts/dispatch_picture.py
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks
