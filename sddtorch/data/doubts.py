@@ -114,7 +114,7 @@ def _lines_as_orders(orders: Orders) -> str | None:
     rows = np.sort(orders.rows)
 
     def repeats(column: Column) -> np.ndarray:
-        return np.diff(pd.factorize(column.cells)[0][rows]) == 0
+        return np.diff(pd.factorize(column.stored)[0][rows]) == 0
 
     alike = np.diff(orders.minutes[np.argsort(orders.rows)]) == 0
     for role in {"latitude", "longitude", "x", "y", "postcode"} & set(log.columns):

@@ -43,8 +43,12 @@ class Column:
 
     name: str
     meanings: frozenset[str]
-    cells: pd.Series  # as `typed` leaves them
+    stored: pd.Series  # as `typed` leaves it, or as categories of text, which take less memory
     sample: tuple[str, ...]  # the first that are not blank
+
+    @property
+    def cells(self) -> pd.Series:
+        return self.stored.astype(TEXT) if self.stored.dtype == "category" else self.stored
 
     @property
     def is_personal(self) -> bool:
@@ -59,8 +63,8 @@ class Column:
 
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Each row's index into the distinct cells, and those as text."""
-        codes, values = pd.factorize(self.cells, use_na_sentinel=False)
-        return codes, values.tolist() if self.cells.dtype == TEXT else [*map(cell_text, values)]
+        codes, values = pd.factorize(self.stored, use_na_sentinel=False)
+        return codes, values.tolist() if values.dtype in (TEXT, "category") else [*map(cell_text, values)]
 
     def map(self, function: Callable[[str], Any], dtype: type = object) -> np.ndarray:
         """A function of each row's text, which is called once for each distinct cell."""
@@ -70,11 +74,11 @@ class Column:
     def filled_from(self, rows: np.ndarray) -> "Column":
         """With each missing cell taken from another row."""
         taken = np.where(self.missing, rows, np.arange(len(rows)))
-        return replace(self, cells=self.cells.iloc[taken]) if self.missing.any() else self
+        return replace(self, stored=self.stored.iloc[taken]) if self.missing.any() else self
 
     def show(self, row: int) -> str:
         """A cell for a message. Of one that may be personal, only the form: 'aaa 99' for 'Elm 12'."""
-        text = cell_text(self.cells.iloc[row])[:40]
+        text = cell_text(self.stored.iloc[row])[:40]
         if not self.is_personal:
             return repr(text)
         return "text like " + repr(re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", text)))
@@ -88,7 +92,7 @@ def describe(frame: pd.DataFrame) -> list[Column]:
 
 
 def _column(name: str, named: frozenset[str], cells: pd.Series) -> Column:
-    present = (cells != "") if cells.dtype == TEXT else cells.notna()
+    present = (cells != "") if cells.dtype in (TEXT, "category") else cells.notna()
     sample = tuple(cell_text(value)[:80] for value in cells.iloc[np.flatnonzero(present)[:SAMPLE]].tolist())
     filled = [value for value in sample if value.lower() not in MISSING | {"free"}]
     about_time = named & {"time", "date", "placed"}
@@ -117,7 +121,8 @@ def _column(name: str, named: frozenset[str], cells: pd.Series) -> Column:
 
 def _joined(columns: list[Column]) -> Iterator[Column]:
     """A date from year, month and day, and a clock time from hour and minute."""
-    plain = {_part_of_time(column): column for column in columns}
+    plain = {column.meanings - {"order", "placed"}: column for column in columns}
+    plain = {frozenset(["day"]) if named == {"day", "month"} else named: c for named, c in plain.items()}
     for parts, joint, meaning in (
         (("year", "month", "day"), "-", "date"),
         (("month", "day"), "-", "date"),
@@ -129,11 +134,6 @@ def _joined(columns: list[Column]) -> Iterator[Column]:
             joined = first.str.cat(others, joint).mask(np.any([each.missing for each in found], axis=0), "")
             name = "+".join(column.name for column in found)
             yield _column(name, frozenset([meaning]), joined)
-
-
-def _part_of_time(column: Column) -> frozenset[str]:
-    named = column.meanings - {"order", "placed"}
-    return frozenset(["day"]) if named == {"day", "month"} else named
 
 
 def _split(columns: list[Column]) -> Iterator[Column]:

@@ -5,22 +5,25 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import SAMPLE, Column
 from sddtorch.data.reading.files import Source
 from sddtorch.data.reading.roles import ROLES, candidates
-from sddtorch.data.reading.table import TEXT, Table, cell_text, check_size, typed
+from sddtorch.data.reading.table import Table, cell_text, check_size, typed
 from sddtorch.data.reading.words import MEANING, key, meanings
 from sddtorch.progress import progress_bar
 
 HEADER_ROWS = 60
 MAX_COLUMNS = 2_000
 _CHUNK = 200_000  # cells that are Python objects at one time
+_FEW_LABELS = 20  # distinct values in the first rows: such a column is stored as categories
 _VALUE = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 _RECORD = re.compile(r".*\w@\w.*|\d+[-/.]\d+[-/.]\d+[ T]\d+:\d\d.*")  # a cell that no header has
 _NOT_DATA = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?|```\w*|#\s.*|\(\d+ rows?.*\)", re.I)
@@ -127,12 +130,19 @@ def _read(header: Header, kind: str) -> Table:
     table = Table(pd.DataFrame(), header.source.description)
     numbered = progress_bar(f"Reading {kind}", over=header.source.rows(), unit=" rows", if_slow=True)
     rows = _data_rows(header, numbered, table)
-    size = None if header.source.sheet else _CHUNK // len(header.names)  # A type must fit a whole column.
+    if header.source.sheet:
+        cells = pd.DataFrame.from_dict(dict(rows), "index", object, header.names)
+        return replace(table, frame=cells.mask(cells == "").apply(typed))
+    labels = [len(set(cells)) <= _FEW_LABELS for cells in zip_longest(*header.below, header.names)]
     chunks = []
-    while chunk := dict(islice(rows, size)):
-        cells = pd.DataFrame(list(chunk.values()), list(chunk), header.names, dtype=object)
-        chunks.append((cells.mask(cells == "") if header.source.sheet else cells.astype(TEXT)).apply(typed))
-    return replace(table, frame=pd.concat(chunks)) if chunks else table
+    while chunk := dict(islice(rows, _CHUNK // len(header.names))):
+        texts = map(pc.utf8_trim_whitespace, map(pa.array, zip(*chunk.values(), strict=True)))
+        stored = [text.dictionary_encode() if few else text for text, few in zip(texts, labels, strict=False)]
+        chunks.append(pa.table([list(chunk), *stored], ["", *header.names]))
+    if chunks:
+        kinds = {pa.string(): pd.StringDtype("pyarrow")}
+        table.frame = pa.concat_tables(chunks).to_pandas(types_mapper=kinds.get).set_index("")
+    return table
 
 
 def _data_rows(header: Header, rows: Iterable[Any], table: Table) -> Iterator[tuple[int, list[Any]]]:

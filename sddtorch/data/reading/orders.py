@@ -75,7 +75,7 @@ def read_orders(given: Input, settings: ReadingSettings) -> Orders:
         owner = merge_orders(log, facts)
         amounts = read_amounts(log, times, owner, settings.timezone)
         depot, reason = (depot, "") if depot is not None else _propose_depot(places.select(log.valid), start)
-    zone = getattr(getattr(log.columns["time"].cells.dtype, "tz", None), "key", "")
+    zone = getattr(getattr(log.columns["time"].stored.dtype, "tz", None), "key", "")
     around = places.around(depot)
     rows = np.flatnonzero(log.valid)
     rows = rows[np.lexsort((*around[rows].T, times.minutes[rows]))]

@@ -18,7 +18,7 @@ _MOST_SLIPS = 0.2  # of the rows; beyond it an id does not name one record
 _ORDER_KEYS = ("id", "time", "date", "latitude", "longitude", "x", "y", "postcode")
 _CANCELLED = re.compile(
     r"(wc )?(refunded|failed|trash|(checkout )?draft)"
-    r"|(?!.*\b(not?|non|partial\w*)\b).*\b(cancel|void|storn|annul|anul|geannul|peru|отмен).*"
+    r"|(?!.*\b(not?|non|partial\w*)\b).*\b(cancel|void|storni|storno\b|annul|anul|geannul|peruu?t|отмен).*"
 )
 _NO_SALE = re.compile(r"(rejected|declined|abandoned).*")  # but a request all the same
 
@@ -35,7 +35,7 @@ def first_lines(log: Log) -> np.ndarray:
     blank = np.all([column.missing for column in keys], axis=0)
     follows = ~blank | (blank.mean() > 0.1)  # A few such rows are more likely totals.
     for column in keys:
-        codes = pd.Series(pd.factorize(column.cells)[0]).mask(column.missing).ffill()
+        codes = pd.Series(pd.factorize(column.stored)[0]).mask(column.missing).ffill()
         follows &= column.missing | (codes.diff() == 0).to_numpy()
     return np.maximum.accumulate(rows * ~follows)
 
@@ -45,7 +45,7 @@ def merge_orders(log: Log, facts: np.ndarray) -> np.ndarray:
 
     Returns the row that stands for each row's order, or -1 for a row that is no part of any.
     """
-    if "id" not in log.columns:
+    if "id" not in log.columns or log.columns["id"].stored.is_unique:
         return np.where(log.valid, np.arange(len(facts)), -1)
     frame = _by_time(log, facts, log.valid & ~log.columns["id"].missing)
     copies = frame.duplicated()
@@ -82,7 +82,7 @@ def _by_time(log: Log, facts: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
     """The wanted rows' facts, id and day, indexed by row."""
     rows = np.flatnonzero(wanted)
     rows = rows[np.lexsort(facts[rows].T[::-1])]
-    ids = pd.factorize(log.columns["id"].cells)[0][rows] if "id" in log.columns else 0
+    ids = pd.factorize(log.columns["id"].stored)[0][rows] if "id" in log.columns else 0
     return pd.DataFrame(facts[rows], index=rows).assign(id=ids, day=facts[rows, 0] // DAY)
 
 
@@ -135,6 +135,5 @@ def _is_cancelled(cell: str, sales: bool, is_status: bool) -> bool:
     """A status says so in a word. A column of cancellations may also hold a yes or a date."""
     text = " ".join(words(cell))
     marked = plain_text(cell) in YES or re.search(r"[1-9]\d{3}|\d[-/.]\d+[-/.]0?[1-9]", cell)
-    return bool(
-        _CANCELLED.fullmatch(text) or (sales and _NO_SALE.fullmatch(text)) or (marked and not is_status)
-    )
+    named = _CANCELLED.fullmatch(text) or (sales and _NO_SALE.fullmatch(text))
+    return bool(named or (marked and not is_status))

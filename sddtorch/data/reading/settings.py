@@ -1,6 +1,5 @@
 """What a user can say about how their files are read, checked before any is opened."""
 
-import zoneinfo
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
@@ -14,6 +13,7 @@ from sddtorch.data.reading.values import KILOMETRES, MINUTES
 from sddtorch.data.reading.words import MEANING
 from sddtorch.scenario import MAX_KM
 from sddtorch.scenario.clock import clock_minutes
+from sddtorch.scenario.tables import check_timezone
 
 _ANY_FILE = ("sheet", "encoding", "decimal", "filter")
 _TIMED = ("date_order", "time_unit", "origin", "utc", "coordinate_unit")
@@ -49,20 +49,15 @@ class ReadingSettings:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        check_timezone("timezone", self.timezone or "")
         one_of("orders_are", self.orders_are, ("sales", "requests"))
         one_of("origins", self.origins or "log", ("log", "depot"))
-        settle(
-            self,
-            depot=None if self.depot is None else numbers("depot", self.depot, -1e9, 1e9),
-            timezone=self.timezone and _timezone(self.timezone),
-            roads=self.roads and str(self.roads),
-        )
+        depot = None if self.depot is None else numbers("depot", self.depot, -1e9, 1e9)
+        settle(self, depot=depot, roads=self.roads and str(self.roads))
         for kind in FILE_KEYS:
             settle(self, **{f"{kind}_file": _file_options(kind, getattr(self, f"{kind}_file"))})
-        if self.depot is not None and len(self.depot) != 2:
-            raise InputError(
-                f"depot must be [latitude,longitude], or [x,y] for a planar log, not {list(self.depot)}."
-            )
+        if depot is not None and len(depot) != 2:
+            raise InputError(f"depot must be [latitude,longitude], or [x,y] in a plane, not {list(depot)}.")
 
 
 def checked_group(name: str, values: Any, keys: Collection[str]) -> dict[str, Any]:
@@ -94,10 +89,3 @@ def _file_options(kind: str, given: Any) -> dict[str, Any]:
         elif key == "options" and not isinstance(value, list | tuple):
             raise InputError(f"{name} must be a list such as [express,standard], not {value!r}.")
     return options
-
-
-def _timezone(value: Any) -> str:
-    try:
-        return zoneinfo.ZoneInfo(str(value)).key
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"timezone must be a name such as Europe/Helsinki or UTC, not {value!r}.") from None

@@ -65,7 +65,7 @@ def parse_times(log: Log, column: Column) -> Times:
     """A column of moments as they are written. It leaves out no row."""
     cells = [cell for cell in column.sample if re.search(r"\d", cell)]
     plain = [cell for cell in cells if _PLAIN.fullmatch(cell) and not re.fullmatch(r"20\d{10}(\d\d)?", cell)]
-    if pd.api.types.is_datetime64_any_dtype(column.cells):
+    if pd.api.types.is_datetime64_any_dtype(column.stored):
         times = _from_moments(column.cells)
     elif column.cells.dtype == TEXT and column.cells.str.fullmatch(_ISO).all():
         times = _from_moments(pd.to_datetime(column.cells, format="ISO8601", errors="coerce"))
@@ -186,7 +186,7 @@ def _read_day_column(log: Log) -> np.ndarray:
     if column.missing.mean() > 0.5 and not column.missing[0]:
         log.note(f"Column {column.name!r} is mostly blank, so a row without a date has the one above.")
         column = column.filled_from(np.maximum.accumulate(np.arange(len(log.lines)) * ~column.missing))
-    if pd.api.types.is_datetime64_any_dtype(column.cells):
+    if pd.api.types.is_datetime64_any_dtype(column.stored):
         return _from_moments(column.cells).minutes // DAY
     codes, cells = column.distinct()
     numbered = [re.fullmatch(r"(?:day ?)?(\d{1,4})(\.0)?", cell, re.IGNORECASE) for cell in cells]
@@ -224,9 +224,9 @@ def on_one_clock(log: Log, column: Column, times: Times, timezone: str | None) -
 
 def read_durations(log: Log, column: Column) -> np.ndarray:
     """Minutes, from numbers with a unit or from text such as 0:12:30, 1h 5m or PT12M."""
-    if pd.api.types.is_timedelta64_dtype(column.cells):
+    if pd.api.types.is_timedelta64_dtype(column.stored):
         return column.cells.dt.total_seconds().to_numpy() / 60
-    if pd.api.types.is_numeric_dtype(column.cells):
+    if pd.api.types.is_numeric_dtype(column.stored):
         return read_quantity(log, column, "duration_unit", MINUTES)
     codes, texts = column.distinct()
     cells = np.array(texts, object)

@@ -61,10 +61,8 @@ def read_quantity(log: Log, column: Column, setting: str, units: Units) -> np.nd
     stated = stated_unit(log, column, setting, units)
     if stated not in units and (bare := (marks == "") & ~np.isnan(values)).any():
         raise unit_error(log, column, setting, units, bare[codes])
-    factors = {
-        mark: units.get(_unit(MEANING.get(mark.lower().rstrip("."), ""), units), np.nan)
-        for mark in set(marks)
-    }
+    named = {mark: _unit(MEANING.get(mark.lower().rstrip("."), ""), units) for mark in set(marks)}
+    factors = {mark: units.get(unit, np.nan) for mark, unit in named.items()}
     factors[""] = units.get(stated or "", np.nan)
     return (values * np.array([factors[mark] for mark in marks]))[codes]
 
@@ -83,7 +81,7 @@ def _unit(meaning: str, units: Units) -> str:
 
 def _parse(log: Log, column: Column, fraction: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each distinct cell's number and the text beside it, and each row's index into those."""
-    if pd.api.types.is_numeric_dtype(column.cells):
+    if pd.api.types.is_numeric_dtype(column.stored):
         codes, numbers = pd.factorize(column.cells.to_numpy(float, na_value=np.nan), use_na_sentinel=False)
         return np.where(np.isfinite(numbers), numbers, np.nan), np.full(len(numbers), "", object), codes
     codes, cells = column.distinct()
