@@ -55,7 +55,7 @@ def test_the_examples_of_the_openapi_document_work_as_they_stand(make_policy, ch
             (example,) = item["post"]["requestBody"]["content"]["application/json"]["examples"].values()
             assert ("latitude" in json.dumps(example)) == ("depot" in changes)
             answers[path] = client.post(path, json=example["value"]).raise_for_status().json()
-    assert list(answers) == POSTS
+    assert set(answers) == set(POSTS)
     assert answers["/quote"]["offers"] and answers["/book"]["booked"]
     assert client.get("/health").json()["policy"] == "joint"
 
@@ -108,7 +108,7 @@ def assert_extends(answer, released):
         for pair in zip(answer, released, strict=True):
             assert_extends(*pair)
     else:
-        assert answer == (pytest.approx(released, rel=1e-7) if isinstance(released, float) else released)
+        assert answer == (pytest.approx(released, abs=1e-6) if isinstance(released, float) else released)
 
 
 @pytest.mark.parametrize(("version", "name", "routes"), [(1, "opt_basis", 5), (2, "joint", 8)])

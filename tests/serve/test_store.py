@@ -11,12 +11,13 @@ from sddtorch.cli.launch import configure
 from sddtorch.cli.world import scenario_from
 from sddtorch.serve import Checkout, simulated_day
 from sddtorch.serve.checkout import answer, for_store
+from sddtorch.serve.store.page import plan_page
 from sddtorch.serve.store.service import Store
 from sddtorch.serve.validation import adapter
 from tests.engine.test_operations import STEADY
 
 NEAR = {"x": 3, "y": 4}  # 10 minutes out
-TIMES = {"time", "deadline", "earliest"}
+TIMES = {"time", "deadline", "earliest", "picked"}
 
 
 def at(clock, day=2):
@@ -137,6 +138,17 @@ def test_a_fast_clock_still_puts_its_own_reports_in_order(open_shop):
     assert [returned for *_, returned in tours(call)] == [at("09:26"), at("09:55"), None]
 
 
+def test_with_several_origins_an_arrival_may_overtake_the_report_of_its_drive(open_shop, make_policy):
+    scenario = Scenario(travel=STEADY, shift_start=480, origins=[(0, 0), (3, 0)], timezone="Europe/Helsinki")
+    call = open_shop(Checkout(make_policy(scenario, "fix", alpha=1)))
+    booking = call("book", "09:00", order=order("a"))
+    assert booking["set_out"] == {"van-1": {"time": at("09:00"), "place": {"x": 3, "y": 0}}}
+    assert "at 09:00 go to (3.0, 0.0)" in plan_page(plan := call("plan"), "model")
+    assert (plan["orders"][0]["pick_by"], plan["orders"][0]["expected_arrival"]) == (at("09:06"), at("09:16"))
+    call("returned", "09:06", vehicle_id="van-1")
+    assert call("set_out", "09:00", now=at("09:07"), vehicle_id="van-1")["leave_now"] == ["van-1"]
+
+
 def test_a_hold_keeps_the_last_place_until_it_is_paid_or_ends(open_shop):
     call = open_shop()
     call("fleet", "09:00", vehicles=[{"id": "van", "capacity": 1}])
@@ -231,12 +243,12 @@ def test_a_new_checkpoint_moves_no_promise(open_shop, shop_checkout, make_policy
         open_shop(Checkout(make_policy(scenario.replace(depot=(60, 25)), "opt")))
 
 
-@pytest.mark.parametrize("world", ["paper", "grocer"])
+@pytest.mark.parametrize("world", ["paper", "grocer", "kitchens"])
 def test_on_an_undisturbed_day_it_decides_as_the_stateless_calls(make_policy, tmp_path, monkeypatch, world):
     """The documented client drives a day on stateless calls, and the store is sent each call too."""
-    grocer = ["env=grocer", "env.orders=60"]
-    scenario = (
-        Scenario(orders=40, vehicles=2) if world == "paper" else scenario_from(configure("train", grocer))
+    name = "uniform" if world == "paper" else world
+    scenario = scenario_from(
+        configure("train", [f"env={name}", "env.orders=45", *["env.vehicles=3"] * (world == "paper")])
     )
     checkout = Checkout(make_policy(scenario, "joint"))
     in_cents, store = for_store(checkout, scenario), Store(checkout, tmp_path / "shop.db", "UTC", "caller")
@@ -261,6 +273,7 @@ def test_on_an_undisturbed_day_it_decides_as_the_stateless_calls(make_policy, tm
             planned = {v.id: [o.id for o in v.planned[0]] for v in answered.state.vehicles if v.planned}
             assert (stored["next_tours"], stored["leave_now"]) == (planned, answered.leave_now)
             assert stored.get("booked") == expected.get("booked")
+            assert stored.get("set_out", {}).keys() == answered.set_out.keys()
             booked.append(stored.get("booked"))
         return expected
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from sddtorch.scenario import Scenario
-from sddtorch.serve.state import Message, State, Vehicle
+from sddtorch.serve.state import Message, Point, State, Vehicle
 from sddtorch.serve.store.dated import map_times
 from sddtorch.serve.store.days import Day, within_limits
 from sddtorch.serve.store.messages import Duty
@@ -41,7 +41,10 @@ def usual_fleet(scenario: Scenario, fleet: list[Duty] | None) -> list[Duty]:
     if scenario.roster is None:
         return [Duty(f"van-{number + 1}") for number in range(scenario.vehicles)]
     shifts = [shift for shift in scenario.shifts for _ in range(shift.count)]
-    return [Duty(f"van-{number}", s.start, s.end, s.capacity) for number, s in enumerate(shifts, 1)]
+    return [
+        Duty(f"van-{number}", s.start, s.end, s.capacity, Point(*s.base) if s.base else None)
+        for number, s in enumerate(shifts, 1)
+    ]
 
 
 def counted_from(ledger: Ledger, day: Day) -> Ledger:
@@ -65,6 +68,8 @@ def rolled_over(scenario: Scenario, ledger: Ledger, day: Day, now: float) -> Led
         trip = vehicle.trip
         if trip and not trip.orders and float(trip.since) < day.minutes(now) - OVERTIME / 2:
             trip = None
+        if not trip and now < day.start:  # With several origins, it starts the day at its base.
+            vehicle = replace(vehicle, at=None, busy_until=None, dispatched=False)
         vehicles.append(replace(vehicle, trip=trip, break_until=None, planned_end=None))
     state = staffed(
         scenario, replace(ledger.state, vehicles=vehicles), usual_fleet(scenario, ledger.fleet), day

@@ -9,10 +9,10 @@ from pydantic import Field
 from sddtorch.scenario import MAX_VEHICLES
 from sddtorch.serve.checkout import CALLS
 from sddtorch.serve.messages import Booking, Customer, Overview, Plan, Quote
-from sddtorch.serve.state import Amount, Flag, Id, Message, Order, Time
+from sddtorch.serve.state import Amount, Flag, Id, Message, Order, Place, Time
 from sddtorch.serve.store.dated import Instant, dated
 
-REPORTS = ("left", "delivered", "failed", "returned", "located", "take_break", "broke_down")
+REPORTS = CALLS.keys() - {"quote", "book", "cancel", "plan"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Duty(Message):
     start: Time | None = None
     end: Time | None = None
     capacity: Amount | None = None
+    base: Place | None = None
 
 
 @dataclass(frozen=True)

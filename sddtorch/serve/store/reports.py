@@ -36,6 +36,8 @@ def report(session: Session, name: str, request: Any) -> Plan:
         plan = _visited(session, name, request, time)
     elif name == "left":
         plan = _left(session, request, time)
+    elif name == "set_out":
+        plan = _set_out(session, request, time)
     elif name == "returned":
         plan = _returned(session, request, time)
     else:
@@ -80,7 +82,7 @@ def _visited(session: Session, name: str, request: Any, time: float) -> Plan | N
 def _left(session: Session, request: Any, time: float) -> Plan | None:
     vehicle = _vehicle(session, request)
     last = next(iter(_last_tours(session, vehicle.id)), None)
-    if vehicle.trip and last and request.order_ids in (None, last.order_ids):
+    if vehicle.trip and not vehicle.trip.to and last and request.order_ids in (None, last.order_ids):
         session.repeated = True
         return None
     planned = [order.id for order in next(iter(vehicle.planned), []) if order.id not in session.ledger.holds]
@@ -95,9 +97,7 @@ def _left(session: Session, request: Any, time: float) -> Plan | None:
     if last and not still_open and taken == last.order_ids:
         session.repeated = True
         return None
-    early_returns = dict(session.ledger.early_returns)
-    returned = early_returns.pop(vehicle.id, None)
-    session.ledger = replace(session.ledger, early_returns=early_returns)
+    returned = _take_early_return(session, vehicle.id)
     stamp = _stamp(session, request)
     is_over = returned is not None and (last.stamp if last else -math.inf) <= stamp < returned
     if last and still_open:  # It cannot have left before its last tour, whatever its clock says.
@@ -112,24 +112,44 @@ def _left(session: Session, request: Any, time: float) -> Plan | None:
     return session.apply("left", time, **session.fields(replace(request, order_ids=still_open)))
 
 
+def _set_out(session: Session, request: Any, time: float) -> Plan:
+    plan = session.apply("set_out", time, **session.fields(request))
+    returned = _take_early_return(session, request.vehicle_id)
+    trip = _vehicle(session, request).trip
+    if trip and trip.to and returned and returned > _stamp(session, request):
+        return session.apply("returned", time, vehicle_id=request.vehicle_id)
+    return plan
+
+
+def _take_early_return(session: Session, vehicle_id: str) -> float | None:
+    """The stamp of a return that was reported while the vehicle was not known to be away."""
+    early_returns = dict(session.ledger.early_returns)
+    stamp = early_returns.pop(vehicle_id, None)
+    session.ledger = replace(session.ledger, early_returns=early_returns)
+    return stamp
+
+
 def _returned(session: Session, request: Any, time: float) -> Plan | None:
     vehicle = _vehicle(session, request)
     trip = vehicle.trip
     last, before, *_ = *_last_tours(session, vehicle.id), None, None
     stamp = _stamp(session, request)
-    if last and before and before.returned is None:
-        has_just_left = trip and trip.orders and trip.last_stop is None
-        if stamp <= last.stamp or has_just_left:  # The report of the next departure overtook this one.
+    is_earlier = last is not None and stamp <= last.stamp
+    if not session.day.scenario.has_one_depot:  # It ends an empty drive, which need not follow every tour.
+        is_overtaken = is_earlier
+    else:
+        has_just_left = bool(trip and trip.orders and trip.last_stop is None)
+        is_overtaken = before is not None and before.returned is None and (is_earlier or has_just_left)
+    if is_overtaken:  # by the report of the next departure
+        if last and before:
             _end_tour(session, before, min(time, last.left))
-            return None
+        return None
     if last:
         _end_tour(session, last, time)
     if not (trip or vehicle.broken):
-        session.repeated = not last or last.returned is not None
-        if session.repeated and (
-            request.time or request.report_id
-        ):  # It is new, so it overtook its departure.
-            session.repeated = False
+        is_expected = last is not None and last.returned is None and session.day.scenario.has_one_depot
+        session.repeated = not (is_expected or request.time or request.report_id)
+        if not (is_expected or session.repeated):  # It has overtaken the report of its own departure.
             early_returns = session.ledger.early_returns | {vehicle.id: stamp}
             session.ledger = replace(session.ledger, early_returns=early_returns)
         return None
