@@ -61,13 +61,15 @@ def stored_state(path: Path) -> Any:
 
 
 def compare(label: str, quotes: list[Callable[[dict[str, float]], object]], calls: int) -> None:
+    """The quotes are stateless, on day 1 and on the later day; a fourth is stateless again."""
     taken = defaultdict(list)
-    for x, y in np.random.default_rng(1).normal(0, 2.5, (calls, 2)):
-        for at, quote in enumerate(quotes):
+    rng = np.random.default_rng(1)
+    for x, y in rng.normal(0, 2.5, (calls, 2)):
+        for at in rng.permutation(len(quotes)).tolist():
             start = time.perf_counter()
-            quote({"x": x, "y": y})
-            taken[at].append(1000 * (time.perf_counter() - start))
-    stateless, first, later = (np.median(each) for each in taken.values())
+            quotes[at]({"x": x, "y": y})
+            taken[at % 3].append(1000 * (time.perf_counter() - start))
+    stateless, first, later = (np.median(taken[at]) for at in range(3))
     print(
         f"| {label} | {stateless:.2f} | {first:.2f} | {first / stateless:.2f} | {later / first:.2f} |",
         flush=True,
@@ -100,6 +102,7 @@ def measure(folder: Path, stack: contextlib.ExitStack, options: argparse.Namespa
         compare(f"{label}, in process", quotes, options.calls)
         first, later = (stack.enter_context(connect(each)) for each in servers)
         routes = (first, "/quote", stateless), (first, "/shop/quote", stored), (later, "/shop/quote", stored)
+        routes += ((later, "/quote", stateless),)  # so that both servers are equally busy
         quotes = [
             lambda place, r=route: send(r[0], (r[1], json.dumps(r[2] | {"place": place}).encode()))
             for route in routes

@@ -228,12 +228,12 @@ def _as_text(value: object) -> str:
     return repr(value)
 
 
-def answer(checkout: Checkout, name: str, fields: object) -> Any:
-    """Check the fields of one of the `CALLS`, and answer it."""
+def answer(checkout: Checkout, name: str, fields: object, checked: State | None = None) -> Any:
+    """Check the fields of one of the `CALLS`, and answer it. A `checked` state takes the place of theirs."""
     kind, decide = CALLS[name]
     dispatch = checkout._dispatch
     call = parse(kind, fields, dispatch.scenario)
-    state, warnings = dispatch.rostered(call.state, call.time)
+    state, warnings = dispatch.rostered(checked or call.state, call.time)
     call = call if state is call.state else replace(call, state=state)
     recorder = checkout._recorder
     with serial_torch() if torch.get_num_threads() > 1 else nullcontext(), torch.inference_mode():

@@ -241,6 +241,12 @@ def test_a_new_checkpoint_moves_no_promise(open_shop, shop_checkout, make_policy
     assert open_shop(other)("plan") == before
     with pytest.raises(InputError, match="another depot"):
         open_shop(Checkout(make_policy(scenario.replace(depot=(60, 25)), "opt")))
+    for name in ("slot", "soon"):
+        call("cancel", order_id=name)
+    mapped = open_shop(Checkout(make_policy(scenario.replace(depot=(60, 25)), "opt")))
+    mapped("book", order=order("c") | {"place": {"latitude": 60.01, "longitude": 25}})
+    with pytest.raises(InputError, match="does not fit this scenario"):
+        open_shop()
 
 
 @pytest.mark.parametrize("world", ["paper", "grocer", "kitchens"])

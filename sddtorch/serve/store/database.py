@@ -56,14 +56,14 @@ class Database:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with contextlib.closing(self._connect("rwc")) as connection:
                 self._prepare(connection)
-            self._inode = self.path.stat().st_ino
+            self._inode = self._present_inode()
 
     @contextlib.contextmanager
     def transaction(self, writes: bool) -> Iterator[sqlite3.Connection]:
         """What it wrote is on the disk when the block ends, or else none of it is."""
         with self._explained():
             # SQLite would go on writing to a file that has been deleted.
-            if not self.path.exists() or self.path.stat().st_ino != self._inode:
+            if self._present_inode() != self._inode:
                 raise self.error("was moved or replaced while the server ran. Restart the server")
             connection = self._connection = self._connection or self._connect("rw")
             connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
@@ -78,6 +78,12 @@ class Database:
 
     def error(self, cause: str) -> StoreError:
         return StoreError(f"store={self.path} {cause}.")
+
+    def _present_inode(self) -> int | None:
+        try:
+            return self.path.stat().st_ino
+        except FileNotFoundError:
+            return None
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         uri = f"{self.path.as_uri()}?mode={mode}"

@@ -48,8 +48,8 @@ def dated(kind: type, extra: type | None = None) -> type:
         for each in dataclasses.fields(source):
             text = described[each.name].get("description", "")
             text = None if text == get_args(Time)[-1].description else text or None
-            hint = Annotated[_dated_hint(hints[each.name]), Field(description=text)]
-            default = dataclasses.field(default=each.default, default_factory=each.default_factory)  # type: ignore[call-overload]
+            hint: Any = Annotated[_dated_hint(hints[each.name]), Field(description=text)]
+            default = dataclasses.field(default=each.default, default_factory=each.default_factory)
             fields[each.name] = each.name, hint, default
     fields.pop("state", None)
     name = f"Shop{kind.__name__}"

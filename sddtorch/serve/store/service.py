@@ -16,7 +16,7 @@ from sddtorch.checks import one_of
 from sddtorch.files import PathLike
 from sddtorch.scenario.tables import check_timezone
 from sddtorch.serve.checkout import Checkout, for_store
-from sddtorch.serve.messages import Overview, Plan, Quote
+from sddtorch.serve.messages import Call, Overview, Plan, Quote
 from sddtorch.serve.silence import MAX_SKEW
 from sddtorch.serve.state import Point, State, Vehicle
 from sddtorch.serve.store import orders, reports
@@ -35,7 +35,7 @@ from sddtorch.serve.store.ledger import (
 from sddtorch.serve.store.messages import REPORTS, SHOP_CALLS, Duty, FleetCall
 from sddtorch.serve.store.session import Session
 from sddtorch.serve.units import time_like, to_minutes
-from sddtorch.serve.validation import FieldError, adapter, validate
+from sddtorch.serve.validation import FieldError, adapter, parse, validate
 
 _NEEDS_CALLERS_CLOCK = "To try other times than the present, start the server with clock=caller."
 
@@ -78,11 +78,8 @@ class Store:
         self._timezone = timezone or (ledger.timezone if ledger else "")
         self.is_zone_known = bool(self._timezone)
         self.zone = ZoneInfo(self._timezone or "UTC")
-        if ledger and ledger.depot != list(self.depot) and _has_points(ledger.state):
-            raise self._database.error(
-                "has open orders in kilometres from another depot than this scenario's. Serve the earlier "
-                "checkpoint until they are delivered"
-            )
+        if ledger:
+            self._check_fits(ledger)
 
     def call(self, name: str, body: object, writes: bool = True) -> Answer:
         """One of `SHOP_CALLS`, from its JSON form. Without `writes` it leaves the store as it is."""
@@ -109,6 +106,16 @@ class Store:
 
     def close(self) -> None:
         self._database.close()
+
+    def _check_fits(self, ledger: Ledger) -> None:
+        """The store may have been used with another scenario."""
+        remedy = "Serve the earlier checkpoint, or name a new file"
+        if ledger.depot != list(self.depot) and _has_points(ledger.state):
+            raise self._database.error(f"has open orders in kilometres from another depot. {remedy}")
+        try:
+            parse(Call, {"state": ledger.state, "time": 0.0}, self._scenario)
+        except FieldError as error:
+            raise self._database.error(f"does not fit this scenario ({error}). {remedy}") from None
 
     def _decide(self, session: Session, name: str, request: Any) -> Quote | Plan:
         if name in REPORTS:

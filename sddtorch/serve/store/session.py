@@ -52,6 +52,8 @@ class Session:
     def ask(self, name: str, moment: float, /, logged: bool = True, **fields: Any) -> Any:
         """The answer of a stateless call. Its state is not kept."""
         fields |= {"state": self.state, "time": self.day.minutes(moment)}
+        if name == "quote":  # It keeps no state, and this one was checked when it was read.
+            return answer(self._checkouts[logged], name, fields | {"state": State([])}, self.state)
         return answer(self._checkouts[logged], name, fields)
 
     def apply(self, name: str, moment: float, /, logged: bool = True, **fields: Any) -> Any:
