@@ -5,7 +5,7 @@ linear_step: 0.15 # how far the coefficients move towards each round's fit
 network_rounds: 40 # rounds of gradient steps for any other value
 network_days: 128 # new days in each
 replay_rounds: 4 # how many of the latest rounds are learned from again
-learning_rate: 0.003 # Adam's at the start
+learning_rate: 0.006 # Adam's at the start
 batch_size: 512 # states in a gradient step
 td_lambda: null # the λ of the TD(λ) targets, for each request; null for a horizon that suits the operation
 validations: 4 # how often a run is scored on validation days

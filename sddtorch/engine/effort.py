@@ -49,28 +49,24 @@ def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
     trip = 2 * mean_minutes_out(scenario)
     on_duty = sum(shift.count * (shift.end - shift.start) for shift in scenario.shifts) / scenario.shift_end
 
-    def by_size(few: float, many: float) -> float:
-        """The more requests, the sooner the next search comes, and the shorter each can be."""
-        return float(np.interp(orders, (120, 240), (few, many)))
-
     by_value = policy.settings.routing == "value"
     is_papers_method = policy.settings.vfa == "linear" and not (is_real(scenario) or scenario.evidence)
     stake = given.stake or money_at_stake(policy)
     found: dict[str, Any] = {
-        "places": round(by_size(8, 5)),
-        "move_share": by_size(1, 0.25),
-        "move_passes": round(by_size(4, 2)),
-        "move_sample": by_size(32, 4),
-        "move_noise": by_size(0.6, 0.3) * trip,
-        "idle_share": by_size(1, 0.3),
-        "learning_move_share": by_size(0.33, 0.16),
+        "places": 5,
+        "move_share": 0.25,
+        "move_passes": 2,
+        "move_sample": 4.0,
+        "move_noise": 0.3 * trip,  # With far less, moves that rescue late orders are never tried.
+        "idle_share": min(max(gap / 15, 0.3), 1.0),  # The longer until the next search, the more one matters.
+        "learning_move_share": 0.16,
         "credit": "vehicle" if by_value and on_duty > 5 else "fleet",
         # A booking affects its vehicle's next tour or two. Under 4.5 requests, learning is too slow.
         "horizon": max(0.45 * trip, 12, 4.5 * gap),
         "stride": max(1, round(4.5 / gap)),  # States that are closer in time are nearly alike.
         "round_share": max(day_share(scenario), min(1.25 / scenario.vehicles, 400 / orders, 1)),
         "day_share": day_share(scenario),
-        "calibration_share": by_size(1, 0.2) if by_value else 1.0,
+        "calibration_share": 0.2 if by_value else 1.0,
         "check": not is_papers_method,
     }
     rounded = {name: float(f"{x:.3g}") if isinstance(x, float) else x for name, x in found.items()}

@@ -40,7 +40,7 @@ class Training:
     network_rounds: Count = 40
     network_days: DayCount = 128
     replay_rounds: Annotated[int, Interval(ge=1, le=64)] = 4
-    learning_rate: Fraction = 3e-3
+    learning_rate: Fraction = 6e-3
     batch_size: Count = 512
     td_lambda: Share | None = None
     validations: Count = 4

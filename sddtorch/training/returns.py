@@ -1,6 +1,6 @@
 """λ-returns along days, with the noise of demand taken out.
 
-Errors are centred by time of day, so a value function learns only how states differ, which is all that a
+Targets are centred by time of day, so a value function learns only how states differ, which is all that a
 decision asks of it. The wait for the next state and the requests that came in that time do not depend on
 the state. They serve as control variates.
 """

@@ -7,6 +7,7 @@ from typing import Any
 from sddtorch.settings.training import Training
 
 _VERSION_1_LAMBDAS = (0.8, 0.9)  # Version 1 spelt out the λ of each preset, which is now left to None.
+_EARLIER_RATE = 3e-3  # the default learning rate up to version 2
 
 
 def restore_training(stored: Mapping[str, Any], version: int, like: Training) -> dict[str, Any]:
@@ -14,4 +15,9 @@ def restore_training(stored: Mapping[str, Any], version: int, like: Training) ->
     values = asdict(Training()) | dict(stored)
     if version == 1 and values["td_lambda"] in _VERSION_1_LAMBDAS and like.td_lambda is None:
         values["td_lambda"] = None
+    if version <= 2 and (values["learning_rate"], like.learning_rate) == (
+        _EARLIER_RATE,
+        Training.learning_rate,
+    ):
+        values["learning_rate"] = like.learning_rate
     return values

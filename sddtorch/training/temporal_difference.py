@@ -24,7 +24,6 @@ from sddtorch.world.days import Stream
 
 _LAST_RATE = 0.01  # of the first learning rate
 _OUTLIER = 4.0  # root mean square errors; the loss of a larger error grows only linearly
-_CENTRING = 0.2  # of the mean value at each time of day, which a pass takes off so that it cannot drift
 _SHORT_RUN = 20  # rounds. Fewer cannot pass values back through the day, so they look twice as far ahead.
 _CHUNK = 4096  # vehicles valued at once, so that activations stay in the cache
 
@@ -75,7 +74,7 @@ class TemporalDifference:
         last_order = self.policy.scenario.last_order
         timeline = Timeline(rollout.counts, rollout.time, last_order, self._kinds, rollout.demand)
         errors = timeline.errors(values, rollout.rewards, self._lambda)
-        targets = values + errors - _CENTRING * timeline.mean(values)
+        targets = values - timeline.mean(values) + errors
         return torch.from_numpy(targets).float(), float(np.square(errors).mean())
 
     def _play(self, index: int) -> Rollout:

@@ -75,7 +75,7 @@ def test_a_vehicle_earns_what_the_fleet_would_lose_without_it():
     ("td_lambda", "first_day"), [(0, [1, -1, -0.5]), (0.5, [0.375, -1.25, -0.5]), (1, [-0.5, -1.5, -0.5])]
 )
 def test_td_targets_on_paper(td_lambda, first_day):
-    """The second day's λ-errors mirror the first's. A fifth of the mean value at each time is taken off.
+    """The second day's λ-errors mirror the first's. Targets are centred at each time.
 
                 first day      second day
     value       8   5   2      9   5   1
@@ -91,7 +91,7 @@ def test_td_targets_on_paper(td_lambda, first_day):
     )
     targets, loss = learner(Scenario(), PolicySettings(Flat, vfa=FirstFeature), td_lambda).targets(days)
     errors = np.array([*first_day, *(-each for each in first_day)])
-    assert targets[:, 0].tolist() == pytest.approx(features[:, 0, 0] - [1.7, 1, 0.3] * 2 + errors, abs=1e-5)
+    assert targets[:, 0].tolist() == pytest.approx(features[:, 0, 0] - [8.5, 5, 1.5] * 2 + errors, abs=1e-5)
     assert loss == pytest.approx(np.mean(errors**2))
 
 
