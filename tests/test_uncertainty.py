@@ -11,7 +11,7 @@ from sddtorch.cli.launch import launch
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.evaluation.estimates import Estimate
-from sddtorch.evaluation.uncertainty.factors import Doubts, Factor, find_doubts
+from sddtorch.evaluation.uncertainty.factors import Factor, FactorSpace, find_factors
 from sddtorch.evaluation.uncertainty.spread import find_spread
 from sddtorch.evaluation.uncertainty.surface import fit_surface
 from sddtorch.evaluation.uncertainty.variants import find_variants
@@ -50,9 +50,9 @@ def test_the_range_and_the_break_even_are_those_of_the_logit(make_policy):
     assert "Keep today's prices" in str(found)
 
 
-def doubts_of(scenario, ranges=None, kinds=()):
+def space_of(scenario, ranges=None, kinds=()):
     worlds = Worlds(scenario, 0)
-    return worlds, find_doubts(scenario, worlds.take_up, ranges or {}, find_variants(scenario, kinds))
+    return worlds, find_factors(scenario, worlds.take_up, ranges or {}, find_variants(scenario, kinds))
 
 
 def test_the_step_is_the_largest_that_gains_under_every_kind(make_policy):
@@ -86,12 +86,12 @@ def test_the_step_is_the_largest_that_gains_under_every_kind(make_policy):
 
 def test_a_varied_world_keeps_the_logged_sales():
     scenario = MENU.replace(orders_are="sales", margin=2, free_above=8, margin_cv=0.5)
-    worlds, doubts = doubts_of(scenario, {"take_up": (0.2, 0.9)}, None)
-    for point in doubts.draw(8, np.random.default_rng(0)):
-        world = worlds.at(doubts, point, range(0)).scenario
+    worlds, space = space_of(scenario, {"take_up": (0.2, 0.9)}, None)
+    for point in space.draw(8, np.random.default_rng(0)):
+        world = worlds.at(space, point, range(0)).scenario
         days = draw_days(world, 1, Stream.TEST, range(1000))
         buys = would_buy(world, days.time, days.basket, days.taste)
-        assert buys.mean() == pytest.approx(doubts.factors[1].value(point[1]), abs=0.015)
+        assert buys.mean() == pytest.approx(space.factors[1].value(point[1]), abs=0.015)
         assert buys.sum() / 1000 == pytest.approx(30 * worlds.take_up, rel=0.03)
 
 
@@ -102,8 +102,8 @@ def test_fitted_tastes_vary_by_their_covariance_around_an_edited_scenario():
         "values": [1.5, 1],
         "covariance": covariance.tolist(),
     }
-    worlds, doubts = doubts_of(SHOP.replace(evidence=Evidence(fitted=[fitted])))
-    varied = [worlds.at(doubts, point, range(0)) for point in doubts.draw(256, np.random.default_rng(0))]
+    worlds, space = space_of(SHOP.replace(evidence=Evidence(fitted=[fitted])))
+    varied = [worlds.at(space, point, range(0)) for point in space.draw(256, np.random.default_rng(0))]
     tastes = np.array([(world.utilities[0], world.price_sensitivity) for world, _, _ in varied])
     assert tastes.mean(0) == pytest.approx([2, 1], abs=0.01)
     assert np.cov(tastes.T) == pytest.approx(covariance, rel=0.08)
@@ -113,9 +113,9 @@ def test_worlds_in_one_batch_earn_what_each_would_alone(make_policy):
     assumed = [Assumed("distance", 1, 0.7, 1.4)]
     scenario = MENU.replace(margin=2, walk_away=0.5, cost_per_km=0.1, evidence=Evidence(assumed=assumed))
     policy = make_policy(scenario, "dist", alpha=1.0, gamma=0.5)
-    worlds, doubts = doubts_of(scenario, kinds=None)
-    points = doubts.draw(4, np.random.default_rng(0))
-    varied = [worlds.at(doubts, point, range(5 * at, 5 * at + 5)) for at, point in enumerate(points)]
+    worlds, space = space_of(scenario, kinds=None)
+    points = space.draw(4, np.random.default_rng(0))
+    varied = [worlds.at(space, point, range(5 * at, 5 * at + 5)) for at, point in enumerate(points)]
     assert len({each.scenario.customers for each in varied}) == 4
     for (together, luck), (world, numbers, distance) in zip(
         worlds.profits([policy], varied)[0].reshape(2, 4, 5).swapaxes(0, 1), varied, strict=True
@@ -145,11 +145,11 @@ def test_worlds_in_one_batch_earn_what_each_would_alone(make_policy):
 def test_the_luck_of_days_is_not_taken_for_doubt_unless_they_are_few_real_ones():
     rng = np.random.default_rng(0)
     factors = Factor("price_sensitivity", "fitted", 2, 1.8, 2.2), Factor("walk_away", "assumed", 0.5, 0, 1)
-    doubts = Doubts(factors, np.zeros(1), np.zeros((1, 0)), find_variants(SHOP, []))
-    points = doubts.draw(256, rng)
+    space = FactorSpace(factors, np.zeros(1), np.zeros((1, 0)), find_variants(SHOP, []))
+    points = space.draw(256, rng)
 
     def quantiles(gains, real_days):
-        surface = fit_surface(doubts, points, gains.mean(1))
+        surface = fit_surface(space, points, gains.mean(1))
         return find_spread(surface, points, gains, real_days, Estimate(0, 1, 5), 0).quantiles
 
     gains = 10 + 2 * points[:, :1] + rng.normal(0, 8, (256, 4))

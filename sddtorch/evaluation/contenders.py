@@ -102,7 +102,7 @@ def add_baselines(
     plain = PolicySettings("fix", belief=own.belief, min_on_time=own.min_on_time)
     ruled = plain.replace(rules=own.rules)
     wanted: dict[Role, PolicySettings] = {"dist": ruled.replace(name="dist"), "fix": ruled}
-    if scenario.present_prices:  # These are a fact, so no rule may change them.
+    if scenario.present_prices:  # They are charged as they are, without the price rules.
         scalable = scenario.base_prices == scenario.present_prices and scenario.free_above is None
         wanted["present"] = plain.replace(alpha=1.0) if scalable else plain.replace(name=PresentPrices)
     may_hold = scenario.has_running_costs or scenario.slots or holds(subject)

@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     summary: Summary
     sides: Groups  # [independent units, 2] near and far requests
     paid: Paid
-    usage: Usage | None  # None in the paper's world, where vehicles are free and bottomless
+    usage: Usage | None  # None in the paper's world, where vehicles have no costs and no capacity
     attainable: float  # the most that the requests of replayed days could bring, before wages; else 0
     shown_day: int
     shown: Record  # of that one day

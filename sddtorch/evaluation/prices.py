@@ -14,7 +14,7 @@ from sddtorch.scenario import Scenario
 _BINS = 10_000  # Prices beyond the last, at 30 times the usual or more, count as that one.
 _USUAL = (0.1, 0.9)  # the quantiles between which prices "mostly" lie
 _FAR = 0.25  # of the highest price observed: about as far as a fitted response can be trusted past its data
-_FEW_ORDERS = 0.02  # So small a share of them cannot carry a gain.
+_FEW_ORDERS = 0.02  # A smaller share of the orders changes the gain too little for a warning.
 
 CLOSING = "An option is closed to a request on which its price would lose money."
 

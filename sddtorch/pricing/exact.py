@@ -20,8 +20,8 @@ def optimal_margin(problem: Problem, improve: Callable[[Tensor], Tensor]) -> Ten
     of 1e-6 leaves an error of about 1e-12. The step is relative, as a price divides it by a probability.
     Where shares saturate, a step can be smaller than the distance left by a factor of exp(utility).
     """
-    keenest = problem.utility.detach().numpy().max(initial=0.0)
-    tolerance = max(1e-6 * math.exp(-max(keenest - 3, 0)), 1e-14)
+    top_utility = problem.utility.detach().numpy().max(initial=0.0)
+    tolerance = max(1e-6 * math.exp(-max(top_utility - 3, 0)), 1e-14)
     margin = improve(torch.full((len(problem.cost), 1), 0.7 / problem.sensitivity, dtype=torch.float64))
     for _ in range(_MAX_ROUNDS):
         before = margin.numpy()

@@ -27,10 +27,10 @@ def solve_lbfgs(problem: Problem) -> Tensor:
     unsolved = torch.arange(len(prices))
     current = prices
     for _ in range(_MAX_RESTARTS):
-        margin, weight, _ = _survey(problem, current)
+        margin, weight, _ = _local_terms(problem, current)
         current = torch.where(weight < _NEGLIGIBLE, problem.best_prices(margin), current)
         prices.T.index_copy_(1, unsolved, current.T)
-        margin, weight, total = _survey(problem, current)
+        margin, weight, total = _local_terms(problem, current)
         importance = b / total
         stationary = problem.best_prices(margin)
         gain = problem.margin(stationary) - margin - _ROUNDING * margin.abs()
@@ -48,12 +48,12 @@ def solve_lbfgs(problem: Problem) -> Tensor:
             scale = take_rows(scale, keep)
             margin = margin[keep]
             importance = importance[keep]
-        current = _climb(problem, current, margin, scale * stride, importance / stride**2)
+        current = _run_lbfgs(problem, current, margin, scale * stride, importance / stride**2)
     prices[unsolved] = solve_exact(problem)[0]
     return prices
 
 
-def _survey(problem: Problem, prices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _local_terms(problem: Problem, prices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The margin, and the shares and sum of P × share: near the optimum, the Hessian is -b × diag of that."""
     shares = problem.shares(prices)
     diagonal = problem.on_time * shares
@@ -61,7 +61,7 @@ def _survey(problem: Problem, prices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return (shares * problem.earnings(prices)).sum(-1, keepdim=True), diagonal / total, total
 
 
-def _climb(problem: Problem, start: Tensor, level: Tensor, scale: Tensor, importance: Tensor) -> Tensor:
+def _run_lbfgs(problem: Problem, start: Tensor, level: Tensor, scale: Tensor, importance: Tensor) -> Tensor:
     """Maximise Σ importance × (margin - level) over prices = start + scale × steps."""
     steps = torch.zeros(start.T.shape, dtype=torch.float64)  # options first: sums over them vectorise
     optimiser = torch.optim.LBFGS(
@@ -72,7 +72,7 @@ def _climb(problem: Problem, start: Tensor, level: Tensor, scale: Tensor, import
         tolerance_change=1e-16,
         line_search_fn="strong_wolfe",
     )
-    pull = -importance * scale
+    gradient_scale = -importance * scale
 
     def loss() -> Tensor:
         wanted = torch.addcmul(start, steps.T, scale)
@@ -81,7 +81,7 @@ def _climb(problem: Problem, start: Tensor, level: Tensor, scale: Tensor, import
         earnings = problem.earnings(prices)
         margin = (shares * earnings).sum(-1, keepdim=True)
         slope = shares * torch.add(problem.on_time, earnings - margin, alpha=-problem.sensitivity)
-        steps.grad = (slope * pull * (prices == wanted)).T.contiguous()
+        steps.grad = (slope * gradient_scale * (prices == wanted)).T.contiguous()
         return ((level - margin) * importance).sum()
 
     optimiser.step(loss)

@@ -64,7 +64,7 @@ def solve_numerically(problem: Problem, model: ChoiceModel, rules: PriceRules) -
     prices = _optimise(batch, np.concatenate(starts, axis=1), markups)
     prices = _best_start(batch, prices, count)
     if rules.ladder or rules.ordered:
-        prices = _obey(batch.take(np.arange(count)), prices, rules, problem.slots)
+        prices = _best_allowed(batch.take(np.arange(count)), prices, rules, problem.slots)
     found = torch.from_numpy(prices.T.copy())
     return found.nan_to_num(), ~found.isnan()
 
@@ -94,12 +94,14 @@ def _optimise(batch: _Batch, prices: np.ndarray, markups: list[float]) -> np.nda
     for _ in range(_MAX_RESTARTS):
         current, jumped = _best(batch, current, _jumps(batch, current, markups), tolerance)
         prices[:, unsolved] = current
-        slope, curvature, low, high = _survey(batch, current)
+        slope, curvature, low, high = _local_terms(batch, current)
         keep = np.flatnonzero(jumped | ((slope**2 / curvature).sum(0) > 2 * tolerance))
         if not len(keep):
             break
         batch, unsolved = batch.take(keep), unsolved[keep]
-        current = _climb(batch, *(each.take(keep, axis=1) for each in (current, slope, curvature, low, high)))
+        current = _run_lbfgs(
+            batch, *(each.take(keep, axis=1) for each in (current, slope, curvature, low, high))
+        )
         prices[:, unsolved] = current
     return prices
 
@@ -131,8 +133,8 @@ def _best(
     return np.ascontiguousarray(trials[:, best, np.arange(len(best))]), best > 0
 
 
-def _survey(batch: _Batch, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The slope in the direction that gains, or 0; the logit's curvature; and the next climb's bounds."""
+def _local_terms(batch: _Batch, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The slope in the direction that gains, or 0; the logit's curvature; and the bounds for L-BFGS."""
     model = batch.model
     step = _DIFFERENCE / model.sensitivity
     trials = [prices[:, None], _one_at_a_time(prices, prices + step), _one_at_a_time(prices, prices - step)]
@@ -151,7 +153,7 @@ def _survey(batch: _Batch, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     return slope, curvature.clip(1e-100), low, high
 
 
-def _climb(
+def _run_lbfgs(
     batch: _Batch,
     start: np.ndarray,
     slope: np.ndarray,
@@ -190,7 +192,7 @@ def _climb(
     return best
 
 
-def _obey(batch: _Batch, free: np.ndarray, rules: PriceRules, slots: int) -> np.ndarray:
+def _best_allowed(batch: _Batch, free: np.ndarray, rules: PriceRules, slots: int) -> np.ndarray:
     """The best allowed prices. Where the best free ones are not allowed, search from subsets of options."""
     options = len(free)
     prices = _nearest(batch, free[:, None], rules, slots)[:, 0]
@@ -224,7 +226,7 @@ def _pattern_search(
     rungs = np.array(rules.rungs)
     options = np.arange(len(start))
     runs = [(options >= a) & (options <= b) for a, b in itertools.combinations_with_replacement(options, 2)]
-    ways = np.concatenate([runs, -np.array(runs, int)]).T[:, :, None]
+    directions = np.concatenate([runs, -np.array(runs, int)]).T[:, :, None]
     unit = 1 / batch.model.sensitivity
     ranked = len(start) - slots if rules.ordered else 0
     prices = start.copy()
@@ -236,10 +238,10 @@ def _pattern_search(
         part = batch.take(unsolved)
         current = prices[:, unsolved]
         if len(rungs):
-            trials = rungs[(rungs.searchsorted(current)[:, None] + ways).clip(0, len(rungs) - 1)]
+            trials = rungs[(rungs.searchsorted(current)[:, None] + directions).clip(0, len(rungs) - 1)]
             trials += 0 * current[:, None]
         else:
-            trials = current[:, None] + ways * step[unsolved]
+            trials = current[:, None] + directions * step[unsolved]
         if markups:
             trials = np.concatenate([trials, _jumps(part, current, markups)], axis=1)
         trials = _nearest(part, trials, rules, slots)

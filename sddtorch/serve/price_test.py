@@ -32,7 +32,7 @@ _PRECISIONS = (0.3, 0.2, 0.1)
 _ADVISED = 0.1  # The profit lost grows with the square of the error, so little is left to gain after this.
 _STRENGTH = 2 / 3  # of the kinds that a plan looks for
 # The expected gain in log-likelihood at which calibration keeps a kind four times in five.
-_TELLING = 6.3
+_DETECTABLE_GAIN = 6.3
 
 
 def factors(explore: float) -> np.ndarray:
@@ -127,11 +127,12 @@ class PriceTest:
             found = [KINDS[name] for name, days in self.kinds if (0 < (days or 0) <= self.days()) == is_told]
             return "; ".join(f"{kind.label} ({kind.describe(_STRENGTH)})" for kind in found)
 
-        said = [f"In those days it can tell these kinds of customer from a plain logit: {those(True)}."]
-        said = said if those(True) else []
-        said += [f"In those days it cannot tell these kinds from a plain logit: {those(False)}."] * bool(
-            those(False)
-        )
+        days = count(self.days(), "day")
+        said = [
+            f"In {days} it {verb} tell these kinds of customer from a plain logit: {those(is_told)}."
+            for verb, is_told in (("can", True), ("cannot", False))
+            if those(is_told)
+        ]
         return " ".join([*said, "These are the days that each needs, to be found four times in five."])
 
 
@@ -182,7 +183,8 @@ def _plan(
     error = _on_sensitivity(logit_fit(logit)[0].information, explore) ** -0.5
     gains = {name: logit_fit(truth)[1] for name, truth in kinds.items()}
     told = [
-        (name, math.ceil(_TELLING / gain) if gain > _TELLING / 3650 else None) for name, gain in gains.items()
+        (name, math.ceil(_DETECTABLE_GAIN / gain) if gain > _DETECTABLE_GAIN / 3650 else None)
+        for name, gain in gains.items()
     ]
     cost = a_day * (_earned(policy, options, usual) - float(earned))
     return PriceTest(explore, scenario.orders, error, cost, scenario.currency, (), design, tuple(told))

@@ -78,7 +78,9 @@ def test_a_plan_says_which_kinds_it_can_tell_apart():
     together, separate = (plan_test(policy, 0.5, design) for design in DESIGNS)
     assert dict(together.kinds)["nested"] is dict(together.kinds)["one_need"] is None
     assert dict(separate.kinds)["nested"] < 10 and together.others[0].kinds == separate.kinds
-    assert "cannot tell these kinds from a plain logit: close substitutes" in " ".join(str(together).split())
+    assert "cannot tell these kinds of customer from a plain logit: close substitutes" in " ".join(
+        str(together).split()
+    )
 
 
 def test_a_test_that_can_show_nothing_is_refused():

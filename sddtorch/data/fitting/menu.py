@@ -16,7 +16,7 @@ from sddtorch.scenario.clock import clock, read_slots
 DEADLINES = (60.0, 120.0, 240.0)
 HOUR_PRICE = 6.0  # assumed for delivery within an hour; it halves as the deadline grows fourfold
 SLOT_PRICE = 3.0  # assumed, as for a deadline of four hours
-_FOLLOWS_RULE = 0.97  # of the logged fees must obey a threshold; the rest are vouchers and goodwill
+_FOLLOWS_RULE = 0.97  # of the logged fees must obey a threshold; the rest may be vouchers or refunds
 _EXPLORED_LEVELS = 3  # a flat price, lowered, kept and raised
 _MOST_PROMISES = 5
 _LONGEST_PROMISE = 720  # minutes; a longer one is no same-day deadline

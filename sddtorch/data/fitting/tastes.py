@@ -21,7 +21,7 @@ TAKE_UP = 0.5
 SIGNAL = 2.0  # standard errors above 0, for a fitted sensitivity to be used: chance gets there 1 time in 40
 MAX_UTILITY = 100  # as `Scenario` has it
 # The assumed sensitivity grows as 1 / (1 - take-up). A logged take-up above this mostly shows that those who
-# left were not logged, so it is not let carry the assumption further.
+# left were not logged, so this value is used in its place.
 _CREDIBLE_TAKE_UP = 0.6
 _SENSITIVITY_DOUBT = {"assumed": 2.0, "given": 1.5}  # a factor either way
 _TAKE_UP_DOUBT = {"assumed": 2.5, "given": 1.5}  # a factor on its odds: 29 to 71 % around a half, or 40 to 60

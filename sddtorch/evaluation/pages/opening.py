@@ -1,4 +1,4 @@
-"""The first screen of a firm's report, and the sections that bear it out."""
+"""The first screen of a firm's report, and the sections that support it."""
 
 from sddtorch.evaluation import answer
 from sddtorch.evaluation.findings import Findings

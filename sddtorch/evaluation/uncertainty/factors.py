@@ -14,7 +14,7 @@ from sddtorch.scenario.customers.kinds import equivalent_logit
 from sddtorch.scenario.evidence import Fitted
 
 ERRORS = 2.0  # standard errors either way: the reach of a fitted number in tables and pictures
-_LEAST = 0.05  # of a fitted number. A normal error could take it below 0.
+_LEAST_FRACTION = 0.05  # of a fitted number. A normal error could take it below 0.
 _MOST_TAKE_UP = 0.999
 # For a number on which a scenario has no evidence. They are about what calibration allows one that is given.
 _USUAL_RATIO = {"price_sensitivity": 1.5, "take_up": 1.5, "pace": 1.15}  # either way; of the odds for take-up
@@ -51,18 +51,20 @@ class Factor(NamedTuple):
 
     def value(self, coordinate: float) -> float:
         if self.source == "fitted":
-            value = max(self.centre + coordinate * (self.high - self.centre) / ERRORS, _LEAST * self.centre)
+            value = max(
+                self.centre + coordinate * (self.high - self.centre) / ERRORS, _LEAST_FRACTION * self.centre
+            )
             return min(value, _MOST_TAKE_UP) if self.name == "take_up" else value
         scale, back = _SCALES.get(self.name, _RATIO_SCALE)
         return float(back(np.interp(coordinate, [-1, 1], scale([self.low, self.high]))))
 
 
-class Doubts(NamedTuple):
+class FactorSpace(NamedTuple):
     """A point has a coordinate for each factor, a standard normal one for each column of `spread`, and last
     the index of a variant. Tastes are those of the scenario's `equivalent_logit`."""
 
     factors: tuple[Factor, ...]
-    pivot: np.ndarray  # [options] how the utilities move with the price sensitivity
+    utility_slopes: np.ndarray  # [options] how the utilities move with the price sensitivity
     spread: np.ndarray  # [options, k] what remains of their fitted errors
     variants: Variants
 
@@ -89,9 +91,9 @@ class Doubts(NamedTuple):
         )
 
 
-def find_doubts(
+def find_factors(
     scenario: Scenario, take_up: float, ranges: Mapping[str, tuple[float, float]], variants: Variants
-) -> Doubts:
+) -> FactorSpace:
     """The caller's `ranges` win over the evidence, and the evidence over the usual ranges.
 
     A user may have edited the scenario since its calibration, so the evidence is scaled to its numbers.
@@ -108,7 +110,7 @@ def find_doubts(
         "demand": scenario.orders,
         "distance": 1.0,
     }
-    pivot, spread = _utility_errors(scenario, evidence)
+    utility_slopes, spread = _utility_errors(scenario, evidence)
     factors = {
         name: _usual(name, centre) for name, centre in centres.items() if name not in ("demand", "distance")
     }
@@ -132,9 +134,9 @@ def find_doubts(
         "demand": scenario.held_out is not None,
     }  # Real days have known demand.
     if factors["price_sensitivity"].source != "fitted":
-        pivot = np.array(scenario.present_prices)
-    return Doubts(
-        tuple(each for name, each in factors.items() if not idle.get(name)), pivot, spread, variants
+        utility_slopes = np.array(scenario.present_prices)
+    return FactorSpace(
+        tuple(each for name, each in factors.items() if not idle.get(name)), utility_slopes, spread, variants
     )
 
 
@@ -161,6 +163,6 @@ def _utility_errors(scenario: Scenario, evidence: Evidence) -> tuple[np.ndarray,
     order = [group.names.index(name) for name in names]
     covariance = np.array(group.covariance)[np.ix_(order, order)]
     shared = covariance[:-1, -1]
-    pivot = shared / covariance[-1, -1] if covariance[-1, -1] else shared
-    variances, ways = np.linalg.eigh(covariance[:-1, :-1] - np.outer(pivot, shared))
-    return pivot, ways * np.sqrt(variances.clip(0))
+    utility_slopes = shared / covariance[-1, -1] if covariance[-1, -1] else shared
+    variances, directions = np.linalg.eigh(covariance[:-1, :-1] - np.outer(utility_slopes, shared))
+    return utility_slopes, directions * np.sqrt(variances.clip(0))

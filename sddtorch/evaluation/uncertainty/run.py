@@ -21,7 +21,7 @@ from sddtorch.evaluation.limits import (
 )
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.routed import routes_alike
-from sddtorch.evaluation.uncertainty.factors import find_doubts
+from sddtorch.evaluation.uncertainty.factors import find_factors
 from sddtorch.evaluation.uncertainty.result import Uncertainty
 from sddtorch.evaluation.uncertainty.spread import Spread, find_spread
 from sddtorch.evaluation.uncertainty.steps import Step, limit_of, limited
@@ -92,7 +92,7 @@ def assess_uncertainty(
     with using_cores(threads):
         contenders.add_present(found, scenario, training, seed, progress)
         worlds = Worlds(scenario, seed)
-        doubts = find_doubts(scenario, worlds.take_up, given, find_variants(scenario, kinds, trust))
+        space = find_factors(scenario, worlds.take_up, given, find_variants(scenario, kinds, trust))
         if split:
             contenders.add_routed(found, training, progress)
     baselines = [each.policy for each in found.values() if each.role != "subject"]
@@ -101,9 +101,9 @@ def assess_uncertainty(
     policies = [*baselines, *stepped.values()]
 
     each = -(-days // WORLDS)
-    points = doubts.draw(WORLDS, np.random.default_rng(seed))
+    points = space.draw(WORLDS, np.random.default_rng(seed))
     points = points[points[:, -1].argsort(kind="stable")]  # A batch with few variants runs faster.
-    varied = [worlds.at(doubts, point, range(at * each, (at + 1) * each)) for at, point in enumerate(points)]
+    varied = [worlds.at(space, point, range(at * each, (at + 1) * each)) for at, point in enumerate(points)]
     cycle = logged_days(scenario) or 1
     own_days = min(days, cycle * math.ceil(max(days / 4, 32) / cycle))
     own = [Varied(scenario, numbers) for numbers in split_for(policy, scenario, range(own_days))]
@@ -126,7 +126,7 @@ def assess_uncertainty(
     def spread(ours: int, theirs: int) -> Spread:
         gains, modelled = np.split(gains_over(profits[ours], profits[theirs]), [WORLDS * each])
         gains = gains.reshape(WORLDS, each)
-        surface = fit_surface(doubts, points, gains.mean(1))
+        surface = fit_surface(space, points, gains.mean(1))
         real_days = min(gains.size, logged_days(scenario))
         return find_spread(surface, points, gains, real_days, daily_mean(modelled, findings.real_days), seed)
 
@@ -134,4 +134,4 @@ def assess_uncertainty(
     at = list(stepped).index(limit_of(policy))
     whole = spread(len(baselines) + at, 0) if len(baselines) > 1 else steps[at].spread
     pricing = steps[at].spread if is_pricing else None
-    return Uncertainty(Assessed(findings, whole, pricing, steps, doubts.variants, WORLDS, each))
+    return Uncertainty(Assessed(findings, whole, pricing, steps, space.variants, WORLDS, each))

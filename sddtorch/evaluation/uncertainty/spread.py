@@ -6,15 +6,15 @@ import numpy as np
 from scipy import stats
 
 from sddtorch.evaluation.estimates import Estimate, daily_mean
-from sddtorch.evaluation.uncertainty.factors import Doubts, Factor
+from sddtorch.evaluation.uncertainty.factors import Factor, FactorSpace
 from sddtorch.evaluation.uncertainty.surface import Surface
 
 QUANTILES = (0.05, 0.5, 0.95)
 _DRAWS = 2**13  # of the surface; the ends of the range are then good to 1 % of its width
 _CURVE_POINTS = 101
 _END_ERROR = 2.0  # coefficients' errors: that of the mean, and a slope's times √3 or 2
-_FEW_LOSSES = 0.01  # Less is more than the surface can tell from none.
-_TELLING = 0.4  # standard deviations by which a factor must lean, among the losses, to be named as a cause
+_FEW_LOSSES = 0.01  # The surface cannot tell a smaller chance from 0.
+_LEAST_SHIFT = 0.4  # of a factor's mean among the losses, in standard deviations, to name it as a cause
 
 
 class Effect(NamedTuple):
@@ -24,7 +24,7 @@ class Effect(NamedTuple):
     share: float  # of the gain's variance
     values: np.ndarray
     gains: np.ndarray
-    leaning: int  # +1 or -1 if losses go with high or low values; else 0
+    loss_sign: int  # +1 or -1 if losses go with high or low values; else 0
 
     @property
     def break_even(self) -> tuple[float, bool] | None:
@@ -78,25 +78,25 @@ def find_spread(
     seed: int,
 ) -> Spread:
     """`gains` is [worlds, days in each], at these points."""
-    doubts = surface.doubts
+    space = surface.space
     rng = np.random.default_rng(seed)
     luck = daily_mean((gains - surface.at(points)[:, None]).ravel(), real_days)
-    drawn = doubts.draw(_DRAWS, rng)
+    drawn = space.draw(_DRAWS, rng)
     errors = stats.t.ppf((np.arange(_DRAWS) + 0.5) / _DRAWS, luck.units - 1)
     draws = surface.at(drawn) + luck.se * errors
 
     variances = np.append(surface.variances(), (luck.se * errors).var())
     shares = variances / (variances.sum() or 1)
-    leanings = np.zeros(drawn.shape[1], int)
+    loss_signs = np.zeros(drawn.shape[1], int)
     if (draws < 0).mean() >= _FEW_LOSSES:
-        lean = drawn[draws < 0].mean(0) / drawn.std(0).clip(1e-9)
-        leanings = np.sign(lean).astype(int) * (np.abs(lean) > _TELLING)
+        shifts = drawn[draws < 0].mean(0) / drawn.std(0).clip(1e-9)
+        loss_signs = np.sign(shifts).astype(int) * (np.abs(shifts) > _LEAST_SHIFT)
     effects = [
-        Effect(factor, float(shares[at]), *_curve(surface, doubts, at), int(leanings[at]))
-        for at, factor in enumerate(doubts.factors)
+        Effect(factor, float(shares[at]), *_curve(surface, space, at), int(loss_signs[at]))
+        for at, factor in enumerate(space.factors)
     ]
     effects.sort(key=lambda effect: -effect.share)
-    by_variant = np.tile(doubts.origin, (len(doubts.variants.each), 1))
+    by_variant = np.tile(space.origin, (len(space.variants.each), 1))
     by_variant[:, -1] = np.arange(len(by_variant))
     return Spread(
         modelled,
@@ -110,8 +110,8 @@ def find_spread(
     )
 
 
-def _curve(surface: Surface, doubts: Doubts, at: int) -> tuple[np.ndarray, np.ndarray]:
-    factor = doubts.factors[at]
-    points = np.tile(doubts.origin, (_CURVE_POINTS, 1))
+def _curve(surface: Surface, space: FactorSpace, at: int) -> tuple[np.ndarray, np.ndarray]:
+    factor = space.factors[at]
+    points = np.tile(space.origin, (_CURVE_POINTS, 1))
     points[:, at] = np.linspace(-factor.reach, factor.reach, _CURVE_POINTS)
     return np.array([factor.value(x) for x in points[:, at]]), surface.at(points)

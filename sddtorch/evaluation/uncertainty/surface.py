@@ -12,54 +12,54 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import eval_hermitenorm, eval_legendre
 
-from sddtorch.evaluation.uncertainty.factors import Doubts
+from sddtorch.evaluation.uncertainty.factors import FactorSpace
 
 Term = tuple[tuple[int, int], ...]  # coordinates, each with its degree; for the variant, with a contrast
 
 _RANGED_DEGREE = 4  # Wide ranges bend the gain, as when a fleet fills up.
 _FITTED_DEGREE = 3
 _PAIRED_DEGREES = ((1, 1), (1, 2), (2, 1))
-_CLEAR = 2.5  # standard errors that a curved or paired term must reach to be kept
+_SIGNIFICANT = 2.5  # standard errors that a curved or paired term must reach to be kept
 _VARIANT = -1  # its coordinate
 
 
 class Surface(NamedTuple):
-    doubts: Doubts
+    space: FactorSpace
     terms: list[Term]
     mean: float
     coefficients: np.ndarray  # [terms]
     error: float  # the standard error of a coefficient
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        return self.mean + _columns(self.doubts, self.terms, points) @ self.coefficients
+        return self.mean + _columns(self.space, self.terms, points) @ self.coefficients
 
     def variances(self) -> np.ndarray:
         """[coordinates] what each explains. A pair shares its own equally."""
-        shares = np.zeros(len(self.doubts.origin))
+        shares = np.zeros(len(self.space.origin))
         for term, coefficient in zip(self.terms, self.coefficients, strict=True):
             shares[[coordinate for coordinate, _ in term]] += coefficient**2 / len(term)
         return shares
 
 
-def fit_surface(doubts: Doubts, points: np.ndarray, gains: np.ndarray) -> Surface:
+def fit_surface(space: FactorSpace, points: np.ndarray, gains: np.ndarray) -> Surface:
     """Least squares, with each coefficient's own noise taken out of the variance that it explains."""
-    terms = _terms(doubts)
-    design = np.column_stack([np.ones(len(points)), _columns(doubts, terms, points)])
+    terms = _terms(space)
+    design = np.column_stack([np.ones(len(points)), _columns(space, terms, points)])
     inverse = np.linalg.pinv(design)
     fitted = inverse @ gains
     noise = np.square(gains - design @ fitted).sum() / (len(gains) - len(fitted))
     errors = noise * np.square(inverse[1:]).sum(1)
     squares = np.square(fitted[1:])
     is_straight = np.array([not rest and (degree == 1 or at == _VARIANT) for (at, degree), *rest in terms])
-    counts = is_straight | (squares > _CLEAR**2 * errors)
+    counts = is_straight | (squares > _SIGNIFICANT**2 * errors)
     coefficients = counts * np.sign(fitted[1:]) * np.sqrt((squares - errors).clip(0))
     mean = float((gains - design[:, 1:] @ coefficients).mean())
-    return Surface(doubts, terms, mean, coefficients, math.sqrt(noise / len(gains)))
+    return Surface(space, terms, mean, coefficients, math.sqrt(noise / len(gains)))
 
 
-def _terms(doubts: Doubts) -> list[Term]:
-    count = len(doubts.factors)
-    is_normal = doubts.is_normal
+def _terms(space: FactorSpace) -> list[Term]:
+    count = len(space.factors)
+    is_normal = space.is_normal
     terms: list[Term] = [((at, 1),) for at in range(count, len(is_normal))]
     for at in range(count):
         highest = _FITTED_DEGREE if is_normal[at] else _RANGED_DEGREE
@@ -67,15 +67,15 @@ def _terms(doubts: Doubts) -> list[Term]:
     for a, b in itertools.combinations(range(count), 2):
         degrees = _PAIRED_DEGREES[:1] if is_normal[a] or is_normal[b] else _PAIRED_DEGREES
         terms += [((a, first), (b, second)) for first, second in degrees]
-    variants = doubts.variants
+    variants = space.variants
     terms += [((_VARIANT, contrast),) for contrast in range(variants.contrasts.shape[1])]
-    sensitivity = [each.name for each in doubts.factors].index("price_sensitivity")
+    sensitivity = [each.name for each in space.factors].index("price_sensitivity")
     return terms + [((sensitivity, 1), (_VARIANT, at)) for at in range(variants.kinds.shape[1] - 1)]
 
 
-def _columns(doubts: Doubts, terms: list[Term], points: np.ndarray) -> np.ndarray:
-    is_normal = doubts.is_normal
-    contrasts = doubts.variants.contrasts
+def _columns(space: FactorSpace, terms: list[Term], points: np.ndarray) -> np.ndarray:
+    is_normal = space.is_normal
+    contrasts = space.variants.contrasts
 
     @functools.cache
     def polynomial(at: int, degree: int) -> np.ndarray:

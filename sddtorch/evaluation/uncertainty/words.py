@@ -159,9 +159,9 @@ def _where_it_loses(spread: Spread) -> str:
     if spread.may_lose and spread.effects[0].gains.max() < 0:
         return f"The gain is a loss over the whole range of each number. {chance}"
     causes = [
-        f"a {'high' if each.leaning > 0 else 'low'} {LABELS[each.factor.name]}"
+        f"a {'high' if each.loss_sign > 0 else 'low'} {LABELS[each.factor.name]}"
         for each in spread.effects
-        if each.leaning
+        if each.loss_sign
     ]
     return f"Losses go with {text.listed(causes)}. {chance}" if causes else chance
 

@@ -18,7 +18,7 @@ from sddtorch.engine.planner import Planner
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import decide
 from sddtorch.engine.world import World
-from sddtorch.evaluation.uncertainty.factors import Doubts
+from sddtorch.evaluation.uncertainty.factors import FactorSpace
 from sddtorch.policies import Policy, facing, offer
 from sddtorch.routing.fleet import Requests
 from sddtorch.scenario import MAX_ORDERS, Scenario
@@ -53,15 +53,15 @@ class Worlds:
         self._offers[self._offers < 0] = np.nan
         self.take_up = self._take_up(scenario.choice)
 
-    def at(self, doubts: Doubts, point: np.ndarray, days: range) -> Varied:
+    def at(self, space: FactorSpace, point: np.ndarray, days: range) -> Varied:
         """The world at a point. It still matches the books: a log of sales keeps its sales."""
         own = self.scenario
-        values = {each.name: each.value(x) for each, x in zip(doubts.factors, point, strict=False)}
-        centres = {each.name: each.centre for each in doubts.factors}
+        values = {each.name: each.value(x) for each, x in zip(space.factors, point, strict=False)}
+        centres = {each.name: each.centre for each in space.factors}
         ratio = values["price_sensitivity"] / self.logit.sensitivity
-        variant = doubts.variants.each[int(point[-1])].model
-        levels = variant.levels + doubts.spread @ point[len(doubts.factors) : -1]
-        levels += (doubts.pivot - variant.present_prices) * (ratio - 1) * self.logit.sensitivity
+        variant = space.variants.each[int(point[-1])].model
+        levels = variant.levels + space.spread @ point[len(space.factors) : -1]
+        levels += (space.utility_slopes - variant.present_prices) * (ratio - 1) * self.logit.sensitivity
 
         def model(shift: float) -> ChoiceModel:
             tastes = ChoiceModel.logit(levels + shift, variant.sensitivity * ratio, variant.present_prices)
@@ -71,7 +71,7 @@ class Worlds:
         if "take_up" in values:
             wanted = expit(logit(self.take_up) + logit(values["take_up"]) - logit(centres["take_up"]))
             ends = [self._take_up(model(end)) for end in (-_MOST_SHIFT, _MOST_SHIFT)]
-            wanted = np.clip(wanted, *ends)
+            wanted = np.clip(wanted, ends[0], ends[1])
             shift = brentq(lambda by: self._take_up(model(by)) - wanted, -_MOST_SHIFT, _MOST_SHIFT, xtol=1e-4)
         orders = own.orders * values.get("demand", 1) / centres.get("demand", 1)
         if own.orders_are == "sales":

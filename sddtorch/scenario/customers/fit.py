@@ -60,7 +60,9 @@ class Fit(NamedTuple):
             return np.append(logit.utilities, logit.sensitivity)
 
         own = values(self)
-        slopes = np.array([(values(self.moved(1e-4 * way)) - own) / 1e-4 for way in np.eye(len(own))]).T
+        slopes = np.array(
+            [(values(self.moved(1e-4 * direction)) - own) / 1e-4 for direction in np.eye(len(own))]
+        ).T
         return own, slopes @ np.linalg.pinv(self.information, hermitian=True) @ slopes.T
 
 
@@ -89,11 +91,14 @@ def maximise(start: Fit, counts: Counts, with_strength: bool = False, tolerance:
     expected = fit.chances(counts.prices)
     value = log_likelihood(counts, expected)
     for _ in range(_MAX_ITERATIONS):
-        ways = np.eye(size + with_strength) * _DIFFERENCE
+        directions = np.eye(size + with_strength) * _DIFFERENCE
         if with_strength and fit.strength + _DIFFERENCE > fit.kind.limit:
-            ways[-1] *= -1
+            directions[-1] *= -1
         slopes = np.array(
-            [(fit.moved(way).chances(counts.prices) - expected).ravel() / way.sum() for way in ways]
+            [
+                (fit.moved(direction).chances(counts.prices) - expected).ravel() / direction.sum()
+                for direction in directions
+            ]
         )
         gradient = slopes @ (counts.chosen / expected).ravel()
         information = (slopes * (counts.chosen.sum(1, keepdims=True) / expected).ravel()) @ slopes.T

@@ -14,7 +14,7 @@ from scipy.special import logsumexp, softmax
 from sddtorch.checks import InputError, one_of
 from sddtorch.scenario.customers.model import ChoiceModel, Customers, Nest, Segment, own_class
 
-LEVEL_STEP = 0.15  # Two models respond alike if they lose as many orders between prices this far either way.
+_LEVEL_STEP = 0.15  # Two models respond alike if they lose as many orders between prices this far either way.
 
 Nests = Sequence[Sequence[int]]
 
@@ -155,7 +155,7 @@ def _books(model: ChoiceModel, step: np.ndarray) -> tuple[np.ndarray, float]:
 def _step(model: ChoiceModel) -> np.ndarray:
     """Where delivery is free, a small fee stands in for a share of the price."""
     prices = model.present_prices
-    return LEVEL_STEP * (prices if prices.any() else np.full(len(prices), 1 / model.sensitivity))
+    return _LEVEL_STEP * (prices if prices.any() else np.full(len(prices), 1 / model.sensitivity))
 
 
 def equivalent_logit(model: ChoiceModel) -> ChoiceModel:
