@@ -17,6 +17,7 @@ from annotated_types import Interval
 from sddtorch.checks import InputError, check_fields, numbers, one_of, settle, whole
 
 MAX_SEGMENTS = 64
+_SUBCLASSES: dict[str, type["Customers"]] = {}  # by `model`, so that one made in a function is found too
 _NEVER = -1e6  # the utility of an option that is not offered: finite, so that sums need no special case
 
 
@@ -88,6 +89,7 @@ class Customers:
 
     def __init_subclass__(cls) -> None:
         cls.model = f"{cls.__module__}:{cls.__qualname__}"
+        _SUBCLASSES[cls.model] = cls
 
     def __post_init__(self) -> None:
         check_fields(self, "env.customers.")
@@ -232,6 +234,8 @@ def checked_customers(given: Any, options: int, has_present_prices: bool) -> Cus
 
 def own_class(name: str, trust: bool = False) -> type[Customers]:
     """A user's subclass, as MODULE:CLASS or MODULE.CLASS. Only with `trust` is its module imported."""
+    if name in _SUBCLASSES:
+        return _SUBCLASSES[name]
     module = name.partition(":")[0] if ":" in name else name.rpartition(".")[0]
     if not trust and module not in sys.modules:
         raise InputError(
