@@ -22,7 +22,7 @@ from nbclient import NotebookClient
 from playwright.sync_api import sync_playwright
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, RED, STYLE
+from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, STYLE
 
 DOCS = Path(__file__).parents[1] / "docs"
 PICTURES = DOCS / "pictures"
@@ -86,7 +86,7 @@ def learning(work: Path) -> None:
         "profit/training": {"color": BLUE},
         "profit/held_out": {"color": INK, "marker": "o", "linestyle": "none"},
         "profit/baseline": {"color": ORANGE, "linestyle": "--"},
-        "value/loss": {"color": RED},
+        "value/loss": {"color": GREEN},
     }
     with _figure("learning", (9, 3.2), layout="constrained") as figure:
         profit, loss = figure.subplots(1, 2)
@@ -95,8 +95,7 @@ def learning(work: Path) -> None:
             (loss if tag == "value/loss" else profit).plot(*zip(*points, strict=True), label=tag, **style)
         profit.set(xlabel="Training days", title="Profit a day")
         loss.set(xlabel="Training days", title="Error of the value function", ylim=(0, None))
-        profit.legend()
-        loss.legend()
+        figure.legend(loc="outside lower center", ncols=4)
 
 
 def report(work: Path) -> None:

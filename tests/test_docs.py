@@ -100,6 +100,14 @@ def test_the_worked_request_agrees_with_its_sums_by_hand(small, monkeypatch, cap
     assert quoted.grad.abs().max() < 1e-5
 
 
+def test_the_notebook_from_a_log_to_a_decision(small, monkeypatch, capsys):
+    monkeypatch.setattr(sddtorch.data, "write_example", functools.partial(write_example, days=10))
+    run_notebook("decision", monkeypatch)
+    printed = capsys.readouterr().out
+    assert "beside the log" in printed and "Gain from pricing" in printed
+    assert not re.search(r"\bnan\b", printed) and Path("result/report.html").exists()
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_reference_lists_every_setting(command):
     sections = dict(part.split("\n", 1) for part in settings_page().split("\n## ")[1:])
