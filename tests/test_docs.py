@@ -15,7 +15,7 @@ from scripts.docs_pages import settings_page
 from sddtorch.cli.launch import configure
 from sddtorch.cli.overrides import leaves
 from sddtorch.cli.usage import COMMANDS
-from sddtorch.data import write_example
+from sddtorch.data import example, write_example
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^(?<!<!-- excerpt -->\n)```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -43,6 +43,8 @@ def made_small(function):
             call.arguments["training"] = TINY
         if isinstance(call.arguments.get("days"), int):
             call.arguments["days"] = DAYS
+        if "threads" in call.arguments:
+            call.arguments["threads"] = 1
         return function(*call.args, **call.kwargs)
 
     return small
@@ -101,7 +103,7 @@ def test_the_worked_request_agrees_with_its_sums_by_hand(small, monkeypatch, cap
 
 
 def test_the_notebook_from_a_log_to_a_decision(small, monkeypatch, capsys):
-    monkeypatch.setattr(sddtorch.data, "write_example", functools.partial(write_example, days=10))
+    monkeypatch.setattr(example, "EXAMPLE", example.EXAMPLE.replace(orders=20))
     run_notebook("decision", monkeypatch)
     printed = capsys.readouterr().out
     assert "beside the log" in printed and "Gain from pricing" in printed
