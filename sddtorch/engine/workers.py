@@ -4,6 +4,7 @@ This process always works too. Workers start only after enough work to repay the
 load. A job gives the same result wherever it runs, so no result depends on the workers.
 """
 
+import math
 import os
 import signal
 import threading
@@ -15,7 +16,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import torch
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, process_executor
 
 from sddtorch.processes import follow_parent
 from sddtorch.settings.cores import checked_threads
@@ -177,6 +178,8 @@ def _warn(error: BaseException, is_last: bool) -> None:
 
 def _start_worker(parent: int) -> None:
     follow_parent(parent)
+    # If psutil is installed, loky restarts a worker that has grown by 300 MB. Loading the kernels does that.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     torch.set_num_threads(1)
 
 

@@ -68,6 +68,17 @@ def test_a_users_class_stays_in_this_process(make_policy):
     assert len(np.concatenate(list(batches))) == sum(priced)
 
 
+def test_a_worker_that_grows_is_not_restarted():
+    pytest.importorskip("psutil")
+
+    def grow():
+        np.kept = np.ones(50_000_000)
+        time.sleep(1.1)  # loky looks at most once a second.
+        return os.getpid()
+
+    assert workers._POOL.run(grow) == workers._POOL.run(os.getpid)
+
+
 def test_a_worker_that_dies_is_reported_and_replaced():
     here, first = os.getpid(), workers._POOL.run(os.getpid)
     jobs = naps(4, lambda number: os._exit(1) if os.getpid() == first else number)
