@@ -186,3 +186,17 @@ def test_rewards_add_up_to_the_profit_of_a_real_operation(make_policy):
             profits[day[slot]], earned[slot], day[slot], started = earned[slot], 0, started, started + 1
     totals = simulate(policy, scenario, draw_days(scenario, 1, Stream.TRAIN, range(20))).totals()
     np.testing.assert_allclose([profits[day] for day in range(20)], totals[:, METRICS.index("profit")])
+
+
+def test_origins_are_observed_and_rewards_add_up_to_profit(make_policy):
+    scenario = Scenario(orders=30, origins=[(1, 1), (-2, 0)], returns=False, picking=5, cost_per_order_hour=1)
+    policy, day = make_policy(scenario, "fix", alpha=2), draw_days(scenario, 0, Stream.TEST, range(1))
+    episodes = Episodes(scenario, policy, 1, "origins")
+    episodes.start(0, day)
+    prices = 2 * np.array([scenario.base_prices])
+    observations, rewards = zip(*(episodes.step(prices) for _ in range(len(day.time) + 1)), strict=True)
+    first = dict(zip(episodes.names, observations[0][0], strict=True))
+    assert [first[name] for name in ("origin_x", "origin_y", "picking")] == pytest.approx([*day.origin[0], 5])
+    assert np.sum(rewards) == pytest.approx(
+        simulate(policy, scenario, day).totals()[0, METRICS.index("profit")]
+    )

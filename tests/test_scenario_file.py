@@ -107,6 +107,12 @@ def test_version_3_opens():
     customers = scenario.customers
     assert (customers.nests[0].options, customers.segments[1].sensitivity) == ((0, 1), 1.5)
     assert (customers.loss_aversion, scenario.timezone) == (2, "Europe/Berlin")
+    assert (scenario.origins, scenario.returns, scenario.cost_per_order_hour) == (
+        ((0.5, 1), (-1, 0)),
+        False,
+        2,
+    )
+    assert scenario.area.places.rows[1, 5:].tolist() == [-1, 0, 12]
     evidence = scenario.evidence
     assert (evidence.doubts, evidence.kinds[1].strengths[0], evidence.books.km) == (("A doubt.",), 0.6, 120)
 

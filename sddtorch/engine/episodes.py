@@ -14,6 +14,7 @@ from sddtorch.scenario.ceiling import paid_cost
 from sddtorch.world.days import Days
 
 _REQUEST = ("time", "x", "y", "distance")
+_PICKUP = ("origin_x", "origin_y", "picking")
 _OPTION = ("available", "on_time", "opportunity_cost", "harm")
 
 
@@ -32,6 +33,8 @@ class Episodes:
         self._width = len(FEATURE_SETS[features])
         self._is_real = is_real(scenario)
         self.names = _names(scenario.options, FEATURE_SETS[features], self._is_real)
+        self._has_pickups = bool(scenario.picking_cv) or not scenario.has_one_depot
+        self.names += _PICKUP if self._has_pickups else ()
         self.asking = np.zeros(slots, bool)
         self.profit = np.zeros(slots)
         self.over = np.ones(slots, bool)
@@ -116,6 +119,8 @@ class Episodes:
         ]
         if self._is_real:
             columns += [requests.goods, requests.size, options.running_cost.numpy()]
+        if self._has_pickups:
+            columns += [requests.origin, requests.picked - options.time.numpy()]
         return np.column_stack(columns)
 
 

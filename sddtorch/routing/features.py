@@ -33,7 +33,7 @@ OPERATION_FEATURES = (
     *(f"busy_from_{minutes:.0f}" for minutes in _AHEAD[:-1]),
 )
 # Where a vehicle is free now, where its first planned tour loads, and where its plan ends.
-_PLACES = ("free_x", "free_y", "origin_x", "origin_y", "end_x", "end_y", "end_km", "to_origin", "dispatched")
+_PLACES = ("free_x", "free_y", "load_x", "load_y", "end_x", "end_y", "end_km", "to_origin", "dispatched")
 ORIGIN_FEATURES = (*OPERATION_FEATURES, *_PLACES)
 FEATURE_SETS = {
     "paper": PAPER_FEATURES,

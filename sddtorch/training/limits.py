@@ -4,7 +4,7 @@ from sddtorch.checks import InputError
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import MAX_ORDERED_DEADLINES, PolicySettings
 
-MAX_NETWORK_SIZE = 250_000  # requests a day × vehicles
+MAX_NETWORK_SIZE = 2_000_000  # requests a day × vehicles
 
 
 def check_size(scenario: Scenario, settings: PolicySettings) -> None:

@@ -69,5 +69,5 @@ def test_places_are_measured_from_the_centre_of_the_origins(returns, end, minute
     """From its base at the first origin, it drives 12 minutes to the second, loads, and drives 12 more."""
     scenario = Scenario(travel=STEADY, origins=[(-2, 1), (4, 1)], returns=returns)
     found = features(scenario, 0, [[(10, 1, NONE, 60, NONE, 1, 4, 1)]], "origins")
-    check(found, free_x=-3, free_y=0, origin_x=3, origin_y=0, end_x=end[0], end_y=0, end_km=abs(end[0]))
+    check(found, free_x=-3, free_y=0, load_x=3, load_y=0, end_x=end[0], end_y=0, end_km=abs(end[0]))
     check(found, to_origin=12, to_ready=12, to_back=28 + minutes, busy=28 + minutes, tour1_x=6, tour1_y=0)

@@ -1,5 +1,8 @@
 """Live quotes with several origins. A km takes 2 minutes."""
 
+import json
+from pathlib import Path
+
 import pytest
 
 from sddtorch import InputError, Scenario
@@ -58,3 +61,9 @@ def test_a_policy_with_one_depot_refuses_another_origin(make_policy):
         checkout.quote(IDLE, 0, HOME, origin=EAST)
     with pytest.raises(InputError, match=r"^state.vehicles\[0\].base: The policy has one depot"):
         checkout.quote(State([Vehicle("van", base=EAST)]), 0, HOME)
+
+
+def test_a_stored_state_with_origins_opens(checkout):
+    """It set out at 10 for an origin 5 km away, loads for 2 minutes, and drives 4 km."""
+    stored = json.loads((Path(__file__).parents[1] / "samples/state_v3_origins.json").read_text())
+    assert checkout.plan(stored, 11).orders[0].expected_arrival == 30

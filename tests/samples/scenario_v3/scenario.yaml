@@ -36,6 +36,14 @@ service: 2 # at each customer
 cost_per_km: 0.2
 cost_per_busy_hour: 0 # from the start of loading to the return
 cost_per_paid_hour: 15 # on duty, busy or not, with overtime
+picking_cv:
+  0.3
+returns:
+  false
+cost_per_order_hour:
+  2
+origins:
+  [[0.5, 1], [-1, 0]]
 
 # Menu. A customer who takes no option has utility 0.
 currency: "€"

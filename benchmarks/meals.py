@@ -1,0 +1,184 @@
+"""Dispatch one of Grubhub's meal-delivery days (Reyes et al. 2018) with `joint`, and write the tours.
+
+    python -m benchmarks.meals INSTANCE_FOLDER TOURS.csv
+
+The instances are in github.com/grubhub/mdrplib. Every order must be delivered, and the score is the mean
+minutes from click to door. The value is trained on drawn days. Their fit sees the couriers' shifts, the
+number of orders in each hour, and the orders' restaurants, places and preparation times as an unordered set.
+It does not see when any order was placed. The real day is played once, and no order is known in advance.
+"""
+
+import argparse
+import csv
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+import sddtorch
+from sddtorch.engine.record import Record
+from sddtorch.engine.simulation import simulate
+from sddtorch.files import write_text
+from sddtorch.policies import with_learned
+from sddtorch.scenario.roads import KM_PER_UNIT, Roads
+from sddtorch.world.days import Days, Stream, draw_days
+
+# Money is minutes of waiting. The price and the deadline are so high that every order is worth taking.
+PRICE = 200.0
+DEADLINE = 240.0
+SETTINGS = sddtorch.PolicySettings("joint", minute_cost=0, rules=sddtorch.PriceRules(floor=PRICE, cap=PRICE))
+# A real day is played once, so it can afford the full search for moves after every order.
+EFFORT = {"move_share": 0.5, "move_passes": 4, "move_sample": 32, "move_noise": 2, "learning_move_share": 0.2}
+
+
+class Instance(NamedTuple):
+    scenario: sddtorch.Scenario
+    day: Days
+    orders: list[str]  # ids, in the order of the day's requests
+    couriers: list[str]
+
+
+def read_table(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def columns(rows: list[dict[str, str]], *names: str) -> np.ndarray:
+    return np.array([[float(row[name]) for name in names] for row in rows])
+
+
+def read_instance(folder: Path) -> Instance:
+    """A pickup counts at the middle of its minutes, so loading may begin before the meal is ready."""
+    orders, restaurants, couriers, (rules,) = (
+        read_table(folder / f"{name}.txt")
+        for name in ("orders", "restaurants", "couriers", "instance_parameters")
+    )
+    speed, loading, service = map(float, list(rules.values())[:3])
+    orders.sort(key=lambda order: float(order["placement_time"]))
+    by_name = {each["restaurant"]: each for each in restaurants}
+    metres = [
+        columns(rows, "x", "y") for rows in (orders, [by_name[o["restaurant"]] for o in orders], couriers)
+    ]
+    centre = metres[1].mean(0).round()
+    place, origin, base = ((each - centre) / 1000 for each in metres)
+    placed, ready = columns(orders, "placement_time", "ready_time").T
+    picking = np.maximum(ready - loading / 2 - placed, 0)
+    shifts = columns(couriers, "on_time", "off_time") - [0, loading / 2]
+    last_order = 60 * np.ceil((placed.max() + 1) / 60)
+    no_goods = np.tile([0.0, 0.0, 1.0], (len(orders), 1))
+    scenario = sddtorch.Scenario(
+        sddtorch.Area("empirical", places=np.column_stack([place, no_goods, origin, picking])),
+        sddtorch.Travel(pace=1000 / speed, pace_sd=0),
+        roads=whole_minutes(np.concatenate(metres) - centre, speed),
+        origins=np.unique(origin, axis=0),
+        roster=[sddtorch.Shift(1, *shift, base=at) for shift, at in zip(shifts, base, strict=True)],
+        returns=False,
+        orders=len(orders),
+        arrivals=np.bincount((placed // 60).astype(int), minlength=24),
+        last_order=last_order,
+        shift_end=max(last_order, shifts.max()),
+        loading=loading,
+        service=service,
+        picking=picking.mean(),
+        cost_per_order_hour=60,
+        deadlines=[DEADLINE],
+        utilities=[25],
+        price_sensitivity=1 / PRICE,
+        penalty=0,
+    )
+    count = len(orders)
+    day = draw_days(scenario, 0, Stream.TEST, range(1))
+    day = Days(
+        np.array([0, count]),
+        day.pace,
+        *(np.resize(column, (count, *column.shape[1:])) for column in day.by_request),
+    )._replace(time=placed, place=place, origin=origin, picking=picking)
+    names = [order["order"] for order in orders], [courier["courier"] for courier in couriers]
+    return Instance(scenario, day.on_roads(scenario), *names)
+
+
+def whole_minutes(places: np.ndarray, speed: float) -> Roads:
+    """The instance's legs as a table: straight metres over the speed, rounded up to whole minutes."""
+    places = np.unique(places, axis=0)
+    places = np.concatenate([np.zeros((1, 2)), places[places.any(1)]])
+    metres = cdist(places, places)
+    return Roads(
+        sites=places / 1000,
+        anchor=np.arange(len(places)),
+        offsets=np.zeros((len(places), 4)),
+        seconds=60 * np.ceil(metres / speed),
+        lengths=np.round(metres / 1000 / KM_PER_UNIT),
+        pace=1000 / speed,
+        reach=0.001,
+    )
+
+
+def click_to_door(record: Record) -> np.ndarray:
+    return record.waited[record.accepted] + record.scenario.service / 2
+
+
+def write_tours(instance: Instance, record: Record, path: Path) -> None:
+    tours = record.tours()
+    lines = ["courier,leaves,pickup,orders"]
+    for tour, (vehicle, set_out, loading) in enumerate(
+        zip(tours.vehicle, tours.set_out, tours.loading, strict=True)
+    ):
+        rows = np.flatnonzero(tours.of_request == tour)
+        names = " ".join(instance.orders[row] for row in rows[np.argsort(record.delivery["arrival"][rows])])
+        pickup = loading + instance.scenario.loading / 2
+        lines.append(f"{instance.couriers[vehicle]},{round(set_out, 6)},{round(pickup, 6)},{names}")
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def dispatch(folder: Path, tours: Path, seed: int, threads: int | None) -> tuple[float, float]:
+    """Train, play the real day and write its tours. Returns click to door with the value, and without it."""
+    instance = read_instance(folder)
+    started = time.perf_counter()
+    scenario = instance.scenario
+    stride = round(9 * scenario.orders / scenario.last_order)  # a state every nine minutes
+    effort = EFFORT | {"stride": max(stride, 1), "round_share": min(8 / scenario.vehicles, 1), "check": False}
+    training = sddtorch.Training(
+        network_rounds=20, batch_size=2048, validations=1, validation_days=20, effort=effort
+    )
+    policy = sddtorch.train(scenario, SETTINGS, training, seed=seed, threads=threads, progress=False)
+    trained = time.perf_counter()
+    record = simulate(policy, scenario, instance.day)
+    played = time.perf_counter()
+    write_tours(instance, record, tours)
+    plain = simulate(with_learned(policy, correction=(0.0, 0.0)), scenario, instance.day)
+    scores = float(click_to_door(record).mean()), float(click_to_door(plain).mean())
+    print(
+        f"{folder.name}: {record.accepted.sum()} of {len(instance.orders)} delivered; click to door "
+        f"{scores[0]:.2f} min ({scores[1]:.2f} with no value); trained in {trained - started:.0f} s, "
+        f"dispatched in {played - trained:.1f} s",
+        flush=True,
+    )
+    return scores
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("instances", type=Path, nargs="+", help="folders with orders.txt and the other three")
+    parser.add_argument("tours", type=Path, help="the CSV file to write; for several instances, a folder")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int)
+    given = parser.parse_args()
+    is_one = len(given.instances) == 1
+    (given.tours.parent if is_one else given.tours).mkdir(parents=True, exist_ok=True)
+    try:
+        scores = [
+            dispatch(
+                each, given.tours if is_one else given.tours / f"{each.name}.csv", given.seed, given.threads
+            )
+            for each in given.instances
+        ]
+    except (OSError, sddtorch.InputError) as error:
+        raise SystemExit(str(error)) from None
+    if not is_one:
+        print("Mean click to door: {:.2f} min ({:.2f} with no value)".format(*np.mean(scores, axis=0)))
+
+
+if __name__ == "__main__":
+    main()
