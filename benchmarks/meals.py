@@ -138,7 +138,7 @@ def dispatch(folder: Path, tours: Path, seed: int, threads: int | None) -> tuple
     started = time.perf_counter()
     scenario = instance.scenario
     stride = round(9 * scenario.orders / scenario.last_order)  # a state every nine minutes
-    effort = EFFORT | {"stride": max(stride, 1), "round_share": min(8 / scenario.vehicles, 1), "check": False}
+    effort = EFFORT | {"stride": max(stride, 1), "round_share": min(6 / scenario.vehicles, 1), "check": False}
     training = sddtorch.Training(
         network_rounds=20, batch_size=2048, validations=1, validation_days=20, effort=effort
     )
