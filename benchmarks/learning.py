@@ -80,6 +80,25 @@ def voccia(given: argparse.Namespace) -> None:
     row("Sum", f"{total:.1f}", "", f"{sum(VOCCIA.values()):.1f}")
 
 
+def walk_through(given: argparse.Namespace) -> None:
+    """The CPU time of the two commands of docs/your-data.md. The runs above have filled the compile cache."""
+    header("", "`train`, CPU s", "`evaluate`, CPU s")
+    for label, source in {"baseline": given.baseline, "current": ROOT}.items():
+        if source:
+            result(given, "shop-5", 0, source)
+            run, report = (given.out.absolute() / label / name for name in ("walk-through", "report"))
+            train = "train", f"scenario={given.out.absolute() / 'shop'}", "policy=joint", f"out={run}"
+            evaluate = "evaluate", f"checkpoint={run}", f"out={report}"
+            row(label, *(f"{cpu_seconds(source, command):.0f}" for command in (train, evaluate)))
+
+
+def cpu_seconds(source: Path, command: tuple[str, ...]) -> float:
+    before = sum(os.times()[2:4])
+    arguments = [sys.executable, "-m", "sddtorch", *command, "threads=1", "overwrite=true"]
+    subprocess.run(arguments, cwd=source, check=True, stdout=subprocess.DEVNULL)
+    return sum(os.times()[2:4]) - before
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.learning", description=__doc__)
     parser.add_argument(
@@ -88,6 +107,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, help="training seeds for each operation")
     parser.add_argument("--baseline", type=Path, help="another checkout, to compare with on the same days")
     parser.add_argument("--voccia", type=Path, help="a folder of SET.csv, with columns part,day,minute,x,y")
+    parser.add_argument(
+        "--walk-through", action="store_true", help="also time train and evaluate on the shop"
+    )
     parser.add_argument("--out", type=Path, default=Path("outputs/learning"))
     given = parser.parse_args()
     if given.baseline and not (given.baseline / "sddtorch").is_dir():
@@ -98,6 +120,8 @@ def main() -> None:
         operations(given)
     if given.voccia:
         voccia(given)
+    if given.walk_through:
+        walk_through(given)
 
 
 if __name__ == "__main__":

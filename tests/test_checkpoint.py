@@ -34,7 +34,9 @@ def test_a_policy_comes_back_whole(make_policy, tmp_path):
     np.testing.assert_array_equal(offers(loaded), offers(policy))
 
 
-@pytest.mark.parametrize(("version", "name"), [(1, "opt_basis"), (1, "joint"), (2, "joint"), (2, "tariff")])
+@pytest.mark.parametrize(
+    ("version", "name"), [(1, "opt_basis"), (1, "joint"), (2, "joint"), (2, "tariff"), (3, "joint")]
+)
 def test_every_version_still_makes_the_same_offers(version, name):
     policy = sddtorch.load(SAMPLES / f"checkpoint_v{version}" / f"{name}.pt")
     recorded = np.loadtxt(SAMPLES / f"checkpoint_v{version}" / f"{name}_offers.txt")
