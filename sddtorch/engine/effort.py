@@ -47,8 +47,6 @@ def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
     orders = max(scenario.orders, 1)
     gap = scenario.last_order / orders  # minutes between requests
     trip = 2 * mean_minutes_out(scenario)
-    on_duty = sum(shift.count * (shift.end - shift.start) for shift in scenario.shifts) / scenario.shift_end
-
     by_value = policy.settings.routing == "value"
     is_papers_method = policy.settings.vfa == "linear" and not (is_real(scenario) or scenario.evidence)
     stake = given.stake or money_at_stake(policy)
@@ -60,10 +58,10 @@ def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
         "move_noise": 0.3 * trip,  # With far less, moves that rescue late orders are never tried.
         "idle_share": min(max(gap / 15, 0.3), 1.0),  # The longer until the next search, the more one matters.
         "learning_move_share": 0.16,
-        "credit": "vehicle" if by_value and on_duty > 5 else "fleet",
+        "credit": "vehicle" if by_value and on_duty(scenario) > 5 else "fleet",
         # A booking affects its vehicle's next tour or two. Under 4.5 requests, learning is too slow.
         "horizon": max(0.45 * trip, 12, 4.5 * gap),
-        "stride": max(1, round(4.5 / gap)),  # States that are closer in time are nearly alike.
+        "stride": math.ceil(3 / gap),  # States under three minutes apart are nearly alike.
         "round_share": max(day_share(scenario), min(1.25 / scenario.vehicles, 400 / orders, 1)),
         "day_share": day_share(scenario),
         "calibration_share": 0.2 if by_value else 1.0,
@@ -89,6 +87,11 @@ def money_at_stake(policy: Policy) -> float:
         (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * 2 * mean_minutes_out(scenario)
     )
     return price + scenario.walk_away * scenario.margin or scenario.penalty + minutes or 1.0
+
+
+def on_duty(scenario: Scenario) -> float:
+    """The mean number of vehicles on shift."""
+    return sum(shift.count * (shift.end - shift.start) for shift in scenario.shifts) / scenario.shift_end
 
 
 def day_share(scenario: Scenario) -> float:

@@ -5,7 +5,7 @@ opportunity cost is added back, which cancels the fall in value. So the luck of 
 
 With credit by vehicle, each vehicle gets the part of that margin that would be lost if the best plans of
 other vehicles took the place of its own: a difference reward. It is free of the noise of the other vehicles'
-days. It takes their costs as fixed, though, which holds only in a large fleet.
+days. It only estimates what they would ask without it, though, and that is close only in a large fleet.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ import numpy as np
 import torch
 
 from sddtorch.earnings import goods_gained, option_cost
+from sddtorch.engine.effort import on_duty
 from sddtorch.engine.planner import Proposal
 from sddtorch.engine.record import Record, put_rows
 from sddtorch.engine.simulation import Step, simulate
@@ -119,11 +120,15 @@ def vehicle_rewards(policy: Policy, seen: Observed) -> tuple[np.ndarray, np.ndar
     record = seen.record
     vehicle = seen.best.vehicle.astype(int)
     margin = _margins(record, seen.best, seen.goods)
+    # Without one vehicle, the others would be busier. Their opportunity costs are taken as quadratic in load.
+    load = 1 + 1 / max(on_duty(policy.scenario) - 1, 1)
+    asked = seen.rival.opportunity_cost
+    rivals = seen.rival._replace(opportunity_cost=np.maximum(asked, asked * load**2))
     rewards = np.zeros(vehicle.shape)
     for option in range(vehicle.shape[1]):
         own = vehicle == vehicle[:, option, None]
         rows = np.flatnonzero((vehicle[:, option] >= 0) & ~own[:, :option].any(1))
-        pairs = zip(seen.rival, seen.best, strict=True)
+        pairs = zip(rivals, seen.best, strict=True)
         others = Bids(*(np.where(own[rows], rival[rows], best[rows]) for rival, best in pairs))
         offered = record._replace(prices=_prices(policy, seen, rows, others))
         rewards[rows, option] = margin[rows] - _margins(offered, others, seen.goods[rows])

@@ -61,9 +61,9 @@ def test_the_fleet_earns_the_expected_margin_and_the_cost_that_a_booking_pays():
 
 
 def test_a_vehicle_earns_what_the_fleet_would_lose_without_it():
-    """Vehicle 3 asks 0.4 and the next best 1, so the margin is 0.8 with it and 0.5 without."""
+    """Vehicle 3 asks 0.4. The next best would ask 1 at 8/7 of its load. So the margins are 0.8 and 0.5."""
     policy = untrained_policy(SCENARIO, PolicySettings(Flat, alpha=1), Training(), 0)
-    rival, nobody = (5, 1, 1, 0, 0), (-1, 1, 0, 0, 0)
+    rival, nobody = (5, 1, 49 / 64, 0, 0), (-1, 1, 0, 0, 0)
     vehicle, earned = vehicle_rewards(
         policy, observed([-1, 0, -1], [(3, 1, 0.4, 0, 0)] * 3, [rival, rival, nobody])
     )
