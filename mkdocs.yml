@@ -10,7 +10,7 @@ hooks: [scripts/docs_pages.py]
 nav:
   - Home: index.md
   - Tutorials: [method.md, decision.md]
-  - Price your operation: [your-data.md, operations.md, customers.md, roads.md, evaluation.md]
+  - Price your operation: [your-data.md, operations.md, origins.md, customers.md, roads.md, evaluation.md]
   - Quote live: [serving.md, price-test.md]
   - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md, extending.md]
   - Reference:

@@ -9,6 +9,8 @@ can be made again without training.
 import argparse
 import functools
 import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -103,10 +105,34 @@ def report(work: Path) -> None:
         tab.screenshot(path=PICTURES / "report.png")
 
 
-def replay(work: Path) -> None:
-    with _browser_tab((work / "result" / "report.html").as_uri()) as tab:
+def replay(work: Path, run: str = "result", name: str = "replay") -> None:
+    with _browser_tab((work / run / "report.html").as_uri()) as tab:
         tab.wait_for_function("document.querySelector('.replay').replay")
-        tab.locator(".replay").screenshot(path=PICTURES / "replay.png")
+        tab.locator(".replay").screenshot(path=PICTURES / f"{name}.png")
+
+
+def origins(work: Path) -> None:
+    settings = [
+        "env=kitchens",
+        "policy=dist",
+        "policy.alpha=0.8",
+        "policy.gamma=1",
+        "days=20",
+        "overwrite=true",
+    ]
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "sddtorch",
+            "evaluate",
+            *settings,
+            "training=quick",
+            f"out={work / 'kitchens'}",
+        ],
+        check=True,
+    )
+    replay(work, "kitchens", "origins")
 
 
 @contextmanager
@@ -140,7 +166,7 @@ def _browser_tab(url: str) -> Iterator[Any]:
 def main() -> None:
     steps: dict[str, Callable[[Path], None]] = {
         **{name: functools.partial(run_notebook, name) for name in ("method", "decision")},
-        **{step.__name__: step for step in (loop, learning, report, replay)},
+        **{step.__name__: step for step in (loop, learning, report, replay, origins)},
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(steps)}; by default all")

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sddtorch.earnings import running_cost
 from sddtorch.policies import Policy, learned
 from sddtorch.routing.candidates import Search
 from sddtorch.routing.shortlist import MoveSearch
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.origins import mean_minutes_out
+from sddtorch.scenario.origins import mean_minutes_out, sample_distances
 from sddtorch.settings.effort import Effort
 from sddtorch.settings.policy import JOINT_POLICIES
 
@@ -128,7 +129,15 @@ def patience_of(policy: Policy) -> float:
     """The most minutes that a picked order waits while its vehicle is held."""
     if not holds(policy):
         return 0.0
-    return _PATIENCE if policy.settings.patience is None else policy.settings.patience
+    if policy.settings.patience is not None:
+        return policy.settings.patience
+    scenario = policy.scenario
+    if not scenario.cost_per_order_hour:
+        return _PATIENCE
+    # A hold saves one trip at most, and only for an order from the same origin. Waiting must cost less.
+    km = 2 * float(sample_distances(scenario, 1024).mean())
+    trip = running_cost(km, 2 * mean_minutes_out(scenario), scenario.cost_per_km, scenario.cost_per_busy_hour)
+    return min(60 * trip / len(scenario.origins) / scenario.cost_per_order_hour, _PATIENCE)
 
 
 def insertion_search(policy: Policy, effort: ResolvedEffort, min_on_time: float) -> Search:

@@ -63,6 +63,15 @@ def test_the_nearest_vehicle_is_swapped_to_the_order_that_needs_it(make_policy):
     assert (record.delivery["vehicle"].tolist(), record.delivery["departed"].tolist()) == ([1, 0], [10, 11])
 
 
+@pytest.mark.parametrize(("waiting", "loads"), [(0, 60), (3, 10)])
+def test_a_hold_costs_no_more_in_waiting_than_it_could_save(make_policy, waiting, loads):
+    """A trip of 10 km costs 1, and half of later orders share the origin. That is worth 10 minutes at 3."""
+    area = Area("empirical", places=[(-3, 4)])
+    scenario = Scenario(area, **TWO, cost_per_km=0.1, margin=5, cost_per_order_hour=waiting)
+    record = run(make_policy(scenario, "fix", alpha=1, hold=True), (0, -3, 4, 2), margin=5.0)
+    assert record.delivery["departed"][0] == pytest.approx(loads)
+
+
 def test_stores_far_apart_are_two_single_depots(make_policy):
     """The western store's requests, on their own, are priced and delivered alike."""
     around = np.random.default_rng(0).normal(0, 2.5, (200, 2))
