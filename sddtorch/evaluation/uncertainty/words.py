@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sddtorch.evaluation import answer
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.headline import SIMPLE_RULE
@@ -187,7 +189,9 @@ def tables(assessed: Assessed) -> dict[str, tuple[tuple[str, ...], list[list[str
     money, span = assessed.money, assessed.span
 
     def ranged(spread: Spread) -> list[str]:
-        return [span(*spread.quantiles[::2]), _chance(spread)]
+        low, _, high = spread.quantiles
+        is_negligible = low <= 0 <= high and high - low < 0.03 * np.ptp(assessed.main.quantiles)
+        return [span(low, high), "too small to tell" if is_negligible else _chance(spread)]
 
     ranges = [[label, money(each.modelled.mean), *ranged(each)] for label, each in assessed.spreads.items()]
     steps = [
