@@ -66,6 +66,8 @@ def read_instance(folder: Path) -> Instance:
     placed, ready = columns(orders, "placement_time", "ready_time").T
     picking = np.maximum(ready - loading / 2 - placed, 0)
     shifts = columns(couriers, "on_time", "off_time") - [0, loading / 2]
+    # A courier who can reach no restaurant within the shift is left out.
+    useful = np.flatnonzero(np.ceil(cdist(metres[2], metres[1]).min(1) / speed) < shifts[:, 1] - shifts[:, 0])
     last_order = 60 * np.ceil((placed.max() + 1) / 60)
     no_goods = np.tile([0.0, 0.0, 1.0], (len(orders), 1))
     scenario = sddtorch.Scenario(
@@ -73,7 +75,7 @@ def read_instance(folder: Path) -> Instance:
         sddtorch.Travel(pace=1000 / speed, pace_sd=0),
         roads=whole_minutes(np.concatenate(metres) - centre, speed),
         origins=np.unique(origin, axis=0),
-        roster=[sddtorch.Shift(1, *shift, base=at) for shift, at in zip(shifts, base, strict=True)],
+        roster=[sddtorch.Shift(1, *shifts[each], base=base[each]) for each in useful],
         returns=False,
         orders=len(orders),
         arrivals=np.bincount((placed // 60).astype(int), minlength=24),
@@ -95,7 +97,7 @@ def read_instance(folder: Path) -> Instance:
         day.pace,
         *(np.resize(column, (count, *column.shape[1:])) for column in day.by_request),
     )._replace(time=placed, place=place, origin=origin, picking=picking)
-    names = [order["order"] for order in orders], [courier["courier"] for courier in couriers]
+    names = [order["order"] for order in orders], [couriers[each]["courier"] for each in useful]
     return Instance(scenario, day.on_roads(scenario), *names)
 
 
