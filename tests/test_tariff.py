@@ -19,7 +19,7 @@ from sddtorch.policies import learned, offer, with_learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.training.climb import climb
 from sddtorch.training.refine import refine
-from sddtorch.training.tariff import Seen, best_table, choose_bands, rising_with_distance
+from sddtorch.training.tariff import Sample, best_table, choose_bands, rising_with_distance
 from sddtorch.world.days import Stream, draw_days
 
 SMALL = Scenario(orders=15, shift_start=540, usual_prices=(2, 1.5, 1))
@@ -64,7 +64,7 @@ def test_a_request_pays_the_row_that_is_printed_for_it_or_finds_the_option_close
 def test_with_like_requests_each_cell_gets_the_logit_optimum(make_policy):
     policy = make_policy(Scenario(deadlines=[60], utilities=[1]), "tariff")
     costs = tensor([[0.0], [1.0], [-3.0]])
-    seen = Seen(torch.arange(3), costs == costs, costs * 0 + 1, costs, costs * 0 + 3)
+    seen = Sample(torch.arange(3), costs == costs, costs * 0 + 1, costs, costs * 0 + 3)
     # p = c + 1 + W(exp(-c)): 1.567 and 2.278, and 0.208 for a margin of 3.
     assert best_table(policy, seen, 3).ravel().tolist() == pytest.approx([1.6, 2.3, 0.2])
 
@@ -83,7 +83,7 @@ def test_a_table_on_a_ladder_is_near_the_best_of_all_tables(make_policy, seed, o
 
     ones = torch.ones(50, 3, dtype=torch.float64)
     found = best_table(
-        policy, Seen(torch.zeros(50, dtype=torch.int64), ones > 0, ones, tensor(costs), ones), 1
+        policy, Sample(torch.zeros(50, dtype=torch.int64), ones > 0, ones, tensor(costs), ones), 1
     )
     tables = [p for p in itertools.product(LADDER, repeat=3) if not ordered or p[0] >= p[1] >= p[2]]
     assert tuple(found[0].tolist()) in tables

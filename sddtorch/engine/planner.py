@@ -28,7 +28,7 @@ from sddtorch.value.compiled import compiled_changes, layers_of
 
 _TYPICAL_MARGIN = 0.65  # of an offer, as a share of the most that it can earn when capacity is free
 _LEAST_MOVE_GAIN = 1e-4  # in the effort's unit of money; less is rounding
-_GOLDEN = 0.6180339887498949  # spreads the seconds of the day evenly over 0 to 1
+_GOLDEN = 0.6180339887498949  # Fibonacci hashing spreads the seconds of the day evenly over 0 to 1
 
 
 class Proposal(NamedTuple):

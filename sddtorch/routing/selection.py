@@ -1,4 +1,4 @@
-"""Picking the best candidate or move out of a flat list."""
+"""Selecting the best candidate or move out of a flat list."""
 
 import numpy as np
 

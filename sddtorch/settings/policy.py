@@ -72,7 +72,8 @@ class PolicySettings:
         tours: Planned tours a vehicle may have.
         moves: How many changes to the plan the value function weighs at a time, after each request.
         charge_harm: Whether an option's cost includes the revenue that it puts at risk for booked orders.
-        minute_cost: What insertion takes off for each added minute, in units of 1 / price sensitivity.
+        minute_cost: What insertion takes off for each added minute, in units of 1 / price sensitivity, or of
+            the effort's `money` when the value routes.
         min_on_time: The least on-time probability at which an option is offered.
         arguments, vfa_arguments: Keyword arguments for a class given as `name` or `vfa`.
         hold: Whether a vehicle may be kept at the depot to collect more orders. By default `joint` does so

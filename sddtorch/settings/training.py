@@ -26,8 +26,7 @@ class Training:
         replay_rounds: How many of the latest rounds are learned from again.
         learning_rate: Adam's at the start. It falls linearly to 1 % of that.
         batch_size: States in a gradient step.
-        td_lambda: The λ of the TD(λ) targets, for each request. None gives a horizon in minutes that suits
-            the operation.
+        td_lambda: The λ of the TD(λ) targets, for each request. None follows the effort's horizon.
         validations, validation_days: How often a run is scored on validation days, and on how many.
         search_days, search_trials: The common days of policy search, and the most settings it tries.
         calibration_days: The days on which the calibrated belief's promises are fitted to outcomes.

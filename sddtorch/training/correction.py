@@ -6,7 +6,7 @@ import numpy as np
 
 from sddtorch.engine.effort import effort_of, holds, patience_of
 from sddtorch.policies import Policy, learned, with_learned, with_settings
-from sddtorch.training.scoring import lead
+from sddtorch.training.scoring import paired_gain
 
 _MOST_STEPS = 4
 _ERRORS = 1.5  # A win must be this many standard errors: a trial that is no better then passes once in 15.
@@ -30,13 +30,13 @@ def correct(policy: Policy, daily: np.ndarray, trial: Trial) -> tuple[Policy, fl
             for steps in direction:
                 candidate = change(start, steps)
                 tried = trial(name, steps, candidate, best)
-                gain, error = lead(tried, best)
+                gain, error = paired_gain(tried, best)
                 if len(tried) < len(best) or gain <= _ERRORS * error:
                     break
                 policy, best = candidate, tried
             if policy is not start:
                 break
-    return policy, lead(best, daily)[0]
+    return policy, paired_gain(best, daily)[0]
 
 
 def _shifted(policy: Policy, steps: int) -> Policy:
@@ -74,8 +74,8 @@ def curve_warnings(
 ) -> list[str]:
     """What to tell the user, from the loss of each round and the daily profits of each validation."""
 
-    def clear_lead(daily: Sequence[float], other: Sequence[float], least: float) -> float:
-        gain, error = lead(np.array(daily), np.array(other))
+    def clear_gain(daily: Sequence[float], other: Sequence[float], least: float) -> float:
+        gain, error = paired_gain(np.array(daily), np.array(other))
         return gain if gain > max(least, 2 * error) else 0.0
 
     remedy = (
@@ -88,9 +88,9 @@ def curve_warnings(
         return [f"Training was unstable: the loss of round {losses.index(peak) + 1} was {size}. {remedy}"]
     records = [max(curve[:index], key=sum) for index in range(1, len(curve))]  # the best before each
     for record, daily in zip(records, curve[1:], strict=True):
-        if fall := clear_lead(record, daily, 5 * _noticeable(policy)):
+        if fall := clear_gain(record, daily, 5 * _noticeable(policy)):
             return [f"Training was unstable: validation profit fell by {fall:,.2f} a day. {remedy}"]
-    if records and (rise := clear_lead(curve[-1], records[-1], _noticeable(policy))):
+    if records and (rise := clear_gain(curve[-1], records[-1], _noticeable(policy))):
         return [f"Profit was still rising, by {rise:,.2f} a day in the last rounds. {advice}"]
     return []
 

@@ -1,7 +1,8 @@
 """Making promises match outcomes.
 
 A belief says how likely an order is to be on time under the plan at its booking. Later bookings and moves
-change that plan, in ways that only simulation shows. An isotonic regression of outcomes on beliefs does.
+change that plan, in ways that only simulation shows. An isotonic regression of outcomes on beliefs
+corrects for them.
 """
 
 import numpy as np

@@ -20,7 +20,7 @@ from sddtorch.training.correction import correct, correction_warnings, curve_war
 from sddtorch.training.journal import Journal
 from sddtorch.training.learners import learner_for
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
-from sddtorch.training.scoring import Score, Scorer, lead
+from sddtorch.training.scoring import Score, Scorer, paired_gain
 from sddtorch.training.search import search, unset
 from sddtorch.training.tariff import fit_tariff
 from sddtorch.world.days import Stream
@@ -138,9 +138,9 @@ class Run:
         def measure(name: str, steps: int, candidate: Policy, best: np.ndarray) -> list[float]:
             """Most trials lose, and the first quarter of the days shows it."""
             daily = self._validation(candidate, True, days[:screen]).daily
-            if days[screen:] and lead(daily, best)[0] > 0:
+            if days[screen:] and paired_gain(daily, best)[0] > 0:
                 daily = np.append(daily, self._validation(candidate, True, days[screen:]).daily)
-            journal.log(f"check/{name}", best.mean() + lead(daily, best)[0], steps)
+            journal.log(f"check/{name}", best.mean() + paired_gain(daily, best)[0], steps)
             return daily.tolist()
 
         def trial(name: str, steps: int, candidate: Policy, best: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ class Scorer:
         return Score(float(mean), float(means["missed"]), float(acceptance), profit - weight * luck)
 
 
-def lead(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+def paired_gain(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     """The mean by which one policy's days beat another's first days, and its standard error."""
     gaps = np.subtract(daily, other[: len(daily)])
     return float(gaps.mean()), float(gaps.std(ddof=1) / np.sqrt(len(gaps)))

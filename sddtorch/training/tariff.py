@@ -28,11 +28,18 @@ _BANDS = (4, 4, 1)
 _BANDS_WITH_BASKETS = (3, 3, 2)
 _BANDS_DAYS = 50
 _LEVEL_STEP = 0.1  # of the ceiling's price
-_STRIDES = (1, -1, 3, -3, 8, -8)  # in allowed prices. Long ones cross the flat where an option is closed.
+_STRIDES = (
+    1,
+    -1,
+    3,
+    -3,
+    8,
+    -8,
+)  # in allowed prices. Long ones cross the prices at which an option is closed.
 _MOST_SWEEPS = 30  # It settles in under ten.
 
 
-class Seen(NamedTuple):
+class Sample(NamedTuple):
     """The options of many requests, and the prices that the policy set for each request alone."""
 
     cell: Tensor  # [requests]
@@ -49,7 +56,7 @@ def fit_tariff(policy: Policy, training: Training, advance: Callable[[], object]
     bands = choose_bands(scenario, draw_days(scenario, seed, Stream.TRAIN, range(_BANDS_DAYS)))
     batches = split_for(policy, scenario, range(affordable(training.search_days, scenario)))
     parts = play_days(functools.partial(_watch, policy, bands), policy, scenario, seed, Stream.TRAIN, batches)
-    table = best_table(policy, Seen(*map(torch.cat, zip(*parts, strict=True))), bands.cells)
+    table = best_table(policy, Sample(*map(torch.cat, zip(*parts, strict=True))), bands.cells)
     table = rising_with_distance(table, bands)
     advance()
 
@@ -94,36 +101,36 @@ def _edges(values: np.ndarray, bands: int, step: float | None = None) -> tuple[f
     return tuple(float(f"{edge:.12g}") for edge in edges if values.min() < edge < values.max())
 
 
-def _watch(policy: Policy, bands: Tariff, days: Days) -> Seen:
+def _watch(policy: Policy, bands: Tariff, days: Days) -> Sample:
     nothing = torch.empty(0, policy.scenario.options, dtype=torch.float64)
-    steps = [Seen(torch.empty(0, dtype=torch.int64), nothing.bool(), nothing, nothing, nothing)]
+    steps = [Sample(torch.empty(0, dtype=torch.int64), nothing.bool(), nothing, nothing, nothing)]
 
     def watch(step: Step) -> None:
         options = step.proposal.options
         costs = policy.costs(options)
-        steps.append(Seen(bands.cell(options), options.available, options.on_time, costs, step.prices))
+        steps.append(Sample(bands.cell(options), options.available, options.on_time, costs, step.prices))
 
     simulate(policy, policy.scenario, days, watch, light=True)
-    return Seen(*map(torch.cat, zip(*steps, strict=True)))
+    return Sample(*map(torch.cat, zip(*steps, strict=True)))
 
 
-def best_table(policy: Policy, seen: Seen, cells: int) -> Tensor:
+def best_table(policy: Policy, sample: Sample, cells: int) -> Tensor:
     """[cells, options] allowed prices at which no change, of one or of all together, earns a cell more.
 
     Closing an option makes the margin jump, and prices are round, so this tries prices and takes no gradient.
     """
     scenario = policy.scenario
     rules = policy.settings.rules
-    start = nearest_allowed(_mean_paid(scenario, seen, cells), rules, len(scenario.slots))
+    start = nearest_allowed(_mean_paid(scenario, sample, cells), rules, len(scenario.slots))
     allowed = _allowed_prices(policy, 2 * float(start.max()) + scenario.best_price)
     ranked = len(scenario.deadlines) if rules.ordered else 0
 
     def margins(rungs: Tensor) -> Tensor:
-        prices = allowed[rungs][seen.cell]
-        is_open = seen.available & pays(prices, seen.on_time, seen.costs)
-        earned = torch.where(is_open, prices * seen.on_time - seen.costs, 0.0)
+        prices = allowed[rungs][sample.cell]
+        is_open = sample.available & pays(prices, sample.on_time, sample.costs)
+        earned = torch.where(is_open, prices * sample.on_time - sample.costs, 0.0)
         expected = (shares(scenario, torch.where(is_open, prices, math.nan)) * earned).sum(1)
-        return torch.bincount(seen.cell, expected, cells).double()
+        return torch.bincount(sample.cell, expected, cells).double()
 
     one_by_one = torch.eye(scenario.options, dtype=torch.int64)
     changes = [stride * way for way in (one_by_one.sum(0), *one_by_one) for stride in _STRIDES]
@@ -143,7 +150,7 @@ def best_table(policy: Policy, seen: Seen, cells: int) -> Tensor:
 
 
 def rising_with_distance(table: Tensor, bands: Tariff) -> Tensor:
-    """Zones whose prices fall with distance share their mean. Such a fall is mostly chance, and reads ill."""
+    """Zones whose prices fall with distance share their mean. Such a fall is mostly noise."""
     by_zone = table.numpy().reshape(len(bands.times) + 1, len(bands.distances) + 1, -1)
     rising = np.apply_along_axis(lambda prices: isotonic_regression(prices).x, 1, by_zone)
     return torch.from_numpy(rising).reshape(table.shape)
@@ -154,12 +161,12 @@ def _in_order(rungs: Tensor, is_rise: bool) -> Tensor:
     return rungs.flip(1).cummax(1).values.flip(1) if is_rise else rungs.cummin(1).values
 
 
-def _mean_paid(scenario: Scenario, seen: Seen, cells: int) -> Tensor:
+def _mean_paid(scenario: Scenario, sample: Sample, cells: int) -> Tensor:
     """[cells, options] under prices set by the request; the ceiling's price where nothing was sold."""
-    taken = shares(scenario, seen.prices)
+    taken = shares(scenario, sample.prices)
     zeros = torch.zeros(cells, scenario.options, dtype=torch.float64)
-    paid = zeros.index_add(0, seen.cell, taken * seen.prices.nan_to_num())
-    return (paid / zeros.index_add(0, seen.cell, taken)).nan_to_num(scenario.best_price)
+    paid = zeros.index_add(0, sample.cell, taken * sample.prices.nan_to_num())
+    return (paid / zeros.index_add(0, sample.cell, taken)).nan_to_num(scenario.best_price)
 
 
 def _price_step(scenario: Scenario) -> float:
