@@ -8,6 +8,7 @@ import sddtorch
 from sddtorch import Area, InputError, PriceRules, Scenario
 from sddtorch.engine.simulation import simulate
 from sddtorch.files import atomic
+from sddtorch.training.refine import refine
 from sddtorch.world.days import Stream, draw_days
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -48,6 +49,12 @@ def test_an_earlier_network_and_its_search_survive_being_saved_again(sample, tmp
     policy = sddtorch.load(SAMPLES / sample)
     sddtorch.save(policy, tmp_path / "p.pt")
     np.testing.assert_array_equal(offers(sddtorch.load(tmp_path / "p.pt")), offers(policy))
+
+
+def test_the_additive_network_of_version_2_can_be_trained_on():
+    policy = sddtorch.load(SAMPLES / "checkpoint_v2" / "joint.pt")
+    refined = refine(policy, sddtorch.Training(network_rounds=5, network_days=4))
+    assert not torch.equal(refined.value.hidden.weight, policy.value.hidden.weight)
 
 
 def test_a_checkpoint_names_its_features(make_policy, tmp_path):

@@ -82,7 +82,10 @@ def money_at_stake(policy: Policy) -> float:
     """What a typical order brings: a price within the rules, and the goods that a booking gains."""
     scenario = policy.scenario
     rules = policy.settings.rules
-    price = min(max(_MARKUP * scenario.best_price, rules.floor), rules.highest)
+    price = _MARKUP * scenario.best_price
+    if scenario.present_prices and (policy.settings.name == "present" or rules.max_change is not None):
+        price = float(np.mean(scenario.present_prices))
+    price = min(max(price, rules.floor), rules.highest)
     # Where delivery is free and no goods count, only lateness and minutes are at stake.
     minutes = (
         (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * 2 * mean_minutes_out(scenario)

@@ -1,7 +1,7 @@
 """Everything that follows an operation's size. Nothing here imports torch."""
 
 from dataclasses import asdict, dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from annotated_types import Interval
 
@@ -62,6 +62,6 @@ class Effort:
         if self.credit is not None:
             one_of("training.effort.credit", self.credit, CREDITS)
 
-    def given(self) -> dict[str, float | str]:
+    def given(self) -> dict[str, Any]:
         """The fields that are not None."""
         return {name: value for name, value in asdict(self).items() if value is not None}

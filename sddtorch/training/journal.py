@@ -29,7 +29,7 @@ class Journal:
     def __init__(self, policy: Policy, training: Training, folder: Path | None, overwrite: bool) -> None:
         self.best = policy
         self.finished: dict[str, Any] | None = None  # the checkpoint, if the run had already ended
-        self.stopped: dict[str, Any] | None = None  # the checkpoint, if the run goes on from one
+        self.stopped: dict[str, Any] | None = None  # the checkpoint, if the run goes on with its value
         self.state: dict[str, Any] = {"results": {}, "scalars": []}
         self._run = {"training": checkpoint.plain(training), "settings": checkpoint.plain(policy.settings)}
         self._file = None if folder is None else folder / checkpoint.FILE_NAME
@@ -45,7 +45,7 @@ class Journal:
             raise InputError(f"out={folder} holds another run: it differs in its {difference}. {_REMEDY}")
         self.finished = stored if stored["progress"] is None else None
         self.state = stored["progress"] or self.state
-        self.stopped = None if self.finished else stored
+        self.stopped = stored if "rounds" in self.state else None
 
     def __enter__(self) -> "Journal":
         """Start TensorBoard's events afresh from the saved state, so a resumed curve has no repeats."""

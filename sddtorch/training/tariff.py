@@ -35,7 +35,7 @@ _STRIDES = (
     -3,
     8,
     -8,
-)  # in allowed prices. Long ones cross the prices at which an option is closed.
+)  # in allowed prices. Long ones get past those that close an option.
 _MOST_SWEEPS = 30  # It settles in under ten.
 
 

@@ -54,7 +54,7 @@ class TemporalDifference:
     def learn(self, index: int) -> tuple[np.ndarray, float]:
         """Play one round, and learn from it and the rounds before. Returns its days' totals, and the loss."""
         played = self._play(index)
-        if index == 0 and len(played.time) and not self._predict_all(played).any():
+        if index == 0 and len(played.time) and (self._value.scale == 1).all():
             self._standardise(played)
         progress = index / max(self.rounds - 1, 1)
         for group in self._optimiser.param_groups:

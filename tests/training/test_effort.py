@@ -33,6 +33,8 @@ def test_the_stake_is_the_price_within_the_rules_and_the_goods():
     fixed = PriceRules(floor=3, cap=3)
     assert [effort_of(joint(fixed, price_sensitivity=b)).stake for b in (0.01, 10)] == [3, 3]
     assert effort_of(joint(fixed, margin=8, walk_away=0.5)).stake == 7
+    present = build_policy(Scenario(usual_prices=(9, 6, 3)), PolicySettings("present"))
+    assert effort_of(present).stake == 6
     assert effort_of(joint(PriceRules(cap=0), penalty=5)).stake == 5
 
 

@@ -128,3 +128,20 @@ def test_a_basis_added_to_opt_is_opt_basis(belief):
         train(SMALL, exact(name, belief=belief), TINY, progress=False) for name in ("opt", "opt_basis")
     )
     assert_same(add_basis(opt, TINY), basis)
+
+
+class Random(sddtorch.ValueFunction):
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        self.line = torch.nn.Linear(len(self.features), 1)
+
+    def head(self, fleet, progress):
+        return self.line(fleet)[:, 0]
+
+
+@pytest.mark.parametrize("credit", ["fleet", "vehicle"])
+def test_a_users_value_gets_standardised_features_and_either_credit(credit):
+    training = TINY.replace(effort={"credit": credit, "check": False})
+    value = train(SMALL.replace(vehicles=2), exact("joint", vfa=Random), training, progress=False).value
+    time_left = value.features.index("time_left")  # about even from 60 to 180 minutes
+    assert (value.centre[time_left], value.scale[time_left]) == pytest.approx((120, 120 / 12**0.5), rel=0.15)
