@@ -12,7 +12,7 @@ nav:
   - Tutorials: [method.md, decision.md]
   - Price your operation: [your-data.md, operations.md, origins.md, customers.md, roads.md, evaluation.md]
   - Quote live: [serving.md, price-test.md]
-  - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md, extending.md]
+  - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md, extending.md, new-rule.md]
   - Reference:
       - results.md
       - model.md

@@ -17,8 +17,8 @@ origins: null # where orders are loaded: log, at each one's own pick-up place, o
 radius: null # keep only the orders within this many km of the depot
 timezone: null # such as Europe/Helsinki; times in UTC or with offsets are converted to it
 shift: # local clock times, such as 08:00
-  start: null
-  last_order: null
+  start: null # of the shift
+  last_order: null # no order is taken after this
   end: null # every vehicle is expected back by then
 held_out_days: null # the last days, kept for evaluation; null for about a fifth
 
@@ -36,7 +36,7 @@ picking_cv: null # their spread, as a share of that mean, if the log has no read
 returns: null # whether a vehicle with no further tour drives to its base; null for true with one depot, else false
 loading: null # minutes at each departure from the depot
 service: null # minutes at each customer
-cost_per_km: null
+cost_per_km: null # for each kilometre of road
 cost_per_busy_hour: null # from the start of loading to the return
 cost_per_paid_hour: null # on duty, busy or not
 cost_per_order_hour: null # goodwill lost for each hour that a customer waits; with several origins, fitted to delivery times
@@ -62,9 +62,9 @@ orders_file: # how to read the orders. A column is given by its name, or as none
   time: null # column: when the order was placed
   date: null # column: its date or day number, if apart from the time
   latitude: null # column: the customer's
-  longitude: null
+  longitude: null # column: the customer's
   x: null # column: the customer's, in a plane
-  y: null
+  y: null # column: the customer's, in a plane
   postcode: null # column: the customer's
   street: null # column: the street, with or without the house number; found on the map of roads
   house_number: null # column: that number, if apart from the street
@@ -72,9 +72,9 @@ orders_file: # how to read the orders. A column is given by its name, or as none
   id: null # column: the order's id, shared by its items and its copies
   site: null # column: which depot served the order
   depot_latitude: null # column: where the order is picked up
-  depot_longitude: null
-  depot_x: null
-  depot_y: null
+  depot_longitude: null # column: where the order is picked up
+  depot_x: null # column: the same, in a plane
+  depot_y: null # column: the same, in a plane
   basket: null # column: the value of the goods
   margin: null # column: the margin on them, as money or as a share
   size: null # column: items, weight or volume, in the unit of capacity
@@ -100,26 +100,26 @@ trips_file: # how to read the trips
   date: null # column: its date, if apart from the times
   duration: null # column
   distance: null # column
-  from_latitude: null # columns: where it started and ended
-  from_longitude: null
-  to_latitude: null
-  to_longitude: null
-  from_x: null
-  from_y: null
-  to_x: null
-  to_y: null
+  from_latitude: null # column: where it started
+  from_longitude: null # column: where it started
+  to_latitude: null # column: where it ended
+  to_longitude: null # column: where it ended
+  from_x: null # column: where it started, in a plane
+  from_y: null # column: where it started, in a plane
+  to_x: null # column: where it ended, in a plane
+  to_y: null # column: where it ended, in a plane
   id: null # column: the trip's id
   distance_unit: null # km, m, mi or ft
   duration_unit: null # min, s, h or ms
-  coordinate_unit: null # this and the rest: as in orders_file
-  time_unit: null
-  origin: null
-  date_order: null
-  utc: null
-  filter: null
-  sheet: null
-  encoding: null
-  decimal: null
+  coordinate_unit: null # as in orders_file
+  time_unit: null # as in orders_file
+  origin: null # as in orders_file
+  date_order: null # as in orders_file
+  utc: null # as in orders_file
+  filter: null # as in orders_file
+  sheet: null # as in orders_file
+  encoding: null # as in orders_file
+  decimal: null # as in orders_file
 
 choices_file: # how to read the choices
   id: null # column: shared by the rows of one choice
@@ -130,7 +130,7 @@ choices_file: # how to read the choices
   options: null # the options' names, fastest first
   outside: null # the option that means next day or none
   missing: null # the code that means no answer, such as 0
-  filter: null # this and the rest: as in orders_file
-  sheet: null
-  encoding: null
-  decimal: null
+  filter: null # as in orders_file
+  sheet: null # as in orders_file
+  encoding: null # as in orders_file
+  decimal: null # as in orders_file

@@ -12,8 +12,8 @@ vfa: null # the value function: linear, mlp or {_target_: CLASS}; null for linea
 pricing: null # the price solver: lbfgs or exact; null for lbfgs, and exact with joint
 
 rules: # limits on the prices that customers see
-  floor: 0.0
-  cap: null
+  floor: 0.0 # the lowest price
+  cap: null # the highest price; null for none
   ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
   ordered: false # a faster option never costs less
   max_change: null # the share by which a price may differ from today's, such as 0.1

@@ -19,8 +19,8 @@ policy: # an offer is withheld below these
   min_share: null # the share of customers that would take it; null for 0.01 at most, or the checkpoint's
 
 rules: # limits on prices; only what you set replaces the checkpoint's
-  floor: 0.0
-  cap: null
+  floor: 0.0 # the lowest price
+  cap: null # the highest price; null for none
   ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
   max_change: null # the share by which a price may differ from today's, such as 0.1
   ordered: false # a faster option never costs less

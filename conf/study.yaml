@@ -30,6 +30,6 @@ slurm:
   cpus: 1 # for each task, which runs one cell on each
   minutes: 120 # a task's time limit
   memory_gb: null # for each task; null for the cluster's default
-  partition: null
-  account: null
+  partition: null # Slurm's partition; null for its default
+  account: null # Slurm's account; null for its default
   options: {} # further sbatch options, such as slurm.options.qos=short

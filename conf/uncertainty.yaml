@@ -4,9 +4,9 @@ defaults:
 
 checkpoint: null # a checkpoint.pt or its folder; only what you override changes
 ranges: # your own [low,high]; null for the error or range that the scenario's evidence gives
-  price_sensitivity: null
+  price_sensitivity: null # utility lost for each unit of price
   take_up: null # the share of requests that buy at present prices
-  walk_away: null
+  walk_away: null # the share of those who take no option that buy nothing
   pace: null # minutes a km
   distance: null # a factor on the length of every leg
 kinds: null # the kinds of customer to vary, such as [nested,loss_averse]; null for all that are left open

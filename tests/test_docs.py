@@ -83,6 +83,14 @@ def test_a_page_runs(page, inputs, small, tmp_path, capsys):
     assert not re.search(r"\bnan\b", capsys.readouterr().out)
 
 
+def test_excerpts_that_name_a_file_stand_in_it():
+    excerpts = re.findall(
+        r"```python\n# (sddtorch/\S+)\n(.*?)\n```", (ROOT / "docs/new-rule.md").read_text("utf-8")
+    )
+    assert len(excerpts) == 4
+    assert [line for name, line in excerpts if line not in (ROOT / name).read_text("utf-8")] == []
+
+
 def run_notebook(name, monkeypatch):
     monkeypatch.setattr(plt, "show", plt.close)
     plt.switch_backend("agg")

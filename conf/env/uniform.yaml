@@ -1,19 +1,19 @@
 # Customers spread evenly over a square. Units are minutes, kilometres and the prices' currency.
 area:
-  kind: uniform
+  kind: uniform # uniform, gaussian, cluster or empirical
   spread: 10.0 # half the square's side, or the standard deviation around a centre
   offset: 0.0 # the clusters' centres are at (±offset, ±offset)
   max_distance: 14.14 # a distance surcharge is charged in full from here
   places: null # rows of [x,y] to draw customers from, with kind=empirical
 
 orders: 80.0 # expected requests a day
-vehicles: 1
+vehicles: 1 # on duty all day
 penalty: 2.0 # what a late delivery costs, beyond its lost price
 
 shift_start: 0.0 # the clock time of minute 0, in minutes after midnight
 timezone: "" # of the clock, such as Europe/Helsinki; empty if unknown
 last_order: 420.0 # minutes into the shift
-shift_end: 480.0
+shift_end: 480.0 # minutes into the shift
 loading: 2.0 # minutes at each departure from an origin
 service: 2.0 # minutes at each customer
 
@@ -46,7 +46,7 @@ origins: [[0.0, 0.0]] # where orders are loaded, as [x,y]; each request goes to 
 capacity: null # the most that the sizes on one tour may add up to
 roster: null # shifts in place of vehicles, such as [{count:2,start:0,end:300},{count:3,start:180,end:480}]
 returns: true # whether a vehicle with no further tour drives to its base, or waits where it is
-cost_per_km: 0.0
+cost_per_km: 0.0 # for each kilometre of road
 cost_per_busy_hour: 0.0 # from the start of loading to the return
 cost_per_paid_hour: 0.0 # for a vehicle's whole shift, and any overtime
 cost_per_order_hour: 0.0 # goodwill lost for each hour from a request to its arrival

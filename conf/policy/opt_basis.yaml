@@ -1,5 +1,5 @@
 # The prices that earn most, from those of dist up.
-name: opt_basis
+name: opt_basis # the policy; choose it with policy=NAME
 alpha: null # the factor on base prices; null to search it
 gamma: null # the surcharge at env.area.max_distance; null to search it
 min_on_time: 0.0 # the least on-time probability at which an option is offered

@@ -1,9 +1,9 @@
 # One pace is drawn for each quadrant and period.
-family: gaussian
+family: gaussian # gaussian, mixture or lognormal
 pace: 2.25 # mean minutes a kilometre of road
-pace_sd: 0.786
+pace_sd: 0.786 # the pace's standard deviation
 min_pace: 0.5 # a drawn pace is clipped to these
-max_pace: 12.0
+max_pace: 12.0 # a drawn pace is never above this
 mode_offset: 0.954198 # the mixture's modes lie this many pace_sd from the mean
 mode_sd: 0.305344 # and have this many pace_sd of spread
 period: 15.0 # minutes for which a drawn pace holds
