@@ -68,8 +68,11 @@ def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
         "calibration_share": 0.2 if by_value else 1.0,
         "check": not is_papers_method,
     }
-    rounded = {name: float(f"{x:.3g}") if isinstance(x, float) else x for name, x in found.items()}
-    return ResolvedEffort(**rounded | {"stake": stake, "money": stake / _PAPER_STAKE} | given.given())
+    rounded: dict[str, Any] = {
+        name: float(f"{x:.3g}") if isinstance(x, float) else x for name, x in found.items()
+    }
+    rounded.update(stake=stake, money=stake / _PAPER_STAKE)
+    return ResolvedEffort(**rounded)._replace(**given.given())
 
 
 def effort_of(policy: Policy) -> ResolvedEffort:
