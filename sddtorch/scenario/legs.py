@@ -55,7 +55,7 @@ def sites_of(roads: Roads | None, places: np.ndarray) -> np.ndarray:
 
 def crow_flies(places: np.ndarray) -> np.ndarray:
     """[places] straight kilometres from (0, 0). Prices and reports go by those of a place less its origin."""
-    return np.sqrt(np.einsum("ij,ij->i", places, places))
+    return np.sqrt(places[:, 0] ** 2 + places[:, 1] ** 2)
 
 
 def measure_legs(

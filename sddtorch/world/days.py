@@ -1,6 +1,7 @@
 """Whole days, drawn up front from (seed, stream, day number), so that policies meet identical days."""
 
 from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -110,8 +111,8 @@ def _draw_block(scenario: Scenario, seed: int, stream: Stream, index: int) -> Da
         counts = draw_counts(scenario, BLOCK, demand)
         time = draw_times(scenario, counts.sum(), demand)
         customers = draw_customers(scenario.area, counts.sum(), demand)
-        for day in np.split(time, np.cumsum(counts)[:-1]):
-            day.sort()
+        for start, stop in pairwise(_offsets(counts).tolist()):
+            time[start:stop].sort()
     goods = draw_goods(scenario, customers, shopping)
     arrivals = Arrivals(counts, time, customers[:, :2], goods, draw_pickups(scenario, customers, kitchen))
     if replays and scenario.orders_are == "sales":

@@ -193,6 +193,9 @@ def test_rules_that_never_bind_change_nothing(make_policy, name):
     plain = Scenario(vehicles=2, travel="mixture")
     days = draw_days(plain, 0, Stream.TEST, range(10))
     policy = make_policy(plain, name, alpha=2, gamma=1)
+    if policy.value:  # A network is told the capacity, and random weights would make something of that.
+        loads = [name.endswith(("space", "capacity")) for name in policy.value.features]
+        policy.value.vehicle[0].weight.data[:, loads] = 0
     usual, limited = (simulate(policy, each, days).prices for each in (plain, plain.replace(capacity=1000)))
     np.testing.assert_allclose(limited, usual, rtol=1e-7)
 
