@@ -131,6 +131,15 @@ def test_orders_are_planned_for_a_shift_that_has_not_begun(make_policy):
     assert (record.delivery["departed"][0], record.choice[1]) == (100, -2)
 
 
+@pytest.mark.parametrize(("name", "orders"), [("fix", 80), ("joint", 1000)])
+def test_a_stop_is_found_that_delays_a_long_leg_until_after_the_rush_hour(make_policy, name, orders):
+    """Alone, the first order is back at 219. The second makes its long leg start at 65, and fits only so."""
+    travel = Travel(pace=2, pace_sd=0, rush=(3,) + (1,) * 23)
+    scenario = Scenario(travel=travel, orders=orders, roster=[Shift(1, 55, 220)])
+    record = run(make_policy(scenario, name, alpha=1, moves=0), (0, 20, 0, 2), (1, 1, 0, 1))
+    assert record.accepted.all()
+
+
 def test_an_order_goes_only_where_it_fits(make_policy):
     scenario = Scenario(travel=STEADY, roster=(Shift(1, 0, 480, 2), Shift(1, 0, 480, 5)))
     record = run(make_policy(scenario, "fix", alpha=1), (0, 3, 4, 2), (1, 3, 4, 2), sizes=[4, 6])
