@@ -93,7 +93,8 @@ def money_at_stake(policy: Policy) -> float:
     minutes = (
         (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * 2 * mean_minutes_out(scenario)
     )
-    return price + scenario.walk_away * scenario.margin or scenario.penalty + minutes or 1.0
+    goods = max(scenario.walk_away * scenario.margin, 0.0)  # A loss on goods does not lower the stake.
+    return price + goods or scenario.penalty + minutes or 1.0
 
 
 def on_duty(scenario: Scenario) -> float:

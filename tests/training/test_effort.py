@@ -68,3 +68,8 @@ def test_an_override_is_used_and_stored_and_outlasts_a_change_of_world(tmp_path)
 def test_a_bad_effort_is_named(effort, message):
     with pytest.raises(InputError, match=message):
         Training(effort=effort)
+
+
+def test_a_loss_on_goods_does_not_lower_the_stake(make_policy):
+    """On the paper's menu the best price is 1.9357, and the stake is 1.2 times that."""
+    assert effort_of(make_policy(Scenario(margin=-3), "joint")).stake == pytest.approx(2.3228, abs=1e-4)
