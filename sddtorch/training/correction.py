@@ -1,6 +1,6 @@
 """Training's check on itself. If shifted or scaled opportunity costs earn more, the value is wrong."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -82,8 +82,7 @@ def curve_warnings(
         "The weights that did best on the validation days were kept. Train again with a third of the "
         "training.learning_rate, or with more training.network_days."
     )
-    peak = max(losses[1:], default=0.0)
-    if peak > _SPIKE * np.median(losses or [0.0]) > 0:
+    if peak := max(_spikes(losses), default=0.0):
         size = f"{peak / np.median(losses):,.0f} times its median"
         return [f"Training was unstable: the loss of round {losses.index(peak) + 1} was {size}. {remedy}"]
     records = [max(curve[:index], key=sum) for index in range(1, len(curve))]  # the best before each
@@ -93,6 +92,13 @@ def curve_warnings(
     if records and (rise := clear_gain(curve[-1], records[-1], _noticeable(policy))):
         return [f"Profit was still rising, by {rise:,.2f} a day in the last rounds. {advice}"]
     return []
+
+
+def _spikes(losses: Sequence[float]) -> Iterator[float]:
+    """The losses far above the median, and above that of the rounds before. Every run starts high."""
+    for index, loss in enumerate(losses[1:], 1):
+        if loss > _SPIKE * max(np.median(losses), np.median(losses[:index])) and np.median(losses) > 0:
+            yield loss
 
 
 def _noticeable(policy: Policy) -> float:

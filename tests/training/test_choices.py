@@ -137,6 +137,8 @@ def test_the_check_does_not_chase_noise():
     ("losses", "profits", "said"),
     [
         ([9, 1, 1, 4], [40, 41, 41], None),
+        ([3, 6, 4, 1, 1, 1, 1], [40, 41, 41], None),  # high at first, and then falling
+        ([3, 6, 1, 1, 1, 1, 1, 1, 5.5], [40, 41, 41], "unstable: the loss of round 9 was"),
         ([1, 1, 1, 1], [38, 40, 42], "still rising, by 2.00"),
         ([1, 1, 361, 1], [401, 402, 161, 401], "unstable: the loss of round 3 was 361 times its median"),
         ([1, 1, 1, 1], [401, 402, 161, 401], "unstable: validation profit fell by 241.00"),
