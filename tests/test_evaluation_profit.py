@@ -87,6 +87,17 @@ def test_the_breakdown_and_the_profit_can_be_worked_out_from_the_trace(saved):
         assert words in report
 
 
+def test_the_breakdown_counts_what_waiting_costs(make_policy, tmp_path):
+    evaluation = evaluate(make_policy(SHOP.replace(cost_per_order_hour=0.6), "fix", alpha=1.0), trace=True)
+    rows = table(evaluation.save(tmp_path).with_name("requests.csv"))
+    minutes = sum(
+        float(row["arrival"]) - float(row["time"]) for row in rows if row["option"] in ("0", "1", "2")
+    )
+    parts = breakdown(findings_of(evaluation), "fix")
+    assert sum(parts.values()) == pytest.approx(evaluation.metrics()["profit"]["mean"])
+    assert parts["Customers' waiting"] == pytest.approx(-0.01 * minutes / 12)
+
+
 def test_metrics_have_the_keys_of_the_sample_of_each_version(saved):
     stored = json.loads((saved[1] / "metrics.json").read_text())
     for version in range(2, stored["version"] + 1):

@@ -19,6 +19,7 @@ class Usage(NamedTuple):
     busy: np.ndarray  # on the way to an origin, and from loading to the return
     waiting: np.ndarray  # at doors, for a slot to begin; part of `busy`
     overtime: np.ndarray
+    order_minutes: np.ndarray  # from request to arrival, of orders with deadlines
     away: np.ndarray  # [periods] busy minutes of the whole fleet
 
     def plus(self, other: "Usage") -> "Usage":
@@ -49,6 +50,7 @@ def usage(record: Record) -> Usage:
         busy,
         np.maximum(record.earliest[accepted] - delivery["arrival"], 0.0),
         delivery["overtime"],
+        record.waited[accepted],
     )
     sums = [np.bincount(shift, column, len(shifts)).astype(float) for column in columns]
     edges = periods(record.scenario)

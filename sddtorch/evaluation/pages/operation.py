@@ -26,6 +26,7 @@ def breakdown(findings: Findings, name: str) -> dict[str, float]:
     hours = 1 / 60 / findings.days
     wage = scenario.cost_per_paid_hour
     busy = scenario.cost_per_busy_hour
+    goodwill = scenario.cost_per_order_hour
     parts = (
         ("Delivery fees", True, mean("revenue") + penalties),
         ("Margin on goods", scenario.margin * scenario.walk_away, mean("goods")),
@@ -34,6 +35,7 @@ def breakdown(findings: Findings, name: str) -> dict[str, float]:
         ("Busy hours", busy, -busy * hours * used.busy.sum()),
         ("Wages", wage, -paid_cost(scenario)),
         ("Overtime", wage, -wage * hours * used.overtime.sum()),
+        ("Customers' waiting", goodwill, -goodwill * hours * used.order_minutes.sum()),
     )
     return {label: float(value) for label, counts, value in parts if counts}
 
@@ -89,7 +91,7 @@ def _cells(findings: Findings, name: str, which: slice) -> list[str]:
     used = findings.outcomes[name].usage
     assert used is not None
     shifts = findings.scenario.shifts[which]
-    tours, orders, load, busy, waiting, overtime = (sums[which].sum() for sums in used[:-1])
+    tours, orders, load, busy, waiting, overtime = (sums[which].sum() for sums in used[:6])
     room = np.dot(used.tours[which], [shift.capacity or np.nan for shift in shifts])
     duty = findings.days * sum(shift.count * (shift.end - shift.start) for shift in shifts) + overtime
     return [
