@@ -261,6 +261,8 @@ class OrderPlan(Message):
     """When its tour is expected to start loading. Null once it is on board."""
     expected_arrival: Time | None = None
     on_time_probability: float | None = None
+    origin: Annotated[Place | None, UNLESS_NONE] = None
+    """With several origins: where it is loaded."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The whole plan, as a dispatcher needs it."""
 
 from dataclasses import replace
+from typing import Literal
 
 from sddtorch.serve.arrivals import forecast_orders
 from sddtorch.serve.dispatch import Dispatch
@@ -51,10 +52,10 @@ def _status(situation: Situation, vehicle: Vehicle) -> VehicleStatus:
 
 def _order_plan(order: Order, vehicle: Vehicle | None) -> OrderPlan:
     if vehicle is None:
-        return OrderPlan(order.id, "unassigned", None, order.earliest, order.deadline)
+        return OrderPlan(order.id, "unassigned", None, order.earliest, order.deadline, origin=order.origin)
     is_on_board = vehicle.trip is not None and order in vehicle.trip.orders
-    status = "on_board" if is_on_board else "planned"
-    return OrderPlan(order.id, status, vehicle.id, order.earliest, order.deadline)  # type: ignore[arg-type]
+    status: Literal["on_board", "planned"] = "on_board" if is_on_board else "planned"
+    return OrderPlan(order.id, status, vehicle.id, order.earliest, order.deadline, origin=order.origin)
 
 
 def _add_forecasts(

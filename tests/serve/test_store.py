@@ -144,6 +144,7 @@ def test_with_several_origins_an_arrival_may_overtake_the_report_of_its_drive(op
     booking = call("book", "09:00", order=order("a"))
     assert booking["set_out"] == {"van-1": {"time": at("09:00"), "place": {"x": 3, "y": 0}}}
     assert "at 09:00 go to (3.0, 0.0)" in plan_page(plan := call("plan"), "model")
+    assert "<td>van-1</td><td>(3.0, 0.0)</td>" in plan_page(plan, "model")  # where to pick
     assert (plan["orders"][0]["pick_by"], plan["orders"][0]["expected_arrival"]) == (at("09:06"), at("09:16"))
     call("returned", "09:06", vehicle_id="van-1")
     assert call("set_out", "09:00", now=at("09:07"), vehicle_id="van-1")["leave_now"] == ["van-1"]

@@ -34,9 +34,9 @@ def plan_page(plan: dict[str, Any], model: str) -> str:
         known = (order for order in plan["orders"] if order[field])
         return sorted(known, key=lambda order: datetime.fromisoformat(order[field]))
 
-    tours: dict[tuple[str, str], list[str]] = {}
+    tours: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for order in by("pick_by"):
-        tours.setdefault((order["pick_by"], order["vehicle_id"]), []).append(order["id"])
+        tours.setdefault((order["pick_by"], order["vehicle_id"]), []).append(order)
     return _template().render(
         plan=plan, now=now, clock=clock, orders=by("deadline"), tours=tours, model=model
     )
