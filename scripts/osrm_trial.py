@@ -99,7 +99,7 @@ def main() -> None:
     print("Stopped:", refusal(url, depot, logged))
     if given.legs:
         legs.to_csv(given.legs, index=False)
-    scenario = Scenario(travel=Travel(pace=found.pace), depot=depot, roads=found.roads)
+    scenario = Scenario(travel=Travel(pace=found.roads.pace), depot=depot, roads=found.roads)
     minutes = scenario.legs(legs[["from_lat", "from_lon"]], legs[["to_lat", "to_lon"]])[0]
     error = (abs(minutes - legs.minutes) / legs.minutes).median()
     print(f"Median error against {len(legs):,} of the server's routes between new places: {error:.1%}")

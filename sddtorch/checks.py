@@ -8,12 +8,16 @@ import difflib
 import functools
 import importlib.util
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import MISSING, fields
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 from annotated_types import Interval
 
 Amount = Annotated[float, Interval(ge=0, le=1e12)]
+Positive = Annotated[float, Interval(gt=0, le=1e12)]
 Share = Annotated[float, Interval(ge=0, le=1)]
+Fraction = Annotated[float, Interval(gt=0, le=1)]
+Variation = Annotated[float, Interval(ge=0, le=10)]  # a standard deviation over its mean
 
 
 class InputError(ValueError):
@@ -82,9 +86,28 @@ def numbers(
     name: str, values: Any, low: float = 0, high: float = 1e12, *, above: bool = False
 ) -> tuple[float, ...]:
     """Return a list of numbers as a tuple of floats, each checked as `number` does."""
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list of numbers such as [1,2], not {values!r}.")
+    values = listed(name, values, "of numbers such as [1,2]")
     return tuple(number(f"Each of {name}", value, low, high, above=above) for value in values)
+
+
+def listed(name: str, values: Any, of: str = "") -> Iterable[Any]:
+    """Return `values` if it is a list or the like. `of` completes the words "a list" in the message."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be {f'a list {of}'.strip()}, not {values!r}.")
+    return values
+
+
+def from_fields(kind: Any, name: str, given: Any, remedy: str) -> Any:
+    """A dataclass, from itself or from a dict of its fields. `remedy` is for one that lacks a field."""
+    if isinstance(given, kind):
+        return given
+    known = [field for field in fields(kind) if field.init]
+    for key in given if isinstance(given, Mapping) else ():
+        one_of(f"A key of {name}", key, [field.name for field in known])
+    required = [field.name for field in known if field.default is MISSING is field.default_factory]
+    if not isinstance(given, Mapping) or not set(required) <= set(given):
+        raise InputError(f"{name} needs {', '.join(required) or 'a dict of its fields'}. {remedy}")
+    return kind(**given)
 
 
 def flag(name: str, value: Any) -> bool:

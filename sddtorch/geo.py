@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 KM_PER_DEGREE = 6371.0088 * np.pi / 180
+KM_PER_MILE = 1.609344
 
 
 def to_plane(latitude: ArrayLike, longitude: ArrayLike, depot: Sequence[float]) -> tuple[np.ndarray, ...]:

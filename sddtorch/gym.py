@@ -15,6 +15,7 @@ from sddtorch.engine.episodes import Episodes
 from sddtorch.policies import Policy, build_policy, facing
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import MAX_DAYS
 from sddtorch.world.days import BLOCK, Days, Stream, draw_days
@@ -170,9 +171,9 @@ def evaluate_agent(
 def _setting(scenario: Scenario | None, policy: Policy | None) -> tuple[Scenario, Policy]:
     if not isinstance(policy, Policy | None):
         raise InputError(f"policy must be one that train or load returned, not {policy!r}.")
-    if not isinstance(scenario, Scenario | None):
-        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
-    scenario = scenario or (policy.scenario if policy else Scenario())
+    if scenario is None:
+        scenario = policy.scenario if policy else Scenario()
+    check_scenario(scenario)
     return scenario, facing((policy or build_policy(scenario, PolicySettings("fix"))), scenario)
 
 

@@ -3,7 +3,6 @@ import importlib
 import os
 import signal
 import sys
-import threading
 import time
 
 import filelock
@@ -13,7 +12,6 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from sddtorch.jit import cache
-from sddtorch.jit.interrupts import abandoned_on
 
 SOURCES = {
     "__init__": "",
@@ -134,10 +132,3 @@ def test_ctrl_c_in_a_call_from_llvm_is_not_lost(run, monkeypatch, request):
         patch.setattr(engine, "_find_module_ptr", interrupted)
         run()
     assert run()[0] == 20
-
-
-def test_a_thread_can_be_told_to_stop_compiling(run):
-    stop = threading.Event()
-    stop.set()
-    with pytest.raises(KeyboardInterrupt), abandoned_on(stop):
-        run()

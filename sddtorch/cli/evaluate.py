@@ -27,9 +27,8 @@ from sddtorch.cli.console import command_line
 from sddtorch.cli.world import check_world, scenario_from
 from sddtorch.evaluation.limits import FILES, TRACE_FILES, checked_counts
 from sddtorch.files import locked_folder, new_folder_name
-from sddtorch.settings.policy import POLICIES, PolicySettings
+from sddtorch.settings.policy import POLICIES, PolicySettings, has_value
 
-_WITHOUT_VALUE = ("fix", "dist")
 _OF_EVALUATE = ("compare", "baselines", "split", "days", "threads", "trace", "trust", "checkpoint")
 _OF_THE_FOLDER = ("out", "overwrite")
 
@@ -95,8 +94,7 @@ def _configured(config: Config, files: list[Path], compared: list[str]) -> list[
     if settings.name in compared:
         compared.insert(0, str(settings.name))
         return []
-    name = settings.name
-    if getattr(name, "learns", False) if isinstance(name, type) else name not in _WITHOUT_VALUE:
+    if has_value(settings):
         dropped = _OF_EVALUATE + _OF_THE_FOLDER
         kept = [each for each in config.arguments[1:] if each.partition("=")[0] not in dropped]
         raise InputError(

@@ -9,7 +9,7 @@ from sddtorch.scenario import DAY, Scenario, Table
 from sddtorch.scenario.clock import clock_minutes
 from sddtorch.scenario.customers.model import own_class
 from sddtorch.scenario.file import load_scenario
-from sddtorch.scenario.operation import roster_and_vehicles
+from sddtorch.scenario.validation import roster_and_vehicles
 
 _OF_OPTIONS = {"deadlines": ("utilities", "usual_prices"), "slots": ("slot_utilities", "slot_prices")}
 # Whether a value of these is valid depends on the rest of the scenario.

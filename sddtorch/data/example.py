@@ -9,7 +9,7 @@ from sddtorch.checks import flag, whole
 from sddtorch.files import PathLike, locked_folder, write_text
 from sddtorch.geo import to_map
 from sddtorch.scenario import DAY, Area, Scenario, Travel
-from sddtorch.scenario.legs import measure_legs
+from sddtorch.scenario.legs import measure_legs, usual_pace
 from sddtorch.world.days import Days, Stream, draw_days
 
 FIRST_DAY = pd.Timestamp("2025-03-03")
@@ -97,6 +97,5 @@ def _drive(scenario: Scenario, days: Days) -> dict[str, np.ndarray]:
     minutes, km = measure_legs(scenario.travel, None, days.place, ends)
     quadrant = (days.place < 0) @ (1, 2)
     period = (days.time // scenario.travel.period).astype(int)
-    usual = scenario.travel.pace * scenario.travel.detour**scenario.travel.exponent
-    traffic = days.pace[days.day, period, quadrant] / usual
+    traffic = days.pace[days.day, period, quadrant] / usual_pace(scenario.travel, None)
     return {"distance_km": km.round(2), "duration_min": (minutes * traffic).round(2)}

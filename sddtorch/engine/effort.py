@@ -8,7 +8,7 @@ import numpy as np
 from sddtorch.earnings import running_cost
 from sddtorch.policies import Policy, learned
 from sddtorch.routing.candidates import Search
-from sddtorch.routing.shortlist import MoveSearch
+from sddtorch.routing.ranking import MoveSearch
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.origins import mean_minutes_out, sample_distances
 from sddtorch.settings.effort import Effort
@@ -89,12 +89,12 @@ def money_at_stake(policy: Policy) -> float:
     if scenario.present_prices and (policy.settings.name == "present" or rules.max_change is not None):
         price = float(np.mean(scenario.present_prices))
     price = min(max(price, rules.floor), rules.highest)
-    # Where delivery is free and no goods count, only lateness and minutes are at stake.
-    minutes = (
-        (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60 * 2 * mean_minutes_out(scenario)
-    )
     goods = max(scenario.walk_away * scenario.margin, 0.0)  # A loss on goods does not lower the stake.
-    return price + goods or scenario.penalty + minutes or 1.0
+    if price + goods:
+        return price + goods
+    # Where delivery is free and no goods count, only lateness and minutes are at stake.
+    a_minute = (scenario.cost_per_busy_hour + scenario.cost_per_order_hour) / 60
+    return scenario.penalty + a_minute * 2 * mean_minutes_out(scenario) or 1.0
 
 
 def on_duty(scenario: Scenario) -> float:

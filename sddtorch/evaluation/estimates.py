@@ -40,10 +40,15 @@ def daily_mean(values: np.ndarray, real_days: int = 0) -> Estimate:
 
 def mean_per(tops: np.ndarray, bottoms: np.ndarray, real_days: int = 0) -> Estimate:
     """The ratio of the sums of two [days] values, with its error by the delta method. NaN over nothing."""
-    if not bottoms.any():
-        return Estimate(math.nan, math.nan, len(tops))
-    ratio = tops.sum() / bottoms.sum()
-    return daily_mean(ratio + (tops - ratio * bottoms) / bottoms.mean(), real_days)
+    return daily_mean(daily_ratio(tops, bottoms), real_days)
+
+
+def daily_ratio(tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
+    """[days] whose mean is the ratio of the two means, and whose spread gives its error (delta method)."""
+    if not bottoms.mean() > 0:
+        return np.full(len(tops), math.nan)
+    ratio = tops.mean() / bottoms.mean()
+    return np.asarray(ratio + (tops - ratio * bottoms) / bottoms.mean())
 
 
 def ratio_gap(tops: np.ndarray, bottoms: np.ndarray) -> Estimate:

@@ -12,7 +12,7 @@ from pathlib import Path
 from sddtorch.checks import InputError, flag
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.answer import beside_gain
-from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, checked_training, fleet_sizes
+from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
 from sddtorch.evaluation.result import Evaluation, findings_of
 from sddtorch.evaluation.run import evaluate
 from sddtorch.evaluation.sizes import Sizes, with_fleet
@@ -20,8 +20,9 @@ from sddtorch.files import PathLike, csv_text, locked_folder, write_text
 from sddtorch.policies import Policy, build_policy
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
-from sddtorch.settings.training import Training
+from sddtorch.settings.training import Training, checked_training
 from sddtorch.training.checkpoint import FILE_NAME
 from sddtorch.training.events import event_files
 from sddtorch.training.limits import check_size
@@ -100,8 +101,7 @@ def sweep_fleet(
 
     The other arguments are those of `train` and `evaluate`.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    check_scenario(scenario)
     sizes = fleet_sizes(vehicles, days)
     baselines = flag("baselines", baselines)
     days, seed, threads = checked_counts(days, seed, threads)
@@ -110,7 +110,6 @@ def sweep_fleet(
     check_size(scenario.replace(roster=None, vehicles=sizes[-1]), settings)
     build_policy(scenario, settings)  # Any mistake shows before a file is touched.
     worlds = {size: with_fleet(scenario, size) for size in sizes}
-    check_size(worlds[sizes[-1]], settings)
     judge = functools.partial(
         evaluate,
         days=days,

@@ -1,13 +1,13 @@
 """Checks on what an evaluation is asked for. Nothing here imports torch."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-from sddtorch.checks import InputError, numbers, one_of, whole
+from sddtorch.checks import InputError, listed, numbers, one_of, whole
 from sddtorch.scenario import MAX_VEHICLES, Scenario
 from sddtorch.scenario.evidence import ASSUMABLE, SHARES
 from sddtorch.settings.cores import checked_threads
-from sddtorch.settings.training import MAX_DAYS, TRAININGS, Training
+from sddtorch.settings.training import MAX_DAYS
 
 FILES = ("report.html", "days.csv", "metrics.json")
 TRACE_FILES = ("requests.csv", "tours.csv")
@@ -17,10 +17,6 @@ MAX_SIZES = 50
 MAX_LIMITS = 12
 MAX_TRACED = 50_000_000  # requests: about 6 GB
 _FLEET_STEP = 0.15  # of the fleet: enough for a step to show in the profit
-
-
-def checked_training(training: str | Training) -> Training:
-    return training if isinstance(training, Training) else TRAININGS[one_of("training", training, TRAININGS)]
 
 
 def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int, int]:
@@ -72,11 +68,11 @@ def sizes_around(vehicles: int) -> list[int]:
 
 def fleet_sizes(vehicles: object, days: int) -> list[int]:
     """The distinct sizes, smallest first. All of them together may have `MAX_DAYS` test days."""
-    if isinstance(vehicles, str | Mapping) or not isinstance(vehicles, Iterable):
-        raise InputError(f"vehicles must be a list of fleet sizes such as [2,3,4], not {vehicles!r}.")
-    listed = list(itertools.islice(vehicles, MAX_SIZES + 1))
-    if not 1 <= len(listed) <= MAX_SIZES:
+    given = list(
+        itertools.islice(listed("vehicles", vehicles, "of fleet sizes such as [2,3,4]"), MAX_SIZES + 1)
+    )
+    if not 1 <= len(given) <= MAX_SIZES:
         raise InputError(f"vehicles must list 1 to {MAX_SIZES} fleet sizes, such as [2,3,4].")
-    sizes = sorted({whole("Each of vehicles", size, 1, MAX_VEHICLES) for size in listed})
+    sizes = sorted({whole("Each of vehicles", size, 1, MAX_VEHICLES) for size in given})
     whole("days (for each fleet size)", days, 1, MAX_DAYS // len(sizes))
     return sizes

@@ -10,6 +10,7 @@ from sddtorch.engine.record import Record
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.report import labels, text
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.menu import bookable_until
 
 _BINS = 10_000  # Prices beyond the last, at 30 times the usual or more, count as that one.
 _USUAL = (0.1, 0.9)  # the quantiles between which prices "mostly" lie
@@ -76,7 +77,7 @@ def tariff_table(tariff: Tariff, scenario: Scenario) -> tuple[list[str], list[li
         "Basket": _bands(tariff.baskets, ""),
     }
     shown = [len(names) > 1 or title == "Ordered" for title, names in bands.items()]
-    closes = [math.inf] * len(scenario.deadlines) + [slot[0] for slot in scenario.slots]
+    closes = bookable_until(scenario)
     digits = labels.price_digits(scenario)
     rows = []
     for cell, (names, prices) in enumerate(

@@ -1,17 +1,18 @@
 """From policies to an `Evaluation`."""
 
-from sddtorch.checks import InputError, flag
+from sddtorch.checks import flag
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.findings import Findings
-from sddtorch.evaluation.limits import check_trace, checked_counts, checked_training
+from sddtorch.evaluation.limits import check_trace, checked_counts
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.result import Evaluation
 from sddtorch.evaluation.trace import Trace
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
-from sddtorch.settings.training import Training
+from sddtorch.scenario.operation import check_scenario
+from sddtorch.settings.training import Training, checked_training
 
 
 def evaluate(
@@ -45,8 +46,7 @@ def evaluate(
     """
     found = contenders.given(policies)
     scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    check_scenario(scenario)
     days, seed, threads = checked_counts(days, seed, threads)
     training = checked_training(training)
     if flag("trace", trace):

@@ -36,16 +36,6 @@ def between_passes() -> Iterator[None]:
         deliver()
 
 
-def abandoned_on(stop: threading.Event) -> AbstractContextManager[Any]:
-    """For a thread that no signal reaches: give up compiling once `stop` is set."""
-
-    def check() -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-
-    return _before_each_pass(check)
-
-
 def _before_each_pass(call: Callable[[], None]) -> AbstractContextManager[Any]:
     """Passes in other threads do not count."""
     thread = threading.current_thread()

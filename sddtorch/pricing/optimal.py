@@ -12,7 +12,7 @@ from sddtorch.pricing.exact import solve_exact
 from sddtorch.pricing.lbfgs import solve_lbfgs
 from sddtorch.pricing.problem import Problem
 from sddtorch.pricing.rules import change_limits, solve_ruled
-from sddtorch.settings.policy import MAX_ORDERED_DEADLINES, PriceRules
+from sddtorch.settings.policy import PriceRules, check_ordered
 
 _NO_RULES = PriceRules()
 _LEAST_ON_TIME = 1e-100
@@ -106,10 +106,7 @@ def pose(
     today: Tensor | None = None,
 ) -> Problem:
     """The problem, for finite costs and positive on-time probabilities. `rules.max_change` needs `today`."""
-    if rules.ordered and not rules.ladder and len(utilities) - slots > MAX_ORDERED_DEADLINES:
-        raise InputError(
-            f"rules.ordered takes {MAX_ORDERED_DEADLINES} deadlines at most, without a rules.ladder."
-        )
+    check_ordered(rules, len(utilities) - slots)
     lowest, highest = (torch.tensor(bound, dtype=torch.float64) for bound in (rules.floor, rules.highest))
     if today is not None:
         lowest, highest = change_limits(today, rules, slots)

@@ -5,8 +5,9 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from sddtorch.report.labels import clock, has_clock
+from sddtorch.report.labels import has_clock
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.clock import clock
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
 

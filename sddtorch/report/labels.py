@@ -2,6 +2,7 @@
 
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.clock import clock
 from sddtorch.scenario.roster import Shift
 
 
@@ -23,12 +24,6 @@ def duration(minutes: float) -> str:
 
 def has_clock(scenario: Scenario) -> bool:
     return bool(scenario.shift_start or scenario.depot)
-
-
-def clock(minutes: float) -> str:
-    """Minutes after midnight as 09:30."""
-    hour, minute = divmod(round(minutes), 60)
-    return f"{hour % 24:02}:{minute:02}"
 
 
 def short(name: str, most: int = 30) -> str:

@@ -16,6 +16,8 @@ from sddtorch.engine.record import Record
 from sddtorch.report import labels
 from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Page
 from sddtorch.scenario import Roads
+from sddtorch.scenario.origins import shift_base
+from sddtorch.scenario.roster import vehicle_shifts
 from sddtorch.world.choice import DECLINED
 
 VEHICLE_COLOURS = (BLUE, GREEN, ORANGE, PINK, SKY)  # Red is kept for late orders.
@@ -43,7 +45,7 @@ def _describe(record: Record) -> dict[str, Any]:
     scenario = record.scenario
     digits = labels.price_digits(scenario)
     arrival = record.delivery["arrival"]
-    bases = [shift.base or scenario.origins[0] for shift in scenario.shifts for _ in range(shift.count)]
+    bases = [shift_base(scenario, shift) for shift in vehicle_shifts(scenario)]
     stations = dict.fromkeys([*scenario.origins, *bases])
     numbers = {place: len(arrival) + index for index, place in enumerate(stations)}  # after the requests
     places = np.vstack([record.days.place, list(stations)])
@@ -55,7 +57,7 @@ def _describe(record: Record) -> dict[str, Any]:
         "origins": [numbers[place] for place in scenario.origins],
         "bases": [numbers[place] for place in bases],
         "oneDepot": scenario.has_one_depot,
-        "shifts": [[shift.start, shift.end] for shift in scenario.shifts for _ in range(shift.count)],
+        "shifts": [[shift.start, shift.end] for shift in vehicle_shifts(scenario)],
         "wholeTours": scenario.vehicles <= WHOLE_TOURS,
         "options": labels.options(scenario),
         "digits": digits,

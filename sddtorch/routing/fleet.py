@@ -14,7 +14,7 @@ from sddtorch.jit import inlined
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.goods import Goods
 from sddtorch.scenario.legs import Spot, is_at, sites_of
-from sddtorch.scenario.origins import Pickups
+from sddtorch.scenario.origins import Pickups, shift_base
 
 Record = Any  # One element of a structured array. Compiled code reads its fields as attributes.
 
@@ -135,7 +135,7 @@ def rostered(scenario: Scenario) -> np.ndarray:
     vehicles["start"] = [shift.start for shift in shifts]
     vehicles["end"] = [shift.end for shift in shifts]
     vehicles["capacity"] = [shift.capacity or np.inf for shift in shifts]
-    bases = np.array([shift.base or scenario.origins[0] for shift in shifts])
+    bases = np.array([shift_base(scenario, shift) for shift in shifts])
     for name, column in zip(("x", "y", "site"), (*bases.T, sites_of(scenario.roads, bases)), strict=True):
         vehicles[f"base_{name}"] = vehicles[f"free_{name}"] = column
     return vehicles.take(np.arange(len(shifts)).repeat([shift.count for shift in shifts]))

@@ -9,6 +9,7 @@ from sddtorch.scenario.area import draw_customers
 from sddtorch.scenario.customers.model import ChoiceModel
 from sddtorch.scenario.goods import Goods, draw_goods
 from sddtorch.scenario.legs import measure_legs
+from sddtorch.scenario.menu import bookable_until
 
 _SAMPLE = 2**17  # customers, which leaves an error of a few parts in 10,000
 
@@ -46,7 +47,7 @@ def best_profits(scenario: Any, time: np.ndarray, place: np.ndarray, goods: Good
 def _searched_profits(scenario: Any, time: np.ndarray, worth: np.ndarray) -> np.ndarray:
     """The same for any customers: by a search at some worths, for each set of slots that can be booked."""
     profits = np.zeros(len(time))
-    opens = np.array([np.inf] * len(scenario.deadlines) + [slot[0] for slot in scenario.slots])
+    opens = np.array(bookable_until(scenario))
     begun = (time[:, None] > opens).sum(1)
     for count in np.unique(begun):
         rows = np.flatnonzero(begun == count)

@@ -1,20 +1,31 @@
 """What a calibrated scenario rests on: how sure its numbers are, and what the log itself showed."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from annotated_types import Interval
 
-from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
+from sddtorch.checks import (
+    Amount,
+    InputError,
+    Share,
+    check_fields,
+    from_fields,
+    listed,
+    number,
+    numbers,
+    one_of,
+    settle,
+)
 from sddtorch.scenario.customers.model import Nest
 from sddtorch.scenario.tables import checked_hourly
 
 ASSUMABLE = ("price_sensitivity", "take_up", "walk_away", "pace", "distance")  # the last is a factor on legs
 SHARES = ("take_up", "walk_away")
 FITTABLE = ("price_sensitivity", "take_up", "demand", "pace")  # and utility_0, utility_1 and so on
+_REMEDY = "Put them back, or calibrate again."
 _ROUNDING = 1e-6  # how far a correlation matrix written to nine digits may be from a sound one
 
 Part = TypeVar("Part")
@@ -41,7 +52,7 @@ class Fitted:
             values=numbers("evidence.fitted.values", self.values, -1e12),
             covariance=tuple(
                 numbers("evidence.fitted.covariance", row, -1e24, 1e24)
-                for row in _listed("evidence.fitted.covariance", self.covariance)
+                for row in listed("evidence.fitted.covariance", self.covariance)
             ),
         )
         for name in self.names:
@@ -94,7 +105,7 @@ class OpenKind:
         settle(
             self,
             name=str(self.name),
-            nests=tuple(Nest(each, 1).options for each in _listed("evidence.kinds.nests", self.nests)),
+            nests=tuple(Nest(each, 1).options for each in listed("evidence.kinds.nests", self.nests)),
             strengths=numbers("evidence.kinds.strengths", self.strengths, 0, 2),
             responses=numbers("evidence.kinds.responses", self.responses, 0, 100, above=True),
         )
@@ -169,7 +180,7 @@ class Evidence:
             fitted=_parts(Fitted, "evidence.fitted", self.fitted),
             assumed=_parts(Assumed, "evidence.assumed", self.assumed),
             prices_seen=numbers("evidence.prices_seen", self.prices_seen),
-            books=None if self.books is None else _part(Books, "evidence.books", self.books),
+            books=None if self.books is None else from_fields(Books, "evidence.books", self.books, _REMEDY),
         )
         if self.take_up is not None:
             settle(self, take_up=number("evidence.take_up", self.take_up, 0, 1, above=True))
@@ -177,29 +188,12 @@ class Evidence:
             raise InputError("evidence.prices_seen must be [lowest, highest], or [].")
 
 
-def _listed(name: str, values: Any) -> tuple[Any, ...]:
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list, not {values!r}.")
-    return tuple(values)
-
-
 def _texts(name: str, values: Any) -> tuple[str, ...]:
-    return tuple(map(str, _listed(name, values)))
+    return tuple(map(str, listed(name, values)))
 
 
 def _parts(kind: type[Part], name: str, values: Any) -> tuple[Part, ...]:
-    return tuple(_part(kind, name, value) for value in _listed(name, values))
-
-
-def _part(kind: Any, name: str, value: Any) -> Any:
-    if isinstance(value, kind):
-        return value
-    required = [field.name for field in fields(kind) if field.default is MISSING]
-    if not isinstance(value, Mapping) or not set(required) <= set(value):
-        raise InputError(f"{name} needs {', '.join(required)}. Put them back, or calibrate again.")
-    for key in value:
-        one_of(f"A key of {name}", key, [field.name for field in fields(kind)])
-    return kind(**value)
+    return tuple(from_fields(kind, name, value, _REMEDY) for value in listed(name, values))
 
 
 def _is_covariance(matrix: np.ndarray) -> bool:

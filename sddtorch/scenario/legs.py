@@ -11,7 +11,7 @@ import numpy as np
 
 from sddtorch.jit import inlined, kernel
 from sddtorch.scenario.roads import KM_PER_UNIT, Roads
-from sddtorch.scenario.travel import Travel
+from sddtorch.scenario.travel import Travel, detour_factor
 
 DEPOT_SITE = 0
 _SECONDS_OUT, _SECONDS_IN, _KM_OUT, _KM_IN = range(4)  # the columns of `Roads.offsets`
@@ -58,6 +58,11 @@ def crow_flies(places: np.ndarray) -> np.ndarray:
     return np.sqrt(places[:, 0] ** 2 + places[:, 1] ** 2)
 
 
+def usual_pace(travel: Travel, roads: Roads | None) -> float:
+    """The expected minutes for a unit of a leg's length, before rush hours."""
+    return travel.pace * travel.slowdown * detour_factor(travel, roads)
+
+
 def measure_legs(
     travel: Travel, roads: Roads | None, origins: np.ndarray, destinations: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -66,8 +71,7 @@ def measure_legs(
     sites = np.array([sites_of(roads, places) for places in ends])
     measured = np.empty((2, len(origins)))
     _measure(ruler_of(travel, roads), ends, sites, measured)
-    detour = 1.0 if roads else travel.detour**travel.exponent
-    return measured[0] * (travel.pace * travel.slowdown * detour), measured[1]
+    return measured[0] * usual_pace(travel, roads), measured[1]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The checks on a menu of deadlines and slots."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -59,3 +60,8 @@ def check_menu(by_deadline: Listed, by_slot: Listed) -> None:
             raise InputError(f"{names[1]} needs one number for each of the {len(options)} {names[0]}.")
         if priced and len(prices) != len(options):
             raise InputError(f"{names[2]} needs one price for each of the {len(options)} {names[0]}.")
+
+
+def bookable_until(scenario: Any) -> list[float]:
+    """For each option, the last minute at which it can be booked."""
+    return [math.inf] * len(scenario.deadlines) + [opens for opens, _ in scenario.slots]

@@ -1,26 +1,35 @@
-"""A whole delivery operation, checked."""
+"""A whole delivery operation."""
 
 import functools
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
+from annotated_types import Interval
 from numpy.typing import ArrayLike
 
-from sddtorch.checks import InputError, flag, number, numbers, one_of, settle, whole
+from sddtorch.checks import (
+    Amount,
+    Fraction,
+    InputError,
+    Positive,
+    Share,
+    Variation,
+)
 from sddtorch.geo import to_plane
-from sddtorch.scenario.area import AREAS, GOODS, PICKUP, Area
-from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers, checked_customers
+from sddtorch.scenario.area import Area
+from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers
 from sddtorch.scenario.evidence import Evidence
-from sddtorch.scenario.menu import check_menu, checked_slots
-from sddtorch.scenario.origins import DEPOT, check_places, checked_origins
+from sddtorch.scenario.origins import DEPOT
 from sddtorch.scenario.roads import Roads
 from sddtorch.scenario.roster import MAX_VEHICLES, Shift, checked_roster
-from sddtorch.scenario.tables import DAY, Table, check_timezone, checked_hourly, checked_table
-from sddtorch.scenario.travel import Travel
+from sddtorch.scenario.tables import DAY, Minutes, Table
+from sddtorch.scenario.travel import Travel, detour_factor
+from sddtorch.scenario.validation import check_and_convert, roster_and_vehicles
 
 MAX_ORDERS = 20_000
+_ShiftMinute = Annotated[float, Interval(gt=0, le=2 * DAY)]
 
 
 @dataclass(frozen=True)
@@ -74,144 +83,52 @@ class Scenario:
 
     area: Area = field(default_factory=Area)
     travel: Travel = field(default_factory=Travel)
-    orders: float = 80.0
-    vehicles: int = 1
-    penalty: float = 2.0
-    shift_start: float = 0.0
-    shift_end: float = 480.0
-    last_order: float = 420.0
-    loading: float = 2.0
-    service: float = 2.0
+    orders: Annotated[float, Interval(ge=0, le=MAX_ORDERS)] = 80.0
+    vehicles: Annotated[int, Interval(ge=1, le=MAX_VEHICLES)] = 1
+    penalty: Amount = 2.0
+    shift_start: Minutes = 0.0
+    shift_end: _ShiftMinute = 480.0
+    last_order: _ShiftMinute = 420.0
+    loading: Minutes = 2.0
+    service: Minutes = 2.0
     deadlines: tuple[float, ...] = (60.0, 120.0, 240.0)
     utilities: tuple[float, ...] = (1.0, 0.75, 0.5)
-    price_sensitivity: float = 1.0
+    price_sensitivity: Annotated[float, Interval(ge=1e-9, le=1e6)] = 1.0
     usual_prices: tuple[float, ...] = ()
     arrivals: tuple[float, ...] = ()
-    daily_cv: float = 0.0
+    daily_cv: Annotated[float, Interval(ge=0, le=2)] = 0.0
     depot: tuple[float, ...] = ()
     held_out: Table | None = None
     currency: str = ""
-    margin: float = 0.0
-    margin_cv: float = 0.0
-    walk_away: float = 1.0
+    margin: Annotated[float, Interval(ge=-1e12, le=1e12)] = 0.0
+    margin_cv: Variation = 0.0
+    walk_away: Share = 1.0
     sizes: tuple[float, ...] = (1.0,)
-    picking: float = 0.0
+    picking: Minutes = 0.0
     slots: tuple[tuple[float, float], ...] = ()
     slot_utilities: tuple[float, ...] = ()
     slot_prices: tuple[float, ...] = ()
-    capacity: float | None = None
+    capacity: Positive | None = None
     roster: tuple[Shift, ...] | None = None
-    cost_per_km: float = 0.0
-    cost_per_busy_hour: float = 0.0
-    cost_per_paid_hour: float = 0.0
-    margin_rate: float = 0.25
-    free_above: float | None = None
+    cost_per_km: Amount = 0.0
+    cost_per_busy_hour: Amount = 0.0
+    cost_per_paid_hour: Amount = 0.0
+    margin_rate: Fraction = 0.25
+    free_above: Amount | None = None
     orders_are: str = "requests"
     roads: Roads | None = None
     evidence: Evidence | None = None
-    price_cap: float | None = None
-    min_on_time: float = 0.0
+    price_cap: Amount | None = None
+    min_on_time: Share = 0.0
     customers: Customers = LOGIT
     timezone: str = ""
     origins: tuple[tuple[float, float], ...] = (DEPOT,)
-    picking_cv: float = 0.0
+    picking_cv: Variation = 0.0
     returns: bool = True
-    cost_per_order_hour: float = 0.0
+    cost_per_order_hour: Amount = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.area, Area):
-            settle(self, area=AREAS[one_of("env", self.area, AREAS)])
-        if not isinstance(self.travel, Travel):
-            settle(self, travel=Travel(self.travel))
-        self._check_day()
-        self._check_orders()
-        self._check_fleet()
-        self._check_menu()
-        if self.depot and (len(self.depot) != 2 or abs(self.depot[0]) > 90):
-            raise InputError(f"env.depot must be [latitude,longitude], not {list(self.depot)}.")
-        if not isinstance(self.roads, Roads | None) or not isinstance(self.evidence, Evidence | None):
-            raise InputError("A scenario's roads and evidence come from sddtorch calibrate, or are null.")
-        check_places(self)
-
-    def _check_day(self) -> None:
-        settle(
-            self,
-            shift_start=number("env.shift_start", self.shift_start, 0, DAY),
-            shift_end=number("env.shift_end", self.shift_end, 0, 2 * DAY, above=True),
-            last_order=number("env.last_order", self.last_order, 0, 2 * DAY, above=True),
-            arrivals=checked_hourly("env.arrivals", self.arrivals, above=False),
-            depot=numbers("env.depot", self.depot, -180, 180),
-        )
-        check_timezone("env.timezone", self.timezone)
-        if self.last_order > self.shift_end:
-            raise InputError(
-                f"env.last_order ({self.last_order:g}) is after env.shift_end ({self.shift_end:g}). "
-                "Take the last order earlier or end the shift later."
-            )
-        if not self.arrival_profile()[1][-1] > 0:
-            raise InputError("env.arrivals is 0 for every hour in which orders are taken. Move the shift.")
-
-    def _check_orders(self) -> None:
-        settle(
-            self,
-            orders=number("env.orders", self.orders, 0, MAX_ORDERS),
-            daily_cv=number("env.daily_cv", self.daily_cv, 0, 2),
-            held_out=checked_table("env.held_out", self.held_out, ("day", "minute", "x", "y"), GOODS, PICKUP),
-            orders_are=one_of("env.orders_are", self.orders_are, ("requests", "sales")),
-            margin=number("env.margin", self.margin, -1e12),
-            margin_cv=number("env.margin_cv", self.margin_cv, 0, 10),
-            margin_rate=number("env.margin_rate", self.margin_rate, 0, 1, above=True),
-            walk_away=number("env.walk_away", self.walk_away, 0, 1),
-            sizes=numbers("env.sizes", self.sizes),
-            picking=number("env.picking", self.picking, 0, DAY),
-            picking_cv=number("env.picking_cv", self.picking_cv, 0, 10),
-            origins=checked_origins(self.origins),
-        )
-        if not self.sizes and (self.area.places is None or self.area.places.rows.shape[1] == 2):
-            raise InputError("env.sizes is empty, and no log gives sizes. Give at least one, as in [1].")
-
-    def _check_fleet(self) -> None:
-        settle(
-            self,
-            vehicles=whole("env.vehicles", self.vehicles, 1, MAX_VEHICLES),
-            loading=number("env.loading", self.loading, 0, DAY),
-            service=number("env.service", self.service, 0, DAY),
-            capacity=None if self.capacity is None else number("env.capacity", self.capacity, above=True),
-            returns=flag("env.returns", self.returns),
-        )
-        for name in ("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour", "cost_per_order_hour"):
-            settle(self, **{name: number(f"env.{name}", getattr(self, name))})
-        if self.roster is not None:
-            roster = checked_roster(self.roster, self.shift_end)
-            rostered = sum(shift.count for shift in roster)
-            if self.vehicles not in (1, rostered):
-                raise roster_and_vehicles()
-            settle(self, roster=roster, vehicles=rostered)
-
-    def _check_menu(self) -> None:
-        settle(
-            self,
-            deadlines=numbers("env.deadlines", self.deadlines, 0, 2 * DAY, above=True),
-            utilities=numbers("env.utilities", self.utilities, -100, 100),
-            usual_prices=numbers("env.usual_prices", self.usual_prices),
-            slots=checked_slots(self.slots, self.shifts),
-            slot_utilities=numbers("env.slot_utilities", self.slot_utilities, -100, 100),
-            slot_prices=numbers("env.slot_prices", self.slot_prices),
-            free_above=None if self.free_above is None else number("env.free_above", self.free_above),
-            price_sensitivity=number("env.price_sensitivity", self.price_sensitivity, 1e-9, 1e6),
-            penalty=number("env.penalty", self.penalty),
-            currency=str(self.currency),
-            price_cap=None if self.price_cap is None else number("env.price_cap", self.price_cap),
-            min_on_time=number("env.min_on_time", self.min_on_time, 0, 1),
-        )
-        check_menu(
-            (self.deadlines, self.utilities, self.usual_prices),
-            (self.slots, self.slot_utilities, self.slot_prices),
-        )
-        settle(self, customers=checked_customers(self.customers, self.options, bool(self.present_prices)))
-        if not self.present_prices and (self.free_above is not None or self.orders_are == "sales"):
-            name = "env.orders_are=sales" if self.free_above is None else "env.free_above"
-            raise InputError(f"{name} needs the prices charged today. Set env.usual_prices.")
+        check_and_convert(self)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
@@ -353,15 +270,13 @@ class Scenario:
         """What turns a pace into minutes a unit of a leg's length, in each period of twice the shift."""
         travel = self.travel
         middles = (np.arange(2 * math.ceil(self.shift_end / travel.period)) + 0.5) * travel.period
-        detour = 1.0 if self.roads else travel.detour**travel.exponent
-        return self._by_hour(travel.rush, middles) * detour * travel.slowdown
+        return self._by_hour(travel.rush, middles) * detour_factor(travel, self.roads) * travel.slowdown
 
     def _by_hour(self, values: tuple[float, ...], minutes: np.ndarray) -> np.ndarray:
         hours = ((self.shift_start + minutes) // 60).astype(int) % 24
         return np.array(values)[hours] if values else np.ones(len(minutes))
 
 
-def roster_and_vehicles() -> InputError:
-    return InputError(
-        "env.roster and env.vehicles both give the fleet. Leave env.vehicles out, or set env.roster=null."
-    )
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")

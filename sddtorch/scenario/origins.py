@@ -122,6 +122,11 @@ def _tree(origins: tuple[Point, ...]) -> Any:
     return KDTree(origins)
 
 
+def shift_base(scenario: Any, shift: Any) -> Point:
+    """Where a shift's vehicles start."""
+    return shift.base or scenario.origins[0]
+
+
 def has_logged_origins(scenario: Any) -> bool:
     """Whether the origins of a scenario's orders come from a log, and are not just the nearest."""
     places = scenario.area.places

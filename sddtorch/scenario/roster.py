@@ -1,10 +1,9 @@
 """When vehicles are on duty, and how much they carry."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
-from sddtorch.checks import InputError, number, one_of, settle, whole
+from sddtorch.checks import InputError, from_fields, listed, number, settle, whole
 from sddtorch.scenario.origins import checked_point
 from sddtorch.scenario.tables import DAY
 
@@ -49,9 +48,8 @@ class Shift:
 
 def checked_roster(roster: Any, day_end: float) -> tuple[Shift, ...]:
     """Shifts, from `Shift`s or dicts of their fields."""
-    if isinstance(roster, str | Mapping) or not isinstance(roster, Iterable):
-        raise InputError(f"env.roster must be a list of shifts such as {_EXAMPLE}, not {roster!r}.")
-    shifts = tuple(map(_shift, roster))
+    given = listed("env.roster", roster, f"of shifts such as {_EXAMPLE}")
+    shifts = tuple(from_fields(Shift, "env.roster", each, f"Write it like {_EXAMPLE}.") for each in given)
     vehicles = sum(shift.count for shift in shifts)
     if not vehicles:
         raise InputError("env.roster leaves no one on duty. Give a shift a count of 1 or more.")
@@ -64,11 +62,6 @@ def checked_roster(roster: Any, day_end: float) -> tuple[Shift, ...]:
     return shifts
 
 
-def _shift(given: Any) -> Shift:
-    if isinstance(given, Shift):
-        return given
-    if not isinstance(given, Mapping) or not {"count", "start", "end"} <= set(given):
-        raise InputError(f"Each shift of env.roster needs a count, a start and an end, as in {_EXAMPLE}.")
-    for key in given:
-        one_of("A key of env.roster", key, [field.name for field in fields(Shift)])
-    return Shift(**given)
+def vehicle_shifts(scenario: Any) -> list[Shift]:
+    """Each vehicle's shift, in the order of the fleet."""
+    return [shift for shift in scenario.shifts for _ in range(shift.count)]

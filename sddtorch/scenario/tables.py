@@ -1,14 +1,16 @@
 """Tables of numbers, and numbers by the hour, as a frozen scenario holds them."""
 
 import zoneinfo
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from annotated_types import Interval
 from numpy.typing import ArrayLike
 
 from sddtorch.checks import InputError, numbers
 
 DAY = 24 * 60
+Minutes = Annotated[float, Interval(ge=0, le=DAY)]
 
 
 class Table:

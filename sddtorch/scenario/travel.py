@@ -1,11 +1,18 @@
 """How fast vehicles go, and how much that varies."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from sddtorch.checks import InputError, number, one_of, settle
+from annotated_types import Interval
+
+from sddtorch.checks import InputError, check_fields, one_of, settle
+from sddtorch.scenario.roads import Roads
 from sddtorch.scenario.tables import DAY, checked_hourly
 
 FAMILIES = ("gaussian", "mixture", "lognormal")
+USUAL_DETOUR = 1.3  # km of road for each km of straight line, in a city
+_Factor = Annotated[float, Interval(gt=0, le=1000)]
+_Spread = Annotated[float, Interval(ge=0, le=1000)]
 
 
 @dataclass(frozen=True)
@@ -28,34 +35,30 @@ class Travel:
     """
 
     family: str = "gaussian"
-    pace: float = 2.25
-    pace_sd: float = 0.786
-    min_pace: float = 0.5
-    max_pace: float = 12.0
-    mode_offset: float = 0.954198
-    mode_sd: float = 0.305344
-    period: float = 15.0
-    detour: float = 1.0
+    pace: _Factor = 2.25
+    pace_sd: _Spread = 0.786
+    min_pace: _Factor = 0.5
+    max_pace: _Factor = 12.0
+    mode_offset: _Spread = 0.954198
+    mode_sd: _Factor = 0.305344
+    period: Annotated[float, Interval(ge=1, le=DAY)] = 15.0
+    detour: _Factor = 1.0
     rush: tuple[float, ...] = ()
-    slowdown: float = 1.0
-    exponent: float = 1.0
-    road_weight: float = 1.0
+    slowdown: _Factor = 1.0
+    exponent: Annotated[float, Interval(ge=0.1, le=2)] = 1.0
+    road_weight: Annotated[float, Interval(ge=0, le=2)] = 1.0
 
     def __post_init__(self) -> None:
         one_of("travel.family", self.family, FAMILIES)
-        for name in ("pace", "min_pace", "max_pace", "mode_sd", "detour", "slowdown"):
-            settle(self, **{name: number(f"travel.{name}", getattr(self, name), 0, 1000, above=True)})
-        settle(
-            self,
-            pace_sd=number("travel.pace_sd", self.pace_sd, 0, 1000),
-            mode_offset=number("travel.mode_offset", self.mode_offset, 0, 1000),
-            period=number("travel.period", self.period, 1, DAY),
-            rush=checked_hourly("travel.rush", self.rush, above=True),
-            exponent=number("travel.exponent", self.exponent, 0.1, 2),
-            road_weight=number("travel.road_weight", self.road_weight, 0, 2),
-        )
+        check_fields(self, "travel.")
+        settle(self, rush=checked_hourly("travel.rush", self.rush, above=True))
         if not self.min_pace <= self.pace <= self.max_pace:
             raise InputError(
                 f"travel.pace ({self.pace:g} min/km) must lie between travel.min_pace ({self.min_pace:g}) "
                 f"and travel.max_pace ({self.max_pace:g})."
             )
+
+
+def detour_factor(travel: Travel, roads: Roads | None) -> float:
+    """How many times longer a leg takes than its straight line would. Roads have their detours built in."""
+    return 1.0 if roads else travel.detour**travel.exponent

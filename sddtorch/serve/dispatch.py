@@ -12,6 +12,7 @@ from sddtorch.scenario import Scenario, Shift
 from sddtorch.scenario.area import GOODS
 from sddtorch.scenario.clock import clock
 from sddtorch.scenario.goods import Goods
+from sddtorch.scenario.roster import vehicle_shifts
 from sddtorch.serve.area import ServiceArea
 from sddtorch.serve.state import MAX_STOPS, Order, Point, State, Time, Vehicle
 from sddtorch.serve.units import time_like, to_minutes
@@ -104,7 +105,7 @@ class Dispatch:
         vehicles = state.vehicles
         if scenario.roster is None or not any(each.start is None or each.end is None for each in vehicles):
             return state, []
-        shifts = [shift for shift in scenario.shifts for _ in range(shift.count)]
+        shifts = vehicle_shifts(scenario)
         if len(set(shifts)) == 1:
             shifts = shifts[:1] * len(vehicles)
         if len(shifts) == len(vehicles):

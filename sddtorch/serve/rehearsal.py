@@ -7,7 +7,7 @@ import numpy as np
 
 from sddtorch.checks import whole
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.legs import measure_legs
+from sddtorch.scenario.legs import measure_legs, usual_pace
 from sddtorch.world.days import Stream, draw_days
 
 
@@ -44,9 +44,9 @@ class SimulatedDay:
     def arrival(self, leaves: float, origin: tuple[float, float], destination: tuple[float, float]) -> float:
         """When a leg between two places, as x and y, ends in this day's traffic."""
         scenario = self._scenario
-        minutes = measure_legs(scenario.travel, scenario.roads, np.array([origin]), np.array([destination]))[
-            0
-        ]
+        minutes, _ = measure_legs(
+            scenario.travel, scenario.roads, np.array([origin]), np.array([destination])
+        )
         period = min(int(leaves / scenario.travel.period), len(self._traffic) - 1)
         return leaves + float(minutes[0] * self._traffic[period, (origin[0] < 0) + 2 * (origin[1] < 0)])
 
@@ -55,8 +55,6 @@ def simulated_day(scenario: Scenario, number: int, seed: int = 0) -> SimulatedDa
     """The test day of `sddtorch.evaluate` that has this number and seed."""
     number = whole("number", number)
     day = draw_days(scenario, whole("seed", seed), Stream.TEST, range(number, number + 1))
-    travel = scenario.travel
-    usual = travel.pace * travel.slowdown * (1.0 if scenario.roads else travel.detour**travel.exponent)
     return SimulatedDay(
         day.time,
         day.place,
@@ -65,7 +63,7 @@ def simulated_day(scenario: Scenario, number: int, seed: int = 0) -> SimulatedDa
         day.margin,
         day.basket,
         scenario,
-        day.pace[0] / usual,
+        day.pace[0] / usual_pace(scenario.travel, scenario.roads),
         day.origin,
         day.time + day.picking,
     )

@@ -5,11 +5,9 @@ from typing import Annotated, Any
 
 from annotated_types import Interval
 
-from sddtorch.checks import Share, check_fields, one_of
+from sddtorch.checks import Fraction, Positive, Share, check_fields, one_of
 
 CREDITS = ("fleet", "vehicle")
-Positive = Annotated[float, Interval(gt=0, le=1e12)]
-Fraction = Annotated[float, Interval(gt=0, le=1)]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from annotated_types import Interval
 from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
 
 JOINT_POLICIES = ("joint", "tariff", "present")  # They route by a value, and differ in their prices.
-POLICIES = ("opt_basis", "opt", "opp", "dist", "fix", *JOINT_POLICIES)
+WITHOUT_VALUE = ("dist", "fix")
+POLICIES = ("opt_basis", "opt", "opp", *WITHOUT_VALUE, *JOINT_POLICIES)
 BELIEFS = ("stochastic", "deterministic", "misspecified", "calibrated")
 MAX_RUNGS = 1_000
 MAX_ORDERED_DEADLINES = 8
@@ -52,6 +53,14 @@ class PriceRules:
     @property
     def highest(self) -> float:
         return max(self.rungs, default=math.inf if self.cap is None else self.cap)
+
+
+def check_ordered(rules: PriceRules, deadlines: int) -> None:
+    """The solver for ordered prices tries every subset of the deadlines."""
+    if rules.ordered and not rules.ladder and deadlines > MAX_ORDERED_DEADLINES:
+        raise InputError(
+            f"rules.ordered takes {MAX_ORDERED_DEADLINES} deadlines at most, without a rules.ladder."
+        )
 
 
 _PAPER = {"pricing": "lbfgs", "routing": "myopic", "tours": 1, "moves": 0, "charge_harm": False}
@@ -126,3 +135,12 @@ class PolicySettings:
     @property
     def label(self) -> str:
         return self.name if isinstance(self.name, str) else self.name.__name__
+
+
+def has_value(settings: PolicySettings) -> bool:
+    """`Policy.learns`, known without importing torch."""
+    return (
+        getattr(settings.name, "learns", False)
+        if isinstance(settings.name, type)
+        else settings.name not in WITHOUT_VALUE
+    )

@@ -1,13 +1,12 @@
 """How a policy is trained."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self
 
 from annotated_types import Interval
 
-from sddtorch.checks import InputError, Share, check_fields, one_of, settle
-from sddtorch.settings.effort import Effort, Fraction
+from sddtorch.checks import Fraction, Share, check_fields, from_fields, one_of, settle
+from sddtorch.settings.effort import Effort
 
 Count = Annotated[int, Interval(ge=1, le=100_000)]
 DayCount = Annotated[int, Interval(ge=2, le=100_000)]
@@ -51,14 +50,7 @@ class Training:
 
     def __post_init__(self) -> None:
         check_fields(self, "training.")
-        if isinstance(self.effort, Mapping):
-            known = [each.name for each in fields(Effort)]
-            given = {one_of("A key of training.effort", key, known): x for key, x in self.effort.items()}
-            settle(self, effort=Effort(**given))
-        if not isinstance(self.effort, Effort):
-            raise InputError(
-                f"training.effort must be an Effort or a dict of its fields, not {self.effort!r}."
-            )
+        settle(self, effort=from_fields(Effort, "training.effort", self.effort, "Give one, or an Effort."))
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
@@ -92,3 +84,7 @@ TRAININGS = {
         calibration_days=60_000,
     ),
 }
+
+
+def checked_training(training: str | Training) -> Training:
+    return training if isinstance(training, Training) else TRAININGS[one_of("training", training, TRAININGS)]

@@ -4,7 +4,6 @@ Cells of one seed share their random numbers day by day, so they are not indepen
 figure is therefore first averaged over the cells within each day, and its error is taken across days.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sddtorch.evaluation.estimates import Estimate, daily_mean
+from sddtorch.evaluation.estimates import Estimate, daily_mean, daily_ratio
 from sddtorch.study import paper
 from sddtorch.study.grid import Cell
 from sddtorch.study.store import Result
@@ -71,7 +70,7 @@ class Sample:
 
     def take_up(self, side: str) -> np.ndarray:
         """[days] whose mean is the percentage of the `near` or `far` fifth of requests that order."""
-        return 100 * _ratio(self.daily(f"{side}_accepted"), self.daily(f"{side}_requests"))
+        return 100 * daily_ratio(self.daily(f"{side}_accepted"), self.daily(f"{side}_requests"))
 
     def take_up_gap(self) -> np.ndarray:
         return self.take_up("near") - self.take_up("far")
@@ -79,13 +78,5 @@ class Sample:
 
 def change(new: Sample, old: Sample, name: str, sign: int = 1) -> tuple[Estimate, float]:
     """The percentage by which `new` is above `old` (below, with a `sign` of -1): ours, and the paper's."""
-    ours = daily_mean(100 * sign * (_ratio(new.daily(name), old.daily(name)) - 1))
+    ours = daily_mean(100 * sign * (daily_ratio(new.daily(name), old.daily(name)) - 1))
     return ours, 100 * sign * (new.reported(name) / old.reported(name) - 1)
-
-
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """[days] whose mean is the ratio of the two means, and whose spread gives its error (delta method)."""
-    if not bottom.mean() > 0:
-        return np.full(len(top), math.nan)
-    ratio = top.mean() / bottom.mean()
-    return np.asarray(ratio + (top - ratio * bottom) / bottom.mean())

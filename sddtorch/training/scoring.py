@@ -30,16 +30,21 @@ class Scorer:
         self._world = scenario, seed, stream
 
     def __call__(self, policy: Policy, light: bool = False, days: range | None = None) -> Score:
-        """Means a day. The customers' luck of choice is regressed out of the profit, as a control variate."""
-        batches = run_days(policy, *self._world, days or self.days, _totals_and_luck, light=light)
+        """Means a day. The noise of customers' choices is regressed out of the profit."""
+        batches = run_days(policy, *self._world, days or self.days, _totals_and_noise, light=light)
         table = np.concatenate(list(batches))
         means = dict(zip(METRICS, table.mean(0), strict=False))
         profit = table[:, METRICS.index("profit")]
-        luck = table[:, -1]
-        weight = np.clip(np.cov(profit, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0
+        noise = table[:, -1]
+        weight = control_weight(profit, noise)
         acceptance = means["accepted"] / max(means["requests"], 1e-9)
-        mean = means["profit"] - weight * luck.mean()
-        return Score(float(mean), float(means["missed"]), float(acceptance), profit - weight * luck)
+        mean = means["profit"] - weight * noise.mean()
+        return Score(float(mean), float(means["missed"]), float(acceptance), profit - weight * noise)
+
+
+def control_weight(values: np.ndarray, noise: np.ndarray) -> float:
+    """The multiple of a control variate that takes most variance out of `values`, from 0 to 1."""
+    return np.clip(np.cov(values, noise, bias=True)[0, 1] / noise.var(), 0, 1) if noise.var() > 0 else 0.0
 
 
 def paired_gain(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
@@ -48,8 +53,8 @@ def paired_gain(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     return float(gaps.mean()), float(gaps.std(ddof=1) / np.sqrt(len(gaps)))
 
 
-def _totals_and_luck(record: Record) -> np.ndarray:
-    """Luck is the prices and goods agreed, less what the offers could be expected to bring. Its mean is 0."""
+def _totals_and_noise(record: Record) -> np.ndarray:
+    """Noise is the prices and goods agreed, less what the offers were expected to bring. Its mean is 0."""
     goods = goods_gained(record.days.margin, record.scenario.walk_away)
-    luck = record.by_day(record.price + record.goods - record.expectation(record.prices + goods[:, None]))
-    return np.column_stack([record.totals(), luck])
+    noise = record.by_day(record.price + record.goods - record.expectation(record.prices + goods[:, None]))
+    return np.column_stack([record.totals(), noise])

@@ -2,14 +2,15 @@
 
 from contextlib import ExitStack
 
-from sddtorch.checks import InputError, one_of, whole
+from sddtorch.checks import whole
 from sddtorch.engine.effort import effort_of, resolve_effort
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.files import PathLike, locked_folder
 from sddtorch.policies import Policy, assemble_policy, build_policy, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
-from sddtorch.settings.training import TRAININGS, Training
+from sddtorch.settings.training import Training, checked_training
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 from sddtorch.training.limits import check_size
@@ -41,12 +42,9 @@ def train(
         progress: Show progress, and say if the result failed training's check on itself.
         threads: How many cores to use; by default all, up to 8. No result depends on it.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    check_scenario(scenario)
     settings = policy if isinstance(policy, PolicySettings) else PolicySettings(policy)
-    training = (
-        training if isinstance(training, Training) else TRAININGS[one_of("training", training, TRAININGS)]
-    )
+    training = checked_training(training)
     check_size(scenario, settings)
     untrained = untrained_policy(scenario, settings, training, whole("seed", seed))
     with ExitStack() as stack:

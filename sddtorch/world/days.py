@@ -1,5 +1,6 @@
 """Whole days, drawn up front from (seed, stream, day number), so that policies meet identical days."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from itertools import pairwise
 from typing import NamedTuple
@@ -87,10 +88,13 @@ def draw_days(scenario: Scenario, seed: int, stream: Stream, numbers: range) -> 
     """The days with these consecutive numbers. Test days replay the held-out log in turn, if there is one."""
     indices = range(numbers.start // BLOCK, (numbers.stop - 1) // BLOCK + 1)
     blocks = [_draw_block(scenario, seed, stream, index) for index in indices]
-    first = _offsets(np.concatenate([block.counts for block in blocks]))
-    days = Days(first, *(np.concatenate(arrays) for arrays in list(zip(*blocks, strict=True))[1:]))
     skipped = numbers.start % BLOCK
-    return days.part(skipped, skipped + len(numbers)).on_roads(scenario)
+    return joined(blocks).part(skipped, skipped + len(numbers)).on_roads(scenario)
+
+
+def joined(parts: Sequence[Days]) -> Days:
+    first = _offsets(np.concatenate([part.counts for part in parts]))
+    return Days(first, *(np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[1:]))
 
 
 def logged_days(scenario: Scenario) -> int:
@@ -99,7 +103,7 @@ def logged_days(scenario: Scenario) -> int:
 
 
 def _draw_block(scenario: Scenario, seed: int, stream: Stream, index: int) -> Days:
-    """Each kind of luck has its own generator, so that a rule that draws more leaves the rest as it is."""
+    """Each random part has its own generator, so that a rule that draws more leaves the rest as it is."""
     entropy = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
     demand, choice, traffic, shopping, slots, kitchen = map(np.random.default_rng, entropy.spawn(6))
     replays = stream == Stream.TEST and scenario.held_out is not None

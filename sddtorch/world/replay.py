@@ -11,7 +11,7 @@ from sddtorch.scenario.origins import Pickups, origins_of
 from sddtorch.world.tastes import present_odds, tastes_given
 
 _NEARBY = 20.0  # minutes either side of a sale: near enough to keep the day's peaks, without coming in clumps
-_LEAST_TAKE_UP = 0.02  # bounds the customers made up for one sale
+LEAST_TAKE_UP = 0.02  # bounds the customers made up for one sale
 
 
 class Arrivals(NamedTuple):
@@ -42,7 +42,7 @@ def around_sales(
     Each sale stands for a geometric number of others, with goods like its own, from anywhere in the area.
     """
     odds = present_odds(scenario, sales.time, sales.goods.basket).sum(1)
-    take_up = np.where(odds > 0, np.maximum(odds / (1 + odds), _LEAST_TAKE_UP), 1.0)
+    take_up = np.where(odds > 0, np.maximum(odds / (1 + odds), LEAST_TAKE_UP), 1.0)
     sale = np.arange(len(odds))
     beside = sale.repeat(demand.geometric(take_up) - 1)
     shifted = np.abs(sales.time[beside] + demand.uniform(-_NEARBY, _NEARBY, len(beside)))

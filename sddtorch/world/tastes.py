@@ -3,6 +3,7 @@
 import numpy as np
 
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.menu import bookable_until
 
 
 def draw_tastes(
@@ -18,7 +19,7 @@ def draw_tastes(
 def present_offers(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
     """[requests, options] today's prices; NaN for a slot that has begun."""
     paying = np.ones(len(time)) if scenario.free_above is None else basket < scenario.free_above
-    opens = [np.inf] * len(scenario.deadlines) + [slot[0] for slot in scenario.slots]
+    opens = bookable_until(scenario)
     return np.where(time[:, None] <= opens, paying[:, None] * np.array(scenario.present_prices), np.nan)
 
 

@@ -9,8 +9,8 @@ from sddtorch.data.reading.places import Places
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import DAY, Roads, Travel
 from sddtorch.scenario.legs import measure_legs
+from sddtorch.scenario.travel import USUAL_DETOUR
 
-DETOUR = 1.3  # usual for a city's streets
 SHORTEST = 0.5  # km; the pace of a shorter trip is mostly parking and rounding
 ENOUGH = 30  # trips
 
@@ -43,7 +43,7 @@ def measure_trips(trips: Trips, roads: Roads | None, depot: Places, findings: Fi
     legs = Legs(trips.minutes, trips.km, np.ones(len(trips.km)), trips.start)
     on_roads = None if roads is None else _on_roads(legs, trips.ends, roads, depot, findings)
     if roads is not None and on_roads is None and not trips.by_road:
-        legs = legs._replace(km=DETOUR * legs.km)
+        legs = legs._replace(km=USUAL_DETOUR * legs.km)
     legs = on_roads or legs
     if trips.dated and legs.start is not None:
         legs = legs.select(np.argsort(legs.start, kind="stable"))
@@ -90,8 +90,8 @@ def fit_detour(trips: Trips, findings: Findings) -> tuple[float, float | None]:
     sound = (trips.straight >= SHORTEST / 2) & (ratios > 0.7) & (ratios < 5)  # no round trip or wrong place
     if sound.sum() < max(3, 0.3 * np.isfinite(ratios).sum()):
         how = "the trips' places are missing, or do not agree with their distances"
-        findings.add("travel.detour", f"{DETOUR:g}", "assumed", how)
-        return DETOUR, None
+        findings.add("travel.detour", f"{USUAL_DETOUR:g}", "assumed", how)
+        return USUAL_DETOUR, None
     km = trips.km[sound]
     straight = trips.straight[sound]
     detour = float(km.sum() / straight.sum())

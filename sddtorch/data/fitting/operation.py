@@ -31,11 +31,11 @@ from sddtorch.data.reading.orders import Orders
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import Roads, Scenario
 from sddtorch.scenario.goods import draw_goods
+from sddtorch.world.replay import LEAST_TAKE_UP
 from sddtorch.world.tastes import present_shares
 
 MIN_ON_TIME = 0.8  # An option that fails more than one time in five is no promise.
 CAP = 1.5  # times today's highest price: about as far as a logit fitted near it can be trusted
-_LEAST_TAKE_UP = 0.02  # as in replays, which make up no more customers than this allows for one sale
 _USUAL_FEES = (0.001, 0.999)  # the quantiles of logged fees that count as seen; beyond them are slips
 _DEAREST_BASKET = 100  # times an assumed price; beyond it the two are in different currencies
 _DRAWN_BASKETS = 10_000
@@ -108,7 +108,7 @@ def fit_operation(
         findings.warn(f"{closed:.0%} of the orders were placed after the last slot began, and get no offer.")
     requests = np.ones(len(chance))
     if settings.orders_are == "sales":
-        requests = 1 / np.where(chance > 0, chance.clip(_LEAST_TAKE_UP), 1)
+        requests = 1 / np.where(chance > 0, chance.clip(LEAST_TAKE_UP), 1)
     demand = fit_demand(orders, picked.customers, requests, calendar, findings)
     area = demand.fields["area"]
     if bought.baskets is not None and settings.margin is None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from sddtorch.data.fitting.findings import Findings, figure, rounded
 from sddtorch.data.fitting.legs import (
-    DETOUR,
     ENOUGH,
     SHORTEST,
     Legs,
@@ -19,6 +18,7 @@ from sddtorch.data.fitting.promises import check_promises
 from sddtorch.data.reading.places import Places
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import Roads, Travel
+from sddtorch.scenario.travel import USUAL_DETOUR
 
 # Minutes for one kilometre, and the exponent. A car does 20 km/h on a leg of 2.5 km; a bicycle gains little
 # on a long leg. Taxi trips in New York have an exponent of 0.77, and log minutes with an sd of about a third.
@@ -46,9 +46,9 @@ def assume_travel(vehicle: str, roads: Roads | None, findings: Findings) -> Trav
     if roads is None:
         pace, exponent = ASSUMED[vehicle]
         how = f"a {vehicle} in town, with longer legs faster; trips=FILE measures it"
-        travel = _lognormal(pace, ASSUMED_SIGMA, exponent=exponent, detour=DETOUR)
+        travel = _lognormal(pace, ASSUMED_SIGMA, exponent=exponent, detour=USUAL_DETOUR)
         findings.add("travel.pace", f"{pace:g} min × km^{exponent:g}", "assumed", how)
-        findings.add("travel.detour", f"{DETOUR:g}", "assumed", "road over straight line")
+        findings.add("travel.detour", f"{USUAL_DETOUR:g}", "assumed", "road over straight line")
     else:
         travel = _lognormal(roads.pace, ASSUMED_SIGMA)
         how = "the roads' own times, with no rush hours; trips=FILE measures it"
@@ -60,7 +60,7 @@ def assume_travel(vehicle: str, roads: Roads | None, findings: Findings) -> Trav
 
 def fit_pace(trips: Trips, roads: Roads | None, depot: Places, longest: float, findings: Findings) -> Pace:
     """Fit the earlier trips but for those beyond both a town and `longest` km in a straight line."""
-    detour, detour_error = fit_detour(trips, findings) if roads is None else (DETOUR, None)
+    detour, detour_error = fit_detour(trips, findings) if roads is None else (USUAL_DETOUR, None)
     legs, on_roads = measure_trips(trips, roads, depot, findings)
     seen = len(legs.km) - (round(HELD_OUT * len(legs.km)) if len(legs.km) >= LEAST_TO_HOLD_OUT else 0)
     fitted, which = _in_town(legs.select(slice(seen)), max(longest * detour, TOWN))

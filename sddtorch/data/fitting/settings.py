@@ -7,15 +7,14 @@ from typing import Annotated, Any, Self
 
 from annotated_types import Interval
 
-from sddtorch.checks import Amount, InputError, Share, numbers, one_of, settle
+from sddtorch.checks import Amount, Fraction, InputError, Positive, Share, Variation, numbers, one_of, settle
 from sddtorch.data.reading.settings import ReadingSettings, checked_group
 from sddtorch.data.roads import VEHICLES
 from sddtorch.scenario import DAY, MAX_VEHICLES
 from sddtorch.scenario.clock import SHIFT, clock_minutes
+from sddtorch.scenario.tables import Minutes
 
 COSTS = ("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour")
-Minutes = Annotated[float, Interval(ge=0, le=DAY)]
-Positive = Annotated[float, Interval(gt=0, le=1e12)]
 # The lists' lowest and highest values, and whether they must lie above the lowest
 _LISTS = {
     "sizes": (0, 1e12, False),
@@ -35,15 +34,15 @@ class Settings(ReadingSettings):
     held_out_days: Annotated[int, Interval(ge=0, le=9_999)] | None = None
     vehicle: str = "car"
     margin: Annotated[float, Interval(ge=-1e12, le=1e12)] | None = None
-    margin_cv: Annotated[float, Interval(ge=0, le=10)] | None = None
-    margin_rate: Annotated[float, Interval(gt=0, le=1)] | None = None
+    margin_cv: Variation | None = None
+    margin_rate: Fraction | None = None
     walk_away: Share | None = None
     sizes: tuple[float, ...] | None = None
     vehicles: Annotated[int, Interval(ge=1, le=MAX_VEHICLES)] | None = None
     roster: Any = None
     capacity: Positive | None = None
     picking: Minutes | None = None
-    picking_cv: Annotated[float, Interval(ge=0, le=10)] | None = None
+    picking_cv: Variation | None = None
     returns: bool | None = None
     loading: Minutes | None = None
     service: Minutes | None = None

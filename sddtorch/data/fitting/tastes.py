@@ -222,7 +222,6 @@ def _unmeasured_sensitivity(
 ) -> float:
     """The given one, or that at which scaling today's prices up or down would earn nothing more."""
     source: Source = "given" if settings.price_sensitivity else "assumed"
-    at_stake = max(at_stake, 0.0)
     if settings.price_sensitivity:
         sensitivity = settings.price_sensitivity
     elif not prices.any() and not at_stake:

@@ -11,9 +11,10 @@ from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Log
 from sddtorch.data.reading.words import MEANING
+from sddtorch.geo import KM_PER_MILE
 
 Units = Mapping[str, float]
-KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+KILOMETRES = {"km": 1.0, "m": 0.001, "mi": KM_PER_MILE, "ft": 0.0003048}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0, "ms": 1 / 60_000}
 _NUMBER = re.compile(r"(\D*?)([-+]?)\s*((?:\d|[.,]\d)[\d.,' ]*(?:[eE][-+]?\d+)?)(\D*)")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands

@@ -11,9 +11,10 @@ from sddtorch.checks import InputError, one_of, require_extra
 from sddtorch.data.roads.instance import is_instance, read_instance
 from sddtorch.data.roads.profiles import VEHICLES
 from sddtorch.data.roads.region import Region
-from sddtorch.data.roads.table import DETOUR, roads_from_matrix, roads_from_table
+from sddtorch.data.roads.table import roads_from_matrix, roads_from_table
 from sddtorch.files import PathLike
 from sddtorch.scenario import Roads
+from sddtorch.scenario.travel import USUAL_DETOUR
 
 LEAST_COVERED = 0.1  # With a smaller share of the customers on them, the roads are those of another area.
 _MAP_NAME = re.compile(r".*\.(pbf|osm|osm\.(gz|bz2|xml))", re.IGNORECASE)
@@ -25,11 +26,6 @@ class FoundRoads(NamedTuple):
     description: str
     notes: list[str]
     summary: dict[str, Any]
-
-    @property
-    def pace(self) -> float:
-        """The mean minutes a kilometre. As `Travel.pace`, it leaves the source's times as they are."""
-        return self.roads.pace
 
 
 def find_roads(
@@ -118,7 +114,7 @@ def _read_file(path: Path, vehicle: str, region: Region) -> tuple[Roads, list[st
     instance = read_instance(path)
     note = (
         f"{path.name} states no units. Its times are taken as {instance.time_unit}, and a leg's km as "
-        f"{DETOUR:g} × the straight line, at {region.unit:g} km for a unit of its coordinates."
+        f"{USUAL_DETOUR:g} × the straight line, at {region.unit:g} km for a unit of its coordinates."
     )
     return roads_from_matrix(path, instance.coordinates, instance.seconds, None, region), [note]
 

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from sddtorch.checks import InputError, require_extra
-from sddtorch.data.roads.table import DETOUR, check_size
+from sddtorch.data.roads.table import check_size
 from sddtorch.files import PathLike
 from sddtorch.scenario import Travel
+from sddtorch.scenario.travel import USUAL_DETOUR
 
 LONGEST_USUAL_LEG = 180  # A median leg above this is in seconds: three hours would be no same-day delivery.
 _DIMENSION = re.compile(rb"^\s*DIMENSION\s*:\s*(\d+)", re.MULTILINE)
@@ -103,7 +104,7 @@ def _checked(parts: dict[str, Any], places: int) -> Instance:
         coordinates=coordinates,
         seconds=60 * minutes * weights,
         depot=depot,
-        unit=float(f"{minutes * legs.mean() / (Travel().pace * DETOUR * straight):.3g}"),
+        unit=float(f"{minutes * legs.mean() / (Travel().pace * USUAL_DETOUR * straight):.3g}"),
         time_unit=time_unit,
         sizes=section("demand"),
         capacity=float(parts["capacity"]) if "capacity" in parts else None,

@@ -10,10 +10,10 @@ import urllib3
 from sddtorch.checks import InputError
 from sddtorch.data.roads.lookup import build_roads
 from sddtorch.data.roads.region import REACH, SWAPPED, Region, spell
-from sddtorch.data.roads.table import DETOUR
 from sddtorch.geo import to_plane
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Roads
+from sddtorch.scenario.travel import USUAL_DETOUR
 
 POINTS = 100  # a request: OSRM's default limit, halved while the server finds it too many
 FEWEST_POINTS = 10
@@ -104,7 +104,7 @@ class Server:
         # Real servers send a few negative distances, with the right times (OSRM issues 5855 and 7269).
         for row, column in np.argwhere(legs[1] < 0):
             latitude, longitude = destinations[column]
-            legs[1, row, column] = DETOUR * np.hypot(*to_plane(latitude, longitude, origins[row]))
+            legs[1, row, column] = USUAL_DETOUR * np.hypot(*to_plane(latitude, longitude, origins[row]))
         return np.maximum(legs, 0), snapped
 
     def _get(self, query: str) -> dict[str, Any]:

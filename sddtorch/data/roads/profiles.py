@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from sddtorch.geo import KM_PER_MILE
+
 Tags = Mapping[str, str]
 
 CLOSED = 0.0
 WALKING = 5.0  # km/h, with a bicycle in hand
 CYCLING = 15.0
 OF_LIMIT = 0.8  # the share of a speed limit that a car averages
-KM_PER_MILE = 1.609344
 
 # km/h where no limit is mapped. These and the share above are the speeds of OSRM's car profile.
 _CAR = {

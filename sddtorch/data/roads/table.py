@@ -11,12 +11,13 @@ from scipy.spatial.distance import cdist
 from sddtorch.checks import InputError
 from sddtorch.data.roads.lookup import build_roads
 from sddtorch.data.roads.region import REACH, SWAPPED, Region, spell
+from sddtorch.geo import KM_PER_MILE
 from sddtorch.scenario import Roads
+from sddtorch.scenario.travel import USUAL_DETOUR
 
 MAX_PLACES = 3_000
 MAX_BYTES = 10**9
 EXACT_PLACES = 1_500  # Up to this many keep every entry, in 9 MB.
-DETOUR = 1.3  # km of road for each km of straight line, where a table has none: usual in cities
 FARTHEST_REACH = 1.0  # A table of postcodes stands for the doors around each, but not beyond this many km.
 
 _ENDS = {"from": "from|origin|orig|source|src|start", "to": "to|destination|dest|dst|target|end"}
@@ -26,7 +27,7 @@ _SECONDS = {f"{_TIME}(?:minutes|mins?)": 60.0, f"{_TIME}(?:seconds|secs?|s)": 1.
 _KM = {
     "(?:distance|dist|length)?(?:km|kilometres|kilometers)": 1.0,
     "(?:distance|dist|length)?(?:metres|meters|m)": 0.001,
-    "(?:distance|dist|length)?(?:miles|mi)": 1.609344,
+    "(?:distance|dist|length)?(?:miles|mi)": KM_PER_MILE,
 }
 
 
@@ -47,7 +48,9 @@ def roads_from_table(path: Path, region: Region) -> tuple[Roads, list[str]]:
     if repeats := int((np.bincount(pair) > 1).sum()):
         notes.append(f"The table of roads lists {repeats:,} legs more than once. Each has its mean.")
     if km is None:
-        notes.append(f"The table of roads has no km, so they are taken as {DETOUR:g} × the straight line.")
+        notes.append(
+            f"The table of roads has no km, so they are taken as {USUAL_DETOUR:g} × the straight line."
+        )
     matrices = [None if each is None else _matrix(pair, each, len(coordinates)) for each in (seconds, km)]
     assert matrices[0] is not None
     return roads_from_matrix(path, coordinates, matrices[0], matrices[1], region), notes
@@ -66,7 +69,7 @@ def roads_from_matrix(
 ) -> Roads:
     """From [places, 2] coordinates as the user writes them, and [places, places] entries, NaN at holes."""
     places = region.on_plane(coordinates)
-    legs = np.array([seconds, DETOUR * cdist(places, places) if km is None else km], np.float32)
+    legs = np.array([seconds, USUAL_DETOUR * cdist(places, places) if km is None else km], np.float32)
     for part, what in zip(legs, ("time", "distance"), strict=True):
         np.fill_diagonal(part, 0)
         for bad, fault, remedy in (

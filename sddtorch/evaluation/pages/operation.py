@@ -9,6 +9,7 @@ from sddtorch.report import labels, text
 from sddtorch.report.axes import from_zero, time_axis
 from sddtorch.report.page import BLUE, INK, Page
 from sddtorch.scenario.ceiling import paid_cost
+from sddtorch.scenario.roster import vehicle_shifts
 
 _MAX_COLUMNS = 5  # policies side by side
 
@@ -107,7 +108,7 @@ def _cells(findings: Findings, name: str, which: slice) -> list[str]:
 def _add_picture(page: Page, findings: Findings, used: Usage) -> None:
     scenario = findings.scenario
     edges = periods(scenario)
-    spans = np.array([(shift.start, shift.end) for shift in scenario.shifts for _ in range(shift.count)])
+    spans = np.array([(shift.start, shift.end) for shift in vehicle_shifts(scenario)])
     caption = f"Means under {findings.name}. The gap between the two is vehicles that stand between tours."
     with page.figure("Vehicles on duty and at work over the day", caption, (9, 2.6)) as figure:
         axes = figure.subplots()

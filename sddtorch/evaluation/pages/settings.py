@@ -8,6 +8,7 @@ from sddtorch.policies import Policy
 from sddtorch.report import labels, text
 from sddtorch.report.page import Page
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.clock import clock
 from sddtorch.scenario.customers.model import Customers
 from sddtorch.settings.policy import PriceRules
 
@@ -51,7 +52,7 @@ def scenario_rows(scenario: Scenario, vehicles: str = "") -> list[list[str]]:
     start, last, end = (scenario.shift_start + t for t in (0, scenario.last_order, scenario.shift_end))
     shift = f"{scenario.shift_end:g} minutes, with orders until minute {scenario.last_order:g}"
     if labels.has_clock(scenario):
-        shift = f"{labels.clock(start)} to {labels.clock(end)}, with orders until {labels.clock(last)}"
+        shift = f"{clock(start)} to {clock(end)}, with orders until {clock(last)}"
     places = f"{area.kind}, spread {area.spread:g} km"
     if area.places is not None:
         places = f"drawn from {text.count(len(area.places.rows), 'known place')}"

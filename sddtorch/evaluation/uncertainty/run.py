@@ -17,7 +17,6 @@ from sddtorch.evaluation.limits import (
     checked_counts,
     checked_kinds_and_limits,
     checked_ranges,
-    checked_training,
 )
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.routed import routes_alike
@@ -32,7 +31,8 @@ from sddtorch.evaluation.uncertainty.worlds import Varied, Worlds, gains_over
 from sddtorch.policies import Policy
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
-from sddtorch.settings.training import Training
+from sddtorch.scenario.operation import check_scenario
+from sddtorch.settings.training import Training, checked_training
 from sddtorch.world.days import logged_days
 
 WORLDS = 256  # a power of 2, and several times the terms of the surface
@@ -76,8 +76,7 @@ def assess_uncertainty(
         raise InputError(f"policy must be a Policy from train or load, not {policy!r}.")
     found = contenders.given(policy)
     scenario = policy.scenario if scenario is None else scenario
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a Scenario, not {scenario!r}.")
+    check_scenario(scenario)
     if days is None:
         days = WORLDS * int(np.clip(round(_REQUESTS / WORLDS / max(scenario.orders, 1)), 1, 4))
     days, seed, threads = checked_counts(days, seed, threads)

@@ -24,7 +24,8 @@ from sddtorch.routing.fleet import Requests
 from sddtorch.scenario import MAX_ORDERS, Scenario
 from sddtorch.scenario.customers.kinds import equivalent_logit
 from sddtorch.scenario.customers.model import ChoiceModel
-from sddtorch.world.days import Days, Stream, draw_days
+from sddtorch.training.scoring import control_weight
+from sddtorch.world.days import Days, Stream, draw_days, joined
 from sddtorch.world.tastes import present_offers
 
 _CUSTOMERS = 4000  # for a take-up to within about 0.1 %, as the same ones serve for every world
@@ -87,13 +88,13 @@ class Worlds:
         return Varied(world, days, distance)
 
     def profits(self, policies: Sequence[Policy], worlds: Sequence[Varied]) -> np.ndarray:
-        """[policies, 2, days] the profit on the days of each world, and the luck of customers' choices."""
+        """[policies, 2, days] the profit on the days of each world, and the noise of customers' choices."""
         parts = []
         for world, numbers, _ in worlds:
             drawn = draw_days(world, self._seed, Stream.TEST, numbers)
             scale = self.scenario.price_sensitivity / world.price_sensitivity
             parts.append(drawn._replace(taste=drawn.taste * scale))
-        days = _joined(parts)
+        days = joined(parts)
         return np.array([_play(policy, self.scenario, days, worlds) for policy in policies])
 
     def _take_up(self, model: ChoiceModel) -> float:
@@ -135,7 +136,7 @@ class _Mixed(World):
 
 @torch.inference_mode()
 def _play(policy: Policy, scenario: Scenario, days: Days, worlds: Sequence[Varied]) -> np.ndarray:
-    """[2, days] profit and luck. Luck is what each choice earned by the policy's own costs, less what the
+    """[2, days] profit and choice noise: what each choice earned by the policy's own costs, less what the
     offer could be expected to earn."""
     planner = Planner(facing(policy, scenario))
     world = _Mixed(scenario, days, planner, worlds)
@@ -150,20 +151,14 @@ def _play(policy: Policy, scenario: Scenario, days: Days, worlds: Sequence[Varie
     walk_away, distance = np.array([(w.scenario.walk_away, w.distance) for w in worlds for _ in w.days]).T
     more_goods = goods_gained(days.margin, 1.0) * (walk_away - scenario.walk_away)[days.day]
     earnings = np.nan_to_num(earnings + more_goods[:, None])
-    luck = record.of_choice(earnings) * record.accepted - (world.shares() * earnings).sum(1)
+    noise = record.of_choice(earnings) * record.accepted - (world.shares() * earnings).sum(1)
     totals = dict(zip(METRICS, record.totals().T, strict=True))
     more_km = scenario.cost_per_km * totals["km"] * (distance - 1)
     profit = totals["profit"] - more_km + record.by_day(more_goods * record.accepted)
-    return np.array([profit, record.by_day(luck)])
+    return np.array([profit, record.by_day(noise)])
 
 
 def gains_over(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """[days] from two of `Worlds.profits`. Luck has a mean of 0, and serves as a control variate."""
-    gain, luck = ours - theirs
-    weight = np.clip(np.cov(gain, luck, bias=True)[0, 1] / luck.var(), 0, 1) if luck.var() > 0 else 0.0
-    return gain - weight * luck
-
-
-def _joined(parts: Sequence[Days]) -> Days:
-    first = np.concatenate([[0], *(part.counts for part in parts)]).cumsum()
-    return Days(first, *(np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[1:]))
+    """[days] from two of `Worlds.profits`. The noise has a mean of 0, and serves as a control variate."""
+    gain, noise = ours - theirs
+    return gain - control_weight(gain, noise) * noise

@@ -4,17 +4,16 @@ Every model is stated as log-odds against buying nothing. A simulated customer t
 highest log-odds plus Gumbel noise. That gives any model's shares exactly, so one draw of noise serves all.
 """
 
-import inspect
 import pkgutil
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from annotated_types import Interval
 
-from sddtorch.checks import InputError, check_fields, numbers, one_of, settle, whole
+from sddtorch.checks import Fraction, InputError, check_fields, from_fields, listed, numbers, settle, whole
 
 MAX_SEGMENTS = 64
 _SUBCLASSES: dict[str, type["Customers"]] = {}  # by `model`, so that one made in a function is found too
@@ -35,7 +34,7 @@ class Nest:
 
     def __post_init__(self) -> None:
         check_fields(self, "env.customers.nests: ")
-        settle(self, options=_places("env.customers.nests", self.options))
+        settle(self, options=_option_numbers("env.customers.nests", self.options))
         if len(self.options) < 2:
             raise InputError(
                 f"The nest {list(self.options)} has under two options, so it changes nothing. "
@@ -54,7 +53,7 @@ class Segment:
         options: The places on the menu that it can use, from 0; empty for all.
     """
 
-    share: Annotated[float, Interval(gt=0, le=1)]
+    share: Fraction
     sensitivity: Annotated[float, Interval(ge=0.01, le=100)] = 1.0
     utilities: tuple[float, ...] = ()
     options: tuple[int, ...] = ()
@@ -64,7 +63,7 @@ class Segment:
         settle(
             self,
             utilities=numbers("the utilities of env.customers.segments", self.utilities, -100, 100),
-            options=_places("env.customers.segments", self.options),
+            options=_option_numbers("env.customers.segments", self.options),
         )
 
 
@@ -257,28 +256,17 @@ def own_class(name: str, trust: bool = False) -> type[Customers]:
 def _from_fields(given: Mapping[str, Any]) -> Customers:
     values = dict(given)
     name = values.pop("model", None)
-    return _part(own_class(str(name)) if name else Customers, "env.customers", values, "{loss_aversion:2}")
+    kind = own_class(str(name)) if name else Customers
+    return from_fields(kind, "env.customers", values, "Give each as +env.customers.FIELD=VALUE.")
 
 
 def _parts(kind: type, name: str, values: Any, example: str) -> tuple[Any, ...]:
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list such as {example}, not {values!r}.")
-    return tuple(each if isinstance(each, kind) else _part(kind, name, each, example) for each in values)
+    parts = listed(name, values, f"such as {example}")
+    return tuple(from_fields(kind, name, each, f"Write it like {example}.") for each in parts)
 
 
-def _part(kind: type, name: str, values: Any, example: str) -> Any:
-    for key in values if isinstance(values, Mapping) else ():
-        one_of(f"A key of {name}", key, [each.name for each in fields(kind) if each.init])
-    try:
-        inspect.signature(kind).bind(**values)
-    except TypeError:
-        raise InputError(f"{name} must be like {example}, not {values!r}.") from None
-    return kind(**values)
-
-
-def _places(name: str, options: Any) -> tuple[int, ...]:
-    if isinstance(options, str | Mapping) or not isinstance(options, Iterable):
-        raise InputError(f"The options of {name} must be a list such as [0,1], not {options!r}.")
+def _option_numbers(name: str, options: Any) -> tuple[int, ...]:
+    options = listed(f"The options of {name}", options, "such as [0,1]")
     return tuple(sorted({whole(f"Each option of {name}", option) for option in options}))
 
 

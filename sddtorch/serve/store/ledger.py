@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.roster import vehicle_shifts
 from sddtorch.serve.state import Message, Point, State, Vehicle
 from sddtorch.serve.store.dated import map_times
 from sddtorch.serve.store.days import Day, within_limits
@@ -40,7 +41,7 @@ def usual_fleet(scenario: Scenario, fleet: list[Duty] | None) -> list[Duty]:
         return fleet
     if scenario.roster is None:
         return [Duty(f"van-{number + 1}") for number in range(scenario.vehicles)]
-    shifts = [shift for shift in scenario.shifts for _ in range(shift.count)]
+    shifts = vehicle_shifts(scenario)
     return [
         Duty(f"van-{number}", s.start, s.end, s.capacity, Point(*s.base) if s.base else None)
         for number, s in enumerate(shifts, 1)

@@ -144,7 +144,7 @@ def test_anchors_and_offsets_follow_a_grid_beyond_the_customers(find, legs):
     seconds, km = legs(found, *ends)
     assert np.quantile(np.abs(km - blocks), 0.9) < 0.08
     assert np.quantile(np.abs(seconds - blocks * RESIDENTIAL - RIGHT_ANGLE), 0.9) < 12
-    assert found.pace == pytest.approx(RESIDENTIAL / 60, rel=0.1)
+    assert found.roads.pace == pytest.approx(RESIDENTIAL / 60, rel=0.1)
     sites = found.roads.sites
     anchor = found.roads.anchor
     pairs = np.flatnonzero(anchor[:-1] == anchor[1:])

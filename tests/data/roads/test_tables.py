@@ -85,7 +85,7 @@ def test_every_leg_of_a_table_is_kept(tmp_path, legs, write):
     seconds, km = legs(found, np.repeat(PLACES, 3, axis=0), np.tile(PLACES, (3, 1)))
     assert seconds == pytest.approx(60 * MINUTES.ravel())
     assert km == pytest.approx([0, 2, 3, 2, 0, 4, 3, 4, 0])
-    assert found.pace == pytest.approx(34.5 / 18)
+    assert found.roads.pace == pytest.approx(34.5 / 18)
     assert found.off_map.tolist() == [False, False, True]
 
 
@@ -142,7 +142,7 @@ def test_an_instance_gives_its_day_and_its_table(tmp_path, legs):
     places = (instance.coordinates - 100) * instance.unit
     found = find_roads(path, "car", (100 * instance.unit,) * 2, places[1:], instance.unit)
     assert legs(found, places, np.roll(places, -1, axis=0))[0] == pytest.approx([600, 300, 840])
-    assert found.pace == pytest.approx(2.25, rel=0.01)
+    assert found.roads.pace == pytest.approx(2.25, rel=0.01)
 
 
 def test_an_instance_is_calibrated_without_a_log_and_settings_go_before_it(tmp_path):
