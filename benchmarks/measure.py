@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import sddtorch
-from sddtorch.engine.batches import run_days, split
+from sddtorch.engine.batches import batched, run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.policies import with_settings
 from sddtorch.world.days import Stream, draw_days
@@ -55,7 +55,7 @@ def one_core(checkpoint: str, days: int) -> list[dict[str, Any]]:
 
     _load_code(policy)
     plays, runs = [], {solver: [] for solver in SOLVERS}
-    for numbers in split(SCENARIO, range(days), math.ceil(days / TURNS)):
+    for numbers in batched(SCENARIO, range(days), math.ceil(days / TURNS)):
         plays.append(timed(partial(baseline, numbers)))
         for solver in SOLVERS:
             runs[solver].append(timed(partial(engine, with_settings(policy, pricing=solver), range(days))))

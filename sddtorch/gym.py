@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from sddtorch.checks import InputError, one_of, require_extra, whole
-from sddtorch.engine.batches import split
+from sddtorch.engine.batches import batched
 from sddtorch.engine.episodes import Episodes
 from sddtorch.policies import Policy, build_policy, facing
 from sddtorch.routing.features import FEATURE_SETS
@@ -154,7 +154,7 @@ def evaluate_agent(
     one_of("features", features, FEATURE_SETS)
     whole("seed", seed)
     profit = []
-    for numbers in split(scenario, range(whole("days", days, 1, MAX_DAYS))):
+    for numbers in batched(scenario, range(whole("days", days, 1, MAX_DAYS))):
         episodes = Episodes(scenario, policy, len(numbers), features)
         batch = draw_days(scenario, seed, Stream.TEST, numbers)
         for slot in range(len(numbers)):

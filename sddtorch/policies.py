@@ -239,7 +239,7 @@ class OptBasis(Policy):
         return self.optimise(options, floor=self.list_prices(options))
 
 
-class Tabled(Opt):
+class TariffPolicy(Opt):
     """A tariff's prices, where they pay. Until training has fitted one, it prices as `joint` does."""
 
     def prices(self, options: Options) -> Tensor:
@@ -267,7 +267,7 @@ _POLICIES = {
     "opt": Opt,
     "opt_basis": OptBasis,
     "joint": Opt,
-    "tariff": Tabled,
+    "tariff": TariffPolicy,
     "present": Present,
 }
 

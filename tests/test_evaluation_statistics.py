@@ -22,7 +22,7 @@ samples = st.lists(st.integers(-100, 100), min_size=2, max_size=30).map(lambda x
 def test_independent_days_give_students_interval(values):
     estimate = daily_mean(values)
     assert estimate.se == pytest.approx(stats.sem(values))
-    assert estimate.margin == pytest.approx(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
+    assert estimate.half_width == pytest.approx(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
 
 
 @given(samples, st.integers(1, 5))

@@ -10,7 +10,7 @@ from pyvrp import Activity, ActivityType
 from pyvrp.stop import MaxIterations
 
 from sddtorch import Policy, PolicySettings, Scenario, train
-from sddtorch.engine.batches import play_days, split
+from sddtorch.engine.batches import batched, play_days
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import with_settings
@@ -48,7 +48,7 @@ def tune(scenario: Scenario) -> tuple[Policy, float]:
 
 def profits(policy: Policy, margin: float, stream: Stream, days: int) -> np.ndarray:
     play = functools.partial(_play, policy, margin)
-    batches = split(policy.scenario, range(days), 20)
+    batches = batched(policy.scenario, range(days), 20)
     return np.concatenate(list(play_days(play, policy, policy.scenario, 0, stream, batches)))
 
 

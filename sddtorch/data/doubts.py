@@ -12,7 +12,7 @@ from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Log, override
 from sddtorch.data.reading.orders import Orders
 from sddtorch.data.reading.places import LEAST_RADIUS
-from sddtorch.data.reading.stores import STRAYS
+from sddtorch.data.reading.stores import MOST_OUTLIERS
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import DAY, Scenario
 
@@ -53,7 +53,7 @@ def check_origins(orders: Orders, given: bool, findings: Findings) -> Orders:
     away = np.hypot(*(orders.origins - middle).T)
     faults = {"no sound pick-up place": np.isnan(away), "a pick-up place in another city": away > reach}
     for fault, rows in faults.items():
-        if rows.mean() > STRAYS:
+        if rows.mean() > MOST_OUTLIERS:
             line = log.lines[orders.rows[rows].min()]
             text = f"{rows.sum():,} of {len(rows):,} orders have {fault} in {names}, as on line {line}."
             if given:

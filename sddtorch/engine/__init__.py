@@ -1,3 +1,3 @@
-"""The loop that every door shares: the planner, the simulated world, its record, and batches. Private."""
+"""The loop of every run: the planner, the simulated world, its record, and batches. Private."""
 
 __all__: list[str] = []

@@ -21,7 +21,7 @@ _SECONDS_A_STEP = 7e-4  # whatever the size of the batch
 _SECONDS_A_REQUEST = {"myopic": 3e-6, "value": 4e-5}
 
 
-def split(scenario: Scenario, numbers: range, most: int = 1000) -> list[range]:
+def batched(scenario: Scenario, numbers: range, most: int = 1000) -> list[range]:
     """Batches whose size depends on the scenario alone, so that no result depends on the number of cores."""
     size = int(
         max(1, min(most, _MOST_REQUESTS // max(scenario.orders, 1), _MOST_VEHICLES // scenario.vehicles))
@@ -29,14 +29,14 @@ def split(scenario: Scenario, numbers: range, most: int = 1000) -> list[range]:
     return [numbers[start : start + size] for start in range(0, len(numbers), size)]
 
 
-def split_for(policy: Policy, scenario: Scenario, numbers: range) -> list[range]:
+def batches_for(policy: Policy, scenario: Scenario, numbers: range) -> list[range]:
     """An even number of like batches, unless the overhead of a second batch would add over an eighth."""
     overhead = _SECONDS_A_STEP / _seconds_a_request(policy, scenario)  # of a batch, in days
     if len(numbers) < 8 * overhead:
-        return split(scenario, numbers)
+        return batched(scenario, numbers)
     most = min(max(_SHARED_REQUESTS / max(scenario.orders, 1), 4 * overhead), 16 * overhead, 1000)
     batches = 2 * math.ceil(len(numbers) / (2 * most))
-    return split(scenario, numbers, math.ceil(len(numbers) / batches))
+    return batched(scenario, numbers, math.ceil(len(numbers) / batches))
 
 
 def _seconds_a_request(policy: Policy, scenario: Scenario) -> float:
@@ -95,4 +95,4 @@ def run_days(
     def play(days: Days) -> Summary:
         return summarise(simulate(policy, scenario, days, light=light))
 
-    return play_days(play, policy, scenario, seed, stream, split_for(policy, scenario, numbers), threads)
+    return play_days(play, policy, scenario, seed, stream, batches_for(policy, scenario, numbers), threads)

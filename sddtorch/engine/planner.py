@@ -22,7 +22,7 @@ from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
-from sddtorch.scenario.legs import crow_flies
+from sddtorch.scenario.legs import straight_km
 from sddtorch.value.base import Plans, changes_in_value
 from sddtorch.value.compiled import compiled_changes, layers_of
 
@@ -102,7 +102,7 @@ class Planner:
         promised, opportunity_cost, harm, running_cost = map(from_numpy, table)
         options = Options(
             time,
-            from_numpy(crow_flies(requests.place - requests.origin)),
+            from_numpy(straight_km(requests.place - requests.origin)),
             from_numpy(chosen >= 0),
             promised,
             opportunity_cost,

@@ -97,9 +97,8 @@ def _collect(future: Future[Result], job: Callable[[], Result]) -> Result:
     error = future.exception()
     if error is None:
         return future.result()
-    result = _run_here(
-        job
-    )  # A fault of the job itself is raised here, and is not counted against the worker.
+    # A fault of the job itself is raised here, and is not counted against the worker.
+    result = _run_here(job)
     _POOL.report(error)
     return result
 
@@ -129,9 +128,8 @@ class _Pool:
         return wanted
 
     def load(self) -> None:
-        if hasattr(
-            signal, "pthread_sigmask"
-        ):  # A new process inherits the mask, and ignores Ctrl-C as it loads.
+        # A new process inherits the mask, and ignores Ctrl-C as it loads.
+        if hasattr(signal, "pthread_sigmask"):
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         with suppress(Exception):  # The first job fails in the same way, and is reported.
             self._submit(int).result()

@@ -102,7 +102,7 @@ def _split(findings: Findings, other: str) -> str:
 
 
 def how_sure(findings: Findings) -> str:
-    """The luck of the test days, and a pointer to what that leaves out."""
+    """The noise of the test days, and a pointer to what that leaves out."""
     other = headline.reference(findings) or rival(findings)
     estimate = findings.gain(other) if other else findings.estimate(findings.name)
     interval = text.interval(estimate, findings.digits)

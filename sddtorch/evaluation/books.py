@@ -218,7 +218,7 @@ def compare_books(scenario: Scenario, *, seed: int = 0) -> Comparison | None:
         list(run_days(present_policy(scenario), scenario, seed, Stream.TEST, range(days), _sums)), 0
     )
     requests, accepted, minutes, late, fees, *by_hour = sums.tolist()
-    a_day = 1 / days if cycle else scenario.orders / max(requests, 1)  # Drawn days' luck in demand cancels.
+    a_day = 1 / days if cycle else scenario.orders / max(requests, 1)  # This cancels the noise in demand.
     model = Books(
         days=days,
         held_out=bool(cycle),

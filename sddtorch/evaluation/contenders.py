@@ -57,7 +57,7 @@ def given(policies: Policies) -> dict[str, Contender]:
         raise InputError(f"At most {MAX_POLICIES} policies can be compared at once, not {len(entries)}.")
     found: dict[str, Contender] = {}
     for wanted, policy in entries:
-        name = _free(wanted or policy.settings.label, found)
+        name = _unused_name(wanted or policy.settings.label, found)
         if missing := " and ".join(f"policy.{setting}" for setting in unset(policy)):
             raise InputError(
                 f"{name} has no value yet for {missing}: its run ended before the search. "
@@ -78,7 +78,7 @@ def add_without_rules(found: dict[str, Contender]) -> None:
         and learned(subject).tariff is None
         and not isinstance(subject, Present)
     ):
-        found[_free(f"{name} (no rules)", found)] = Contender(
+        found[_unused_name(f"{name} (no rules)", found)] = Contender(
             with_settings(subject, rules=PriceRules()), "no_rules"
         )
 
@@ -116,7 +116,7 @@ def add_baselines(
             each.role in ("subject", "given") and _same(each.policy, baseline) for each in found.values()
         ):
             name = "present prices" if role == "present" else f"{role} (tuned)" if role in found else role
-            found[_free(name, found)] = Contender(baseline, role)
+            found[_unused_name(name, found)] = Contender(baseline, role)
 
 
 def _brief(training: Training) -> Training:
@@ -139,7 +139,9 @@ def add_split(found: dict[str, Contender], training: Training, progress: bool) -
     """Add a tariff's twin with prices set for each request, and the baselines on the subject's routing."""
     subject = next(iter(found.values())).policy
     if learned(subject).tariff is not None:
-        found[_free("dynamic prices", found)] = Contender(with_learned(subject, tariff=None), "dynamic")
+        found[_unused_name("dynamic prices", found)] = Contender(
+            with_learned(subject, tariff=None), "dynamic"
+        )
     add_routed(found, training, progress)
 
 
@@ -153,7 +155,7 @@ def add_routed(found: dict[str, Contender], training: Training, progress: bool) 
             effort = _brief(training) if is_minor else training
             routed = on_routing_of(subject, baseline, effort, role != "present", progress, not is_minor)
             label = f"{name.removesuffix(' (tuned)')} (same routing)"
-            found[_free(label, found)] = Contender(routed, ROUTED[role])
+            found[_unused_name(label, found)] = Contender(routed, ROUTED[role])
 
 
 def days_for(contender: Contender, scenario: Scenario, days: int) -> int:
@@ -173,6 +175,6 @@ def _same(policy: Policy, baseline: Policy) -> bool:
     return settings == baseline.settings and facing(policy, baseline.scenario).scenario == baseline.scenario
 
 
-def _free(name: str, taken: Collection[str]) -> str:
+def _unused_name(name: str, taken: Collection[str]) -> str:
     names = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
     return next(each for each in names if each not in taken)

@@ -13,14 +13,14 @@ class Estimate(NamedTuple):
     units: int  # independent days, or groups of days
 
     @property
-    def margin(self) -> float:
+    def half_width(self) -> float:
         """Half the width of the 95 % interval, by Student's t."""
         return float(stdtrit(self.units - 1, 0.975)) * self.se
 
     @property
     def clear(self) -> bool:
         """Whether the 95 % interval leaves out 0."""
-        return abs(self.mean) > self.margin
+        return abs(self.mean) > self.half_width
 
     def plain(self) -> dict[str, float | None]:
         """For JSON, which has no NaN."""

@@ -17,7 +17,7 @@ class Uncertain(Protocol):
     @property
     def se(self) -> float: ...
     @property
-    def margin(self) -> float: ...
+    def half_width(self) -> float: ...
 
 
 def decimals(scale: float) -> int:
@@ -43,7 +43,7 @@ def with_error(estimate: Uncertain, digits: int = 2, sign: str = "") -> str:
 def interval(estimate: Uncertain, digits: int = 2) -> str:
     if math.isnan(estimate.se):
         return UNKNOWN
-    return " to ".join(amount(estimate.mean + side * estimate.margin, digits, "+") for side in (-1, 1))
+    return " to ".join(amount(estimate.mean + side * estimate.half_width, digits, "+") for side in (-1, 1))
 
 
 def count(number: int, noun: str) -> str:

@@ -83,7 +83,7 @@ def _too_late(
     loads: float,
     needed_back: float,
 ) -> float:
-    """By how many minutes the tour `route[:end]`, if it `loads` then, would cut into its safety margin."""
+    """By how many minutes the tour `route[:end]`, if it `loads` then, would cut into its safety slack."""
     clock = load(belief, known(loads, quadrant(route[0].origin_x, route[0].origin_y)))
     worst = -np.inf
     for stop in route[:end]:

@@ -8,10 +8,7 @@ import numpy as np
 from sddtorch.jit import inlined, merged
 from sddtorch.routing.belief import Belief, is_general, is_roaming, pace_at
 from sddtorch.routing.deadhead import first_movable
-from sddtorch.routing.fleet import (
-    Fleet,
-    tour_end,
-)
+from sddtorch.routing.fleet import Fleet, tour_end
 from sddtorch.routing.ranking import (
     REVERSE,
     REVERSE_LABEL,

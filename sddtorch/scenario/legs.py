@@ -53,7 +53,7 @@ def sites_of(roads: Roads | None, places: np.ndarray) -> np.ndarray:
     return np.zeros(len(places), np.int64) if roads is None else roads.snap(places)[0]
 
 
-def crow_flies(places: np.ndarray) -> np.ndarray:
+def straight_km(places: np.ndarray) -> np.ndarray:
     """[places] straight kilometres from (0, 0). Prices and reports go by those of a place less its origin."""
     return np.sqrt(places[:, 0] ** 2 + places[:, 1] ** 2)
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.scenario import Scenario
-from sddtorch.scenario.legs import crow_flies, sites_of
+from sddtorch.scenario.legs import sites_of, straight_km
 from sddtorch.serve.messages import EXPLANATIONS, Reason
 from sddtorch.serve.state import Location, Place
 from sddtorch.serve.units import to_km
 
 _SDS = 4.0  # One customer in 3,000 of a bell-shaped area lives farther out.
-_MARGIN = 3.0  # times the farthest customer: no new suburb lies beyond that, but a mistaken place does
+_RADIUS = 3.0  # times the farthest customer: no new suburb lies beyond that, but a mistaken place does
 _LEAST_KM = 1.0
 _REMEMBERED = 20_000  # places; some days of orders
 
@@ -29,13 +29,13 @@ def farthest_km(scenario: Scenario) -> float:
     """About how far from the depot the scenario's customers live at most."""
     area = scenario.area
     if area.places is not None:
-        farthest = float(crow_flies(area.places.rows[:, :2]).max())
+        farthest = float(straight_km(area.places.rows[:, :2]).max())
     elif area.kind == "uniform":
         farthest = math.sqrt(2) * area.spread
     else:
         farthest = math.sqrt(2) * area.offset * (area.kind == "cluster") + _SDS * area.spread
     if scenario.held_out is not None:
-        farthest = max(farthest, float(crow_flies(scenario.held_out.rows[:, 2:4]).max()))
+        farthest = max(farthest, float(straight_km(scenario.held_out.rows[:, 2:4]).max()))
     return max(farthest, _LEAST_KM)
 
 
@@ -43,7 +43,7 @@ class ServiceArea:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.farthest = farthest_km(scenario)
-        self.radius = _MARGIN * self.farthest
+        self.radius = _RADIUS * self.farthest
         self._sites: dict[complex, int] = {}
 
     def why_outside(self, place: Place) -> str | None:

@@ -15,13 +15,13 @@ from sddtorch.routing.clock import drive_to, on_time_probability, serve
 from sddtorch.routing.departure import departure
 from sddtorch.routing.fleet import Fleet, tour_end
 from sddtorch.routing.forecast import forecast_fleet, under_way
-from sddtorch.serve.packing import DAY
+from sddtorch.serve.packing import ONLY_DAY
 
 
 def forecast_orders(belief: Belief, fleet: Fleet) -> Fleet:
     """A copy of the fleet with a forecast for every stop. The chances are those that were promised."""
     fleet = _copy_of(fleet, np.arange(fleet.vehicles.shape[1]))
-    forecast_fleet(belief, fleet, DAY)
+    forecast_fleet(belief, fleet, ONLY_DAY)
     if belief.patience:
         on_time = fleet.stops["on_time"].copy()
         _forecast_with_holds(belief, fleet)
@@ -52,7 +52,7 @@ def _copy_of(fleet: Fleet, vehicles: np.ndarray) -> Fleet:
 
 def _forecast_with_holds(belief: Belief, fleet: Fleet) -> None:
     _holds_as_picking(belief, fleet)
-    forecast_fleet(belief._replace(picking=True), fleet, DAY)
+    forecast_fleet(belief._replace(picking=True), fleet, ONLY_DAY)
 
 
 @kernel

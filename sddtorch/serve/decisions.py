@@ -29,7 +29,7 @@ from sddtorch.serve.messages import (
     Reason,
     Unavailable,
 )
-from sddtorch.serve.origins import origin_of
+from sddtorch.serve.origins import order_origin
 from sddtorch.serve.situation import ROUNDING, Situation
 from sddtorch.serve.state import MAX_ORDERS, Order
 from sddtorch.serve.units import to_minutes
@@ -106,7 +106,7 @@ def book(dispatch: Dispatch, call: BookCall, least_factor: float) -> Booking:
     place = dispatch.area.find(order.place)
     order = dispatch.picked_from(order, call.time) if order.picked is None else order
     if len(dispatch.scenario.origins) > 1:
-        order = replace(order, origin=origin_of(dispatch.scenario, order.place, order.origin))
+        order = replace(order, origin=order_origin(dispatch.scenario, order.place, order.origin))
     refusal = _obstacle(situation, call, place, order)
     if not refusal:
         situation.reassign()

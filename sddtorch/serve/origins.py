@@ -20,7 +20,7 @@ def station_km(scenario: Scenario, places: Sequence[Place]) -> np.ndarray:
     return np.where(np.hypot(*(km - nearest).T)[:, None] < _SAME_PLACE, nearest, km)
 
 
-def origin_of(scenario: Scenario, place: Place, origin: Place | None) -> Place:
+def order_origin(scenario: Scenario, place: Place, origin: Place | None) -> Place:
     """The given origin, or the one nearest to a customer's place."""
     return origin or place_like(
         scenario, place, *nearest_origin(scenario, to_km(scenario, [place]))[0].tolist()
@@ -28,10 +28,10 @@ def origin_of(scenario: Scenario, place: Place, origin: Place | None) -> Place:
 
 
 def tour_origin(scenario: Scenario, tour: list[Order]) -> Place:
-    return origin_of(scenario, tour[0].place, tour[0].origin)
+    return order_origin(scenario, tour[0].place, tour[0].origin)
 
 
-def base_of(scenario: Scenario, vehicle: Vehicle) -> Place:
+def vehicle_base(scenario: Scenario, vehicle: Vehicle) -> Place:
     return vehicle.base or Point(*scenario.origins[0])
 
 
@@ -45,8 +45,8 @@ def destination(scenario: Scenario, vehicle: Vehicle) -> Place | None:
     tour = next(filter(None, vehicle.planned), None)
     if scenario.has_one_depot or not (tour or scenario.returns):
         return None
-    end = tour_origin(scenario, tour) if tour else base_of(scenario, vehicle)
-    return None if is_same(scenario, end, vehicle.at or base_of(scenario, vehicle)) else end
+    end = tour_origin(scenario, tour) if tour else vehicle_base(scenario, vehicle)
+    return None if is_same(scenario, end, vehicle.at or vehicle_base(scenario, vehicle)) else end
 
 
 def leg_start(scenario: Scenario, vehicle: Vehicle, trip: Trip) -> tuple[Place, float]:
@@ -58,7 +58,7 @@ def leg_start(scenario: Scenario, vehicle: Vehicle, trip: Trip) -> tuple[Place, 
         leaves += scenario.service if trip.last_stop else scenario.loading
     if trip.position:
         return trip.position.place, max(leaves, to_minutes(scenario, trip.position.time))
-    return trip.last_stop or vehicle.at or base_of(scenario, vehicle), leaves
+    return trip.last_stop or vehicle.at or vehicle_base(scenario, vehicle), leaves
 
 
 def with_ended_tours(scenario: Scenario, state: State) -> State:

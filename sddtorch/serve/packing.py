@@ -14,12 +14,12 @@ from sddtorch.jit import inlined, kernel
 from sddtorch.routing.fleet import VEHICLE, Fleet, Record
 from sddtorch.scenario import Scenario
 from sddtorch.serve.dispatch import Dispatch
-from sddtorch.serve.origins import base_of, leg_start, origin_of, station_km
+from sddtorch.serve.origins import leg_start, order_origin, station_km, vehicle_base
 from sddtorch.serve.state import Order, Point, Time, Vehicle
 from sddtorch.serve.units import to_km, to_minutes
 
 DEPOT = Point(0.0, 0.0)
-DAY = np.zeros(1, np.int64)  # the fleet's only one
+ONLY_DAY = np.zeros(1, np.int64)  # the days of a live fleet
 
 
 def pack(dispatch: Dispatch, vehicles: list[Vehicle], orders: list[Order], now: float) -> Fleet:
@@ -62,11 +62,11 @@ def _add_places(dispatch: Dispatch, fleet: Fleet, vehicles: list[Vehicle], order
     scenario = dispatch.scenario
     rows = fleet.vehicles[0]
     stops = fleet.stops[0]
-    bases = [base_of(scenario, each) for each in vehicles]
+    bases = [vehicle_base(scenario, each) for each in vehicles]
     free = [
         (each.trip and each.trip.to) or each.at or base for each, base in zip(vehicles, bases, strict=True)
     ]
-    origins = [origin_of(scenario, order.place, order.origin) for order in orders]
+    origins = [order_origin(scenario, order.place, order.origin) for order in orders]
     km = station_km(scenario, bases + free + origins)
     in_use = np.arange(stops.shape[1]) < rows["count"][:, None]
     for name, column in zip(("x", "y", "site"), (*km.T, dispatch.area.sites(km)), strict=True):

@@ -14,13 +14,13 @@ from sddtorch.serve import packing, silence
 from sddtorch.serve.area import Found
 from sddtorch.serve.dispatch import Dispatch, Needs, myopic
 from sddtorch.serve.messages import Deadhead, Plan, QuoteCall
-from sddtorch.serve.origins import destination, origin_of, station_km, with_ended_tours
-from sddtorch.serve.packing import DAY
+from sddtorch.serve.origins import destination, order_origin, station_km, with_ended_tours
+from sddtorch.serve.packing import ONLY_DAY
 from sddtorch.serve.state import MAX_STOPS, Order, State, Time, Vehicle, orders_of, versioned, with_vehicle
 from sddtorch.serve.units import EXACT, time_like, to_minutes
 
 ROUNDING = 1e-6
-_HOPELESS = 0.01  # an on-time probability
+_SURELY_LATE = 0.01  # an on-time probability
 _DELAYS = (15.0, 30.0, 60.0, 120.0)  # minutes
 
 
@@ -119,11 +119,11 @@ class Situation:
         scenario = self.scenario
         pickups = Pickups.at_depot(1, scenario.picking)
         if not scenario.has_one_depot:
-            km = station_km(scenario, [origin_of(scenario, asked.place, asked.origin)])
+            km = station_km(scenario, [order_origin(scenario, asked.place, asked.origin)])
             pickups = pickups._replace(origin=km, origin_site=self.dispatch.area.sites(km))
         number = np.array([len(self.orders)])
         requests = Requests.of(
-            scenario, DAY, number, np.array([self.now]), place.km, place.site, goods, pickups
+            scenario, ONLY_DAY, number, np.array([self.now]), place.km, place.site, goods, pickups
         )
         if asked.picked is not None:
             requests.picked[0] = to_minutes(scenario, asked.picked)
@@ -168,7 +168,7 @@ class Situation:
             return
         before = self.state
         self.fleet = self.fleet.with_room()
-        self._edited = bool(self.planner.replan(self.fleet, DAY, changed).gain[0])
+        self._edited = bool(self.planner.replan(self.fleet, ONLY_DAY, changed).gain[0])
         if self.fleet.vehicles["count"].max() > MAX_STOPS:
             self.reset(before)
 
@@ -215,7 +215,7 @@ class Situation:
             return False
         deadline = requests.deadline[0, option]
         for delay in _DELAYS:  # All places tie for an order that is sure to be late, so ask for a later time.
-            if proposal.reach[0, option] >= _HOPELESS:
+            if proposal.reach[0, option] >= _SURELY_LATE:
                 break
             requests.deadline[:] = max(deadline, self.now, 0.0) + delay
             proposal = planner.propose(self.fleet, requests)
@@ -232,7 +232,7 @@ class Situation:
 
     def _forecast(self, vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]:
         """The record of one of the vehicles, and those of its planned stops."""
-        forecast_fleet(self.planner.belief, self.fleet, DAY)
+        forecast_fleet(self.planner.belief, self.fleet, ONLY_DAY)
         v = [each.id for each in self.vehicles].index(vehicle.id)
         row = self.fleet.vehicles[0, v]
         return row, self.fleet.stops[0, v, row["fixed"] : row["count"]]
@@ -245,7 +245,7 @@ class Situation:
                 continue
             start, end = self.dispatch.shift(vehicle)
             ends_sooner = end < self._planned_end(vehicle) and self.overruns(vehicle)
-            starts_later = start > max(self.now, 0) and self.least_on_time(vehicle) < _HOPELESS
+            starts_later = start > max(self.now, 0) and self.least_on_time(vehicle) < _SURELY_LATE
             if ends_sooner or starts_later or self._is_overloaded(vehicle):
                 changed.append(vehicle)
         return changed

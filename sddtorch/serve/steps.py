@@ -16,7 +16,7 @@ from sddtorch.serve.messages import (
     SetOutCall,
     VehicleCall,
 )
-from sddtorch.serve.origins import base_of, destination, is_same, leg_start, tour_origin
+from sddtorch.serve.origins import destination, is_same, leg_start, tour_origin, vehicle_base
 from sddtorch.serve.situation import Situation, without
 from sddtorch.serve.state import MAX_STOPS, Order, Position, State, Time, Trip, Vehicle, with_vehicle
 from sddtorch.serve.units import place_like, to_km, to_minutes
@@ -33,7 +33,7 @@ def set_out(dispatch: Dispatch, call: SetOutCall) -> Plan:
         raise FieldError("place", message)
     planned = destination(scenario, vehicle)
     if not (vehicle.trip or vehicle.broken or scenario.has_one_depot) and (end := call.place or planned):
-        is_return = scenario.returns and is_same(scenario, end, base_of(scenario, vehicle))
+        is_return = scenario.returns and is_same(scenario, end, vehicle_base(scenario, vehicle))
         vehicle = replace(vehicle, trip=Trip(call.time, to=end), dispatched=not is_return, busy_until=None)
     return _plan(dispatch, call, vehicle)
 

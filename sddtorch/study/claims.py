@@ -26,9 +26,9 @@ class Claim(NamedTuple):
     comparisons: list[Comparison]
 
     def verdict(self, estimate: Estimate) -> str:
-        if estimate.mean - estimate.margin > self.threshold:
+        if estimate.mean - estimate.half_width > self.threshold:
             return "holds"
-        return "does not hold" if estimate.mean + estimate.margin < self.threshold else "undecided"
+        return "does not hold" if estimate.mean + estimate.half_width < self.threshold else "undecided"
 
 
 def claims(sample: Sample) -> list[Claim]:

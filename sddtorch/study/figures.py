@@ -69,9 +69,9 @@ def improvements(figure: Figure, new: Sample, old: Sample) -> None:
     for axes, (name, sign, title) in zip(panels, measures, strict=True):
         changes = [change(new.where(**each), old.where(**each), name, sign) for each in filters]
         ours, theirs = zip(*changes, strict=True)
-        means, margins = _bars(ours)
+        means, errors = _bars(ours)
         axes.axvline(0, color=GREY, linewidth=1)
-        axes.errorbar(means, rows, xerr=margins, linestyle="none", zorder=3, **_HERE)
+        axes.errorbar(means, rows, xerr=errors, linestyle="none", zorder=3, **_HERE)
         if np.isfinite(theirs).any():
             axes.plot(theirs, rows, **_PAPER)
         axes.set_title(title)
@@ -127,7 +127,7 @@ def penalty_sweep(figure: Figure, sample: Sample) -> None:
 
 
 def _bars(estimates: list[Estimate] | tuple[Estimate, ...]) -> tuple[list[float], list[float]]:
-    return [each.mean for each in estimates], [each.margin for each in estimates]
+    return [each.mean for each in estimates], [each.half_width for each in estimates]
 
 
 def _legend(figure: Figure, axes: Axes) -> None:

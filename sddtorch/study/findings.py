@@ -34,8 +34,8 @@ def overview(sample: Sample) -> Table:
 def evidence(claim: Claim) -> Table:
     rows = []
     for label, cells, ours, paper in claim.comparisons:
-        low = ours.mean - ours.margin
-        high = ours.mean + ours.margin
+        low = ours.mean - ours.half_width
+        high = ours.mean + ours.half_width
         interval = f"{low:+z.2f} to {high:+z.2f}" if math.isfinite(low) else "–"
         figures = [shown(ours.mean, "+z.2f"), interval, shown(paper, "+z.2f")]
         rows.append([label, str(cells), *figures, claim.verdict(ours)])

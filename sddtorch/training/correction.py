@@ -21,7 +21,11 @@ def correct(policy: Policy, daily: np.ndarray, trial: Trial) -> tuple[Policy, fl
     """The policy with the corrections that clearly beat its `daily` profits, and what they gain a day."""
     best = daily
     outward = [range(1, _MOST_STEPS + 1), range(-1, -_MOST_STEPS - 1, -1)]
-    curves = {"scale": (_scaled, outward), "no_value": (_unvalued, [range(1)]), "shift": (_shifted, outward)}
+    curves = {
+        "scale": (_scaled, outward),
+        "no_value": (_without_value, [range(1)]),
+        "shift": (_shifted, outward),
+    }
     if holds(policy) and policy.settings.patience is None:
         curves = {"patience": (_more_patient, outward)} | curves
     for name, (change, directions) in curves.items():
@@ -50,7 +54,7 @@ def _scaled(policy: Policy, steps: int) -> Policy:
     return with_learned(policy, correction=(shift, scale * 1.3**steps))
 
 
-def _unvalued(policy: Policy, steps: int) -> Policy:
+def _without_value(policy: Policy, steps: int) -> Policy:
     """A value can mistake a busy day's full plans for a good sign, and then it is worse than none."""
     return with_learned(policy, correction=(0.0, 0.0))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from sddtorch.engine.batches import play_days, split_for
+from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable, effort_of
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
@@ -34,7 +34,7 @@ class LeastSquares:
         policy = self.policy
         scenario = policy.scenario
         value = self._value
-        batches = split_for(policy, scenario, range(index * self.days, (index + 1) * self.days))
+        batches = batches_for(policy, scenario, range(index * self.days, (index + 1) * self.days))
         played = play_days(
             functools.partial(_play, policy), policy, scenario, learned(policy).seed, Stream.TRAIN, batches
         )

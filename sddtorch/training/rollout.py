@@ -1,7 +1,7 @@
 """Simulated days as a value learns from them: post-decision states, and the rewards between them.
 
 A request's reward is the expected margin of its offer, net of opportunity costs. If the customer books, the
-opportunity cost is added back, which cancels the fall in value. So the luck of the choice adds no noise.
+opportunity cost is added back, which cancels the fall in value. So the choice adds no noise.
 
 With credit by vehicle, each vehicle gets the part of that margin that would be lost if the best plans of
 other vehicles took the place of its own: a difference reward. It is free of the noise of the other vehicles'
@@ -24,7 +24,7 @@ from sddtorch.routing.selection import best_of_each
 from sddtorch.world.days import Days
 
 
-class Bids(NamedTuple):
+class OptionPlans(NamedTuple):
     """[requests, options] a plan for each option."""
 
     vehicle: np.ndarray  # -1 where there is none
@@ -40,8 +40,8 @@ class Observed(NamedTuple):
     record: Record
     kept: np.ndarray  # [requests] whether its state was kept
     features: np.ndarray  # [kept requests, vehicles, features] once the customer had chosen
-    best: Bids
-    rival: Bids  # the best of any other vehicle; only with credit by vehicle
+    best: OptionPlans
+    rival: OptionPlans  # the best of any other vehicle; only with credit by vehicle
     moved: np.ndarray  # [kept requests, columns] the rewards of the moves up to the next kept request
 
     @property
@@ -69,12 +69,12 @@ def observe(policy: Policy, days: Days, dtype: type, stride: int = 1, by_vehicle
     state = kept.cumsum() - 1  # [requests] the latest kept state
     features: np.ndarray = np.empty((kept.sum(), scenario.vehicles, len(policy.value.features)), dtype)
     moved = np.zeros((len(features), scenario.vehicles if by_vehicle else 1))
-    best, rival = np.zeros((2, len(kept), len(Bids._fields) * scenario.options))
+    best, rival = np.zeros((2, len(kept), len(OptionPlans._fields) * scenario.options))
 
     def watch(step: Step) -> None:
         proposal = step.proposal
         order = proposal.requests.order
-        table = _bid_table(proposal)
+        table = _plan_table(proposal)
         put_rows(best, order, table[proposal.chosen].reshape(len(order), -1))
         if by_vehicle:
             put_rows(rival, order, table[_best_of_others(proposal)].reshape(len(order), -1))
@@ -87,9 +87,9 @@ def observe(policy: Policy, days: Days, dtype: type, stride: int = 1, by_vehicle
             features[state[order[booked]], proposal.candidates["vehicle"][taken]] = proposal.changed[taken]
 
     record = simulate(policy, scenario, days, watch, light=True, by_vehicle=by_vehicle)
-    shape = (len(kept), scenario.options, len(Bids._fields))
-    bids = (Bids(*each.reshape(shape).transpose(2, 0, 1)) for each in (best, rival))
-    return Observed(record, kept, features, next(bids), next(bids), moved)
+    shape = (len(kept), scenario.options, len(OptionPlans._fields))
+    plans = (OptionPlans(*each.reshape(shape).transpose(2, 0, 1)) for each in (best, rival))
+    return Observed(record, kept, features, next(plans), next(plans), moved)
 
 
 def roll_out(policy: Policy, days: Days, stride: int, by_vehicle: bool) -> Rollout:
@@ -129,7 +129,7 @@ def vehicle_rewards(policy: Policy, seen: Observed) -> tuple[np.ndarray, np.ndar
         own = vehicle == vehicle[:, option, None]
         rows = np.flatnonzero((vehicle[:, option] >= 0) & ~own[:, :option].any(1))
         pairs = zip(rivals, seen.best, strict=True)
-        others = Bids(*(np.where(own[rows], rival[rows], best[rows]) for rival, best in pairs))
+        others = OptionPlans(*(np.where(own[rows], rival[rows], best[rows]) for rival, best in pairs))
         offered = record._replace(prices=_prices(policy, seen, rows, others))
         rewards[rows, option] = margin[rows] - _margins(offered, others, seen.goods[rows])
     booked = np.flatnonzero(record.accepted)
@@ -137,10 +137,10 @@ def vehicle_rewards(policy: Policy, seen: Observed) -> tuple[np.ndarray, np.ndar
     return vehicle, rewards
 
 
-def _bid_table(proposal: Proposal) -> np.ndarray:
-    """[candidates + 1, fields of `Bids`]. The last row stands for no plan."""
+def _plan_table(proposal: Proposal) -> np.ndarray:
+    """[candidates + 1, fields of `OptionPlans`]. The last row stands for no plan."""
     candidates = proposal.candidates
-    table = np.empty((len(candidates) + 1, len(Bids._fields)))
+    table = np.empty((len(candidates) + 1, len(OptionPlans._fields)))
     columns = (proposal.on_time, proposal.displaced, candidates["harm"], candidates["running_cost"])
     table[:-1].T[:] = (candidates["vehicle"], *columns)
     table[-1] = (-1, 1, 0, 0, 0)
@@ -158,11 +158,11 @@ def _best_of_others(proposal: Proposal) -> np.ndarray:
 
 
 @torch.no_grad()
-def _prices(policy: Policy, seen: Observed, rows: np.ndarray, bids: Bids) -> np.ndarray:
+def _prices(policy: Policy, seen: Observed, rows: np.ndarray, plans: OptionPlans) -> np.ndarray:
     """[rows, options] what the policy would have asked, had these been its plans."""
     days = seen.record.days
     available, on_time, opportunity_cost, harm, running_cost = (
-        torch.from_numpy(np.asfortranarray(each)) for each in (bids.vehicle >= 0, *bids[1:])
+        torch.from_numpy(np.asfortranarray(each)) for each in (plans.vehicle >= 0, *plans[1:])
     )
     time, distance, goods, basket = (
         torch.from_numpy(each[rows]) for each in (days.time, days.distance, seen.goods, days.basket)
@@ -172,8 +172,8 @@ def _prices(policy: Policy, seen: Observed, rows: np.ndarray, bids: Bids) -> np.
     return offer(with_settings(policy, pricing="exact"), options).numpy()
 
 
-def _margins(record: Record, bids: Bids, goods: np.ndarray) -> np.ndarray:
+def _margins(record: Record, plans: OptionPlans, goods: np.ndarray) -> np.ndarray:
     """[requests] the expected margin at the record's prices."""
-    displaced = bids.opportunity_cost + bids.harm
-    cost = option_cost(bids.on_time, record.scenario.penalty, displaced, bids.running_cost, goods[:, None])
-    return record.expectation(record.prices * bids.on_time - cost)
+    displaced = plans.opportunity_cost + plans.harm
+    cost = option_cost(plans.on_time, record.scenario.penalty, displaced, plans.running_cost, goods[:, None])
+    return record.expectation(record.prices * plans.on_time - cost)

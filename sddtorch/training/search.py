@@ -10,7 +10,7 @@ from sddtorch.scenario.origins import sample_distances
 
 # Start, first step and bounds of each coordinate.
 _LEVEL = (1.2, 0.2, 0.0, 50.0)
-_TILT = (0.35, 0.3, 0.0, 1.0)
+_DISTANCE_SHARE = (0.35, 0.3, 0.0, 1.0)
 _ADDITION = (0.5, 0.3, 0.0, 50.0)
 
 
@@ -40,7 +40,9 @@ def search(
         "alpha": scenario.best_price / float(np.mean(scenario.base_prices)),
         "gamma": scenario.best_price / max(float(distance) / scenario.area.max_distance, 1e-3),
     }
-    axes = [_LEVEL, _TILT] if len(names) == 2 else [_LEVEL if len(policy.searches) == 1 else _ADDITION]
+    axes = (
+        [_LEVEL, _DISTANCE_SHARE] if len(names) == 2 else [_LEVEL if len(policy.searches) == 1 else _ADDITION]
+    )
     start, step, low, high = np.array(axes).T
     if not unset(policy):
         parts = [getattr(policy.settings, name) / units[name] for name in names]

@@ -15,9 +15,7 @@ def restore_training(stored: Mapping[str, Any], version: int, like: Training) ->
     values = asdict(Training()) | dict(stored)
     if version == 1 and values["td_lambda"] in _VERSION_1_LAMBDAS and like.td_lambda is None:
         values["td_lambda"] = None
-    if version <= 2 and (values["learning_rate"], like.learning_rate) == (
-        _EARLIER_RATE,
-        Training.learning_rate,
-    ):
+    are_defaults = values["learning_rate"] == _EARLIER_RATE and like.learning_rate == Training.learning_rate
+    if version <= 2 and are_defaults:
         values["learning_rate"] = like.learning_rate
     return values

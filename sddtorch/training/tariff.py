@@ -11,7 +11,7 @@ import torch
 from scipy.optimize import isotonic_regression
 from torch import Tensor
 
-from sddtorch.engine.batches import play_days, split_for
+from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.policies import Policy, learned, shares, with_learned
@@ -28,14 +28,7 @@ _BANDS = (4, 4, 1)
 _BANDS_WITH_BASKETS = (3, 3, 2)
 _BANDS_DAYS = 50
 _LEVEL_STEP = 0.1  # of the ceiling's price
-_STRIDES = (
-    1,
-    -1,
-    3,
-    -3,
-    8,
-    -8,
-)  # in allowed prices. Long ones get past those that close an option.
+_STRIDES = (1, -1, 3, -3, 8, -8)  # in allowed prices. Long ones get past those that close an option.
 _MOST_SWEEPS = 30  # It settles in under ten.
 
 
@@ -54,7 +47,7 @@ def fit_tariff(policy: Policy, training: Training, advance: Callable[[], object]
     scenario = policy.scenario
     seed = learned(policy).seed
     bands = choose_bands(scenario, draw_days(scenario, seed, Stream.TRAIN, range(_BANDS_DAYS)))
-    batches = split_for(policy, scenario, range(affordable(training.search_days, scenario)))
+    batches = batches_for(policy, scenario, range(affordable(training.search_days, scenario)))
     parts = play_days(functools.partial(_watch, policy, bands), policy, scenario, seed, Stream.TRAIN, batches)
     table = best_table(policy, Sample(*map(torch.cat, zip(*parts, strict=True))), bands.cells)
     table = rising_with_distance(table, bands)

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from sddtorch.checks import InputError
-from sddtorch.engine.batches import play_days, split_for
+from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import effort_of
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
@@ -49,7 +49,7 @@ class TemporalDifference:
         self._optimiser = torch.optim.Adam(self._value.parameters(), fused=True)
         self._replay: deque[Rollout] = deque(maxlen=training.replay_rounds)
         # The weights that played each round of the replay: far smaller than it, and enough to rebuild it.
-        self._players: deque[tuple[int, dict[str, Tensor]]] = deque(maxlen=training.replay_rounds)
+        self._behaviour_weights: deque[tuple[int, dict[str, Tensor]]] = deque(maxlen=training.replay_rounds)
 
     def learn(self, index: int) -> tuple[np.ndarray, float]:
         """Play one round, and learn from it and the rounds before. Returns its days' totals, and the loss."""
@@ -79,8 +79,8 @@ class TemporalDifference:
 
     def _play(self, index: int) -> Rollout:
         policy = self.policy
-        batches = split_for(policy, policy.scenario, range(index * self.days, (index + 1) * self.days))
-        self._players.append((index, copy.deepcopy(dict(self._value.state_dict()))))
+        batches = batches_for(policy, policy.scenario, range(index * self.days, (index + 1) * self.days))
+        self._behaviour_weights.append((index, copy.deepcopy(dict(self._value.state_dict()))))
         play = functools.partial(roll_out, policy, stride=self._stride, by_vehicle=self._by_vehicle)
         seed = learned(policy).seed
         parts = play_days(play, policy, policy.scenario, seed, Stream.TRAIN, batches)
@@ -134,7 +134,7 @@ class TemporalDifference:
         return {
             "value": dict(self._value.state_dict()),
             "optimiser": self._optimiser.state_dict(),
-            "players": list(self._players),
+            "players": list(self._behaviour_weights),
         }
 
     def restore(self, state: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.area import draw_customers
 from sddtorch.scenario.goods import Goods, draw_goods
-from sddtorch.scenario.legs import crow_flies, sites_of
+from sddtorch.scenario.legs import sites_of, straight_km
 from sddtorch.scenario.origins import Pickups, draw_pickups
 from sddtorch.world.demand import draw_counts, draw_times
 from sddtorch.world.replay import Arrivals, around_sales, logged_orders
@@ -69,7 +69,7 @@ class Days(NamedTuple):
     @property
     def distance(self) -> np.ndarray:
         """[requests] straight kilometres from the origin: the distance that prices and reports go by."""
-        return crow_flies(self.place - self.origin)
+        return straight_km(self.place - self.origin)
 
     def on_roads(self, scenario: Scenario) -> "Days":
         """These days, with the sites of their places."""

@@ -33,7 +33,7 @@ def test_intervals_cover_the_truth_19_times_in_20(made_up):
         load = generator.gamma(2, 1, 200)
         new, old = (Sample({BASIS: made_up(load, generator.poisson(rate * load))}) for rate in (0.6, 1))
         ours, _ = change(new, old, "missed", -1)
-        covered += abs(ours.mean - 40) <= ours.margin
+        covered += abs(ours.mean - 40) <= ours.half_width
     assert 460 <= covered <= 490
 
 

@@ -10,8 +10,8 @@ from sddtorch.engine.simulation import simulate
 from sddtorch.policies import Fix
 from sddtorch.training.returns import Timeline
 from sddtorch.training.rollout import (
-    Bids,
     Observed,
+    OptionPlans,
     Rollout,
     fleet_rewards,
     observe,
@@ -50,7 +50,7 @@ def observed(choice, best, rival=None):
     record = Record.blank(SCENARIO, days)._replace(
         choice=np.array(choice), prices=np.full((len(choice), 1), 2.0)
     )
-    bids = (Bids(*np.array(each, float).T[..., None]) for each in (best, rival or best))
+    bids = (OptionPlans(*np.array(each, float).T[..., None]) for each in (best, rival or best))
     return Observed(record, None, None, *bids, None)
 
 

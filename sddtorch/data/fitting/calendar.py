@@ -16,11 +16,9 @@ COVERED = 0.98  # the share of orders within a proposed shift
 _FINISHING = 60  # minutes after the last order or slot, to deliver and come back
 MAX_HELD_OUT_DAYS = 28
 BUSY_DAY = 5  # from this many orders a day, a day with none was closed or lost rather than quiet
-STUB = (
-    0.15  # of a usual day's orders: a quiet weekday has more, and what an export or a trial leaves has less
-)
+PARTIAL_DAY = 0.15  # of a usual day's orders. A quiet weekday has more; a cut export or a trial has less.
 LEAST_USUAL_DAY = 40  # orders; below it, chance alone makes a day that small
-MOST_IN_STUBS = 0.15  # of all orders; if small days hold more, the large ones are the odd ones
+MOST_IN_PARTIAL_DAYS = 0.15  # of all orders; if small days hold more, the large ones are the odd ones
 ALIKE = 1.5  # fitted and held-out days that differ by a larger factor are not of one operation
 
 
@@ -123,7 +121,7 @@ def _number_days(
     days, totals = np.unique(day[inside], return_counts=True)
     if not len(days):
         return np.full(len(day), -1), 0
-    stubs = days[_stubs(totals, findings)]
+    partial = days[_partial_days(totals, findings)]
     if (empty := days[-1] - days[0] + 1 - len(days)) and totals.mean() < BUSY_DAY and empty < 3 * len(days):
         findings.notes.append(f"Days with no order in the shift ({empty:,}) count as quiet days.")
         days = np.arange(days[0], days[-1] + 1)
@@ -131,7 +129,7 @@ def _number_days(
         findings.notes.append(
             f"Days with no order in the shift ({empty:,}) are taken as closed, and left out."
         )
-    days = np.setdiff1d(days, stubs)
+    days = np.setdiff1d(days, partial)
     for edge, name in ((0, "first"), (-1, "last")):
         own = minute[inside & (day == days[edge])]
         others = minute[inside & (day != days[edge])]
@@ -161,17 +159,21 @@ def _days_to_hold_out(count: int, given: int | None, findings: Findings) -> int:
     return days
 
 
-def _stubs(totals: np.ndarray, findings: Findings) -> np.ndarray:
+def _partial_days(totals: np.ndarray, findings: Findings) -> np.ndarray:
     """[days] those with far fewer orders than the day on which a typical order was placed."""
     usual = np.quantile(totals, 0.5, weights=totals, method="inverted_cdf")
-    stubs = totals < STUB * usual
-    if usual < LEAST_USUAL_DAY or not stubs.any() or totals[stubs].sum() > MOST_IN_STUBS * totals.sum():
+    partial = totals < PARTIAL_DAY * usual
+    if (
+        usual < LEAST_USUAL_DAY
+        or not partial.any()
+        or totals[partial].sum() > MOST_IN_PARTIAL_DAYS * totals.sum()
+    ):
         return np.zeros(len(totals), bool)
     findings.warn(
-        f"Days with at most {totals[stubs].max():,} orders ({stubs.sum():,} of {len(totals):,}) are left "
-        f"out as stubs, since a usual day has {usual:,}."
+        f"Days with at most {totals[partial].max():,} orders ({partial.sum():,} of {len(totals):,}) are left "
+        f"out as incomplete, since a usual day has {usual:,}."
     )
-    return stubs
+    return partial
 
 
 def _compare_days(fitted: np.ndarray, held_out: np.ndarray, findings: Findings) -> None:

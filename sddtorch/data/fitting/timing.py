@@ -47,7 +47,7 @@ def first_guess(scenario: Scenario, timing: Timing, orders: Orders, fitted: np.n
     """With no simulation."""
     assert orders.origins is not None
     if timing.fits_waiting:
-        scenario = scenario.replace(cost_per_order_hour=rounded(_RATES[-2] * _order_worth(scenario), 2))
+        scenario = scenario.replace(cost_per_order_hour=rounded(_RATES[-2] * _order_value(scenario), 2))
     if not timing.fits_picking:
         return scenario
     drive = measure_legs(scenario.travel, scenario.roads, orders.origins[fitted], orders.places[fitted])[0]
@@ -72,7 +72,7 @@ def fit_timing(scenario: Scenario, timing: Timing, tried: Callable[[], object]) 
             np.clip(scenario.picking + timing.minutes - minutes(), 0, 2 * scenario.picking), 3
         )
     if timing.fits_waiting:
-        worth = _order_worth(scenario)
+        worth = _order_value(scenario)
         trip = scenario.loading + scenario.service + 2 * mean_minutes_out(scenario)
         enough = _CLOSE * max(timing.minutes, minutes())
         for share in _RATES:
@@ -101,5 +101,5 @@ def describe_timing(scenario: Scenario, timing: Timing, simulated: bool, finding
             findings.add("cost_per_order_hour", rate, "assumed", "check=true fits it")
 
 
-def _order_worth(scenario: Scenario) -> float:
+def _order_value(scenario: Scenario) -> float:
     return float(np.mean(scenario.base_prices)) + max(scenario.walk_away * scenario.margin, 0)

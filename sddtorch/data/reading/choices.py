@@ -22,7 +22,7 @@ from sddtorch.scenario.menu import MAX_SLOTS
 
 MAX_OPTIONS = MAX_DEADLINES + MAX_SLOTS
 _RARE = 0.02  # of the answers: a code that is no commoner is a slip, not an option
-_SURELY_SOME = 7  # sales expected: the chance of none is then under 1 in 1,000
+_LEAST_EXPECTED_SALES = 7  # sales expected: the chance of none is then under 1 in 1,000
 
 
 class Choices(NamedTuple):
@@ -182,7 +182,7 @@ def _close_unpriced(log: Log, options: list[str], prices: np.ndarray, chosen: np
         free = log.valid & (prices[:, at] == 0)
         priced = log.valid & (prices[:, at] > 0)
         expected = free.sum() * (chosen[priced] == at).mean() if priced.any() else 0
-        if expected >= _SURELY_SOME and not (chosen[free] == at).any():
+        if expected >= _LEAST_EXPECTED_SALES and not (chosen[free] == at).any():
             prices[free, at] = np.nan
             log.note(
                 f"Nobody took {option!r} at a price of 0 ({free.sum():,} times), so 0 is taken as not "
@@ -239,19 +239,19 @@ def _read_long(log: Log) -> tuple[list[str], np.ndarray, np.ndarray]:
     prices, picked = _prices_and_flags(log, names)
     rows = pd.DataFrame({"case": case, "name": names, "price": prices, "picked": picked})
     log.skip(rows.duplicated().to_numpy(), "repeated row")
-    spoilt = log.valid & (np.isnan(picked) | (names == "") | ((picked == 1) & np.isnan(prices)))
-    log.skip(np.isin(case, case[spoilt]), "part of a choice with a missing or unreadable value")
+    damaged = log.valid & (np.isnan(picked) | (names == "") | ((picked == 1) & np.isnan(prices)))
+    log.skip(np.isin(case, case[damaged]), "part of a choice with a missing or unreadable value")
     log.skip(np.isnan(prices), "no price, so taken as not offered")
     shown = log.valid & (names != OUTSIDE)
     twice = case[shown][rows[shown].duplicated(["case", "name"]).to_numpy()]
     picks = np.bincount(case[log.valid], picked[log.valid], case.max() + 1)[case]
-    if (muddled := np.isin(case, twice) | (picks > 1)).mean() > 0.2:
+    if (ambiguous := np.isin(case, twice) | (picks > 1)).mean() > 0.2:
         raise InputError(
-            f"many choices, as on line {log.lines[muddled.argmax()]}, have an option twice or several "
+            f"many choices, as on line {log.lines[ambiguous.argmax()]}, have an option twice or several "
             f"chosen. Set {log.setting('id')} to the column that numbers the choices, and "
             f"{log.setting('option')} to the options'."
         )
-    log.skip(muddled, "part of a choice with an option twice or several chosen")
+    log.skip(ambiguous, "part of a choice with an option twice or several chosen")
     if (picks[log.valid] == 0).sum() <= 0.01 * log.valid.sum() or ((names == OUTSIDE) & (picked == 1)).any():
         could_decline = np.isin(case, case[names == OUTSIDE]) | (OUTSIDE not in names)
         log.skip((picks == 0) & could_decline, "no option chosen")

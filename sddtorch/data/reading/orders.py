@@ -14,7 +14,7 @@ from sddtorch.data.reading.places import Places, busiest_point, city_radius, fin
 from sddtorch.data.reading.roles import ROLES, STAND_INS
 from sddtorch.data.reading.rows import first_lines, merge_orders, skip_cancelled
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.stores import STRAYS, read_origins
+from sddtorch.data.reading.stores import MOST_OUTLIERS, read_origins
 from sddtorch.data.reading.times import Times, has_dates, read_times
 from sddtorch.data.reading.words import key
 from sddtorch.scenario import DAY
@@ -64,8 +64,8 @@ def read_orders(given: Input, settings: ReadingSettings) -> Orders:
         places, errors, times = _read_both(log, settings)
         if times.dated:
             low, high = np.quantile(times.minutes[log.valid], [0.1, 0.9], method="nearest")
-            margin = max(365 * DAY, high - low)
-            far = (times.minutes < low - margin) | (times.minutes > high + margin)
+            allowance = max(365 * DAY, high - low)
+            far = (times.minutes < low - allowance) | (times.minutes > high + allowance)
             log.skip(far, "date far from the rest")
         depot = _given_depot(places, settings)
         _keep_one_city(log, places, depot, settings.radius)
@@ -186,7 +186,7 @@ def _keep_one_city(log: Log, places: Places, depot: np.ndarray | None, radius: f
         log.skip((distances if depot is None else away) > radius, f"left out by radius={radius:g}")
         return log.check_some_left()
     far = log.valid & (distances > reach)
-    if far.sum() > min(max(10, STRAYS * log.valid.sum()), log.valid.sum() / 3):
+    if far.sum() > min(max(10, MOST_OUTLIERS * log.valid.sum()), log.valid.sum() / 3):
         raise InputError(
             f"it mixes cities: {far.sum():,} of {log.valid.sum():,} orders lie over {reach:.0f} km from the "
             f"largest group, around {places.spell(middle)} (line {log.lines[far.argmax()]}, for one). Keep "
@@ -206,7 +206,11 @@ def _city_filter(log: Log, near: np.ndarray, far: np.ndarray) -> str:
         if column.meanings & {"city", "depot", "store"} and not column.is_personal:
             usual = pd.Series(column.map(str)[near]).mode()[0]
             kept = column.map(key) == key(usual)
-            if usual and kept[near].mean() > 0.9 and (kept & far).sum() <= STRAYS * (kept & near).sum():
+            if (
+                usual
+                and kept[near].mean() > 0.9
+                and (kept & far).sum() <= MOST_OUTLIERS * (kept & near).sum()
+            ):
                 return f"{log.filter_advice(column, usual)}, or with "
     return ""
 

@@ -14,7 +14,7 @@ from sddtorch.data.reading.values import plain_text
 from sddtorch.data.reading.words import key
 
 MAX_STORES = 100
-STRAYS = 0.05  # the share of orders that may lie in other cities, and be left out
+MOST_OUTLIERS = 0.05  # the share of orders that may lie in other cities, and be left out
 _ORDERS_A_STORE = 20  # of 200; places with fewer are more likely restaurants that share a fleet
 
 
@@ -32,7 +32,9 @@ def read_origins(log: Log, settings: ReadingSettings) -> tuple[Places | None, np
     else:
         known = places.select(np.isfinite(places.rows[:, 0]))
         usual = np.median(known.rows, axis=0) if len(known.rows) else None
-        only = usual if usual is not None and (known.distances(usual) < 0.1).mean() > 1 - STRAYS else None
+        only = (
+            usual if usual is not None and (known.distances(usual) < 0.1).mean() > 1 - MOST_OUTLIERS else None
+        )
         origins = places if settings.origins == "log" or (usual is not None and only is None) else None
     if origins and (settings.origins or ("depot" if settings.depot else "log")) == "log":
         return origins, only

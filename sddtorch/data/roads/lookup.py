@@ -103,9 +103,7 @@ def _fill_diagonal(table: np.ndarray, anchor: np.ndarray, offsets: np.ndarray) -
 
 def _mean_pace(table: np.ndarray, visited: np.ndarray) -> float:
     """Minutes over kilometres, of all legs among the customers and the depot."""
-    weight = (
-        np.bincount(visited, minlength=table.shape[1]) + 1e-6
-    )  # Some weight for all, should none be near.
+    weight = np.bincount(visited, minlength=table.shape[1]) + 1e-6  # for when no customer is near
     weight[0] += 1
     seconds, km = (float(weight @ part @ weight) for part in table)
     if not (seconds > 0 and km > 0):

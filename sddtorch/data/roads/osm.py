@@ -103,8 +103,8 @@ def _bbox(region: Region) -> str:
 
 
 class _Box:
-    def __init__(self, region: Region, margin: float) -> None:
-        (self.south, self.west), (self.north, self.east) = region.coordinates(region.corners(margin)).tolist()
+    def __init__(self, region: Region, border: float) -> None:
+        (self.south, self.west), (self.north, self.east) = region.coordinates(region.corners(border)).tolist()
 
     def meets(self, first: Any, last: Any) -> bool:
         """Whether it overlaps the box that has these two locations as corners."""

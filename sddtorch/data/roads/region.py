@@ -7,8 +7,8 @@ import numpy as np
 from sddtorch.geo import to_map, to_plane
 
 REACH = 0.2  # km from a door to its road: a long drive, or coordinates rounded to three decimals
-LEAST_MARGIN = 2.0  # km beyond the logged customers
-MARGIN_SHARE = 0.2  # of the usual radius, where that is more
+LEAST_BORDER = 2.0  # km beyond the logged customers
+BORDER_SHARE = 0.2  # of the usual radius, where that is more
 USUAL = 0.95  # The circle that holds this share of customers counts in full; one far customer widens no more.
 SWAPPED = (
     "latitude and longitude are swapped. Give depot=[latitude,longitude], and name the right columns with "
@@ -19,7 +19,7 @@ _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 class Region:
-    """A convex outline around the depot, the customers and a margin, in km east and north of the depot.
+    """A convex outline around the depot, the customers and a border, in km east and north of the depot.
 
     `depot` is (latitude, longitude). With a `unit`, the km in a unit of the user's coordinates, it is (x, y).
     """
@@ -29,8 +29,8 @@ class Region:
         self.customers = customers
         self.unit = unit
         self.radius = float(np.quantile(np.hypot(*customers.T), USUAL))
-        margin = max(LEAST_MARGIN, MARGIN_SHARE * self.radius)
-        self._sides = np.array([max((customers @ way).max(), self.radius) + margin for way in _DIRECTIONS])
+        border = max(LEAST_BORDER, BORDER_SHARE * self.radius)
+        self._sides = np.array([max((customers @ way).max(), self.radius) + border for way in _DIRECTIONS])
 
     def holds(self, places: np.ndarray) -> np.ndarray:
         inside = np.ones(len(places), bool)
@@ -38,9 +38,9 @@ class Region:
             inside &= places @ direction <= side
         return inside
 
-    def corners(self, margin: float = 0.0) -> np.ndarray:
+    def corners(self, border: float = 0.0) -> np.ndarray:
         """[2, 2] the south-west and north-east corners of a box around the outline."""
-        east, north, west, south = self._sides[::4] + margin
+        east, north, west, south = self._sides[::4] + border
         return np.array([[-west, -south], [east, north]])
 
     def on_plane(self, coordinates: np.ndarray) -> np.ndarray:

@@ -138,11 +138,11 @@ def _add_bars(page: Page, findings: Findings) -> None:
             BLUE if each.role == "subject" else GREY if each.role in BASELINES else SKY
             for each in findings.outcomes.values()
         ]
-        means, margins = np.array([(each.mean, each.margin) for each in map(findings.estimate, names)]).T
-        margins = np.nan_to_num(margins)
-        axes.barh(rows, means, 0.65, xerr=margins, color=colours, error_kw={"ecolor": INK, "lw": 1})
+        means, errors = np.array([(each.mean, each.half_width) for each in map(findings.estimate, names)]).T
+        errors = np.nan_to_num(errors)
+        axes.barh(rows, means, 0.65, xerr=errors, color=colours, error_kw={"ecolor": INK, "lw": 1})
         axes.barh(len(names), ceiling, 0.65, fill=False, edgecolor=GREY, linestyle="--")
-        ends = [*(means + margins), ceiling]
+        ends = [*(means + errors), ceiling]
         for row, (mean, end) in enumerate(zip([*means, ceiling], ends, strict=True)):
             axes.text(max(end, 0), row, f"  {text.amount(mean, findings.digits)}", va="center")
         axes.set_yticks([*rows, len(names)], [*map(labels.short, names), "ceiling"])

@@ -62,13 +62,13 @@ def _add_picture(page: Page, sweep: Sizes) -> None:
         panels = figure.subplots(1, 3)
         for axes, (metric, title) in zip(panels, titles.items(), strict=True):
             for index, (name, by_size) in enumerate(sweep.curves(metric).items()):
-                means, margins = np.array([(each.mean, each.margin) for each in by_size.values()]).T
+                means, errors = np.array([(each.mean, each.half_width) for each in by_size.values()]).T
                 width = 1.2 if index else 2.5
                 layer = 2 if index else 3
                 label = labels.short(name) if metric == "profit" else None
                 axes.plot(list(by_size), means, ".-", linewidth=width, zorder=layer, label=label)
                 if not index:
-                    axes.vlines(sizes, means - margins, means + margins, color=BLUE, linewidth=1)
+                    axes.vlines(sizes, means - errors, means + errors, color=BLUE, linewidth=1)
             if metric == "profit":
                 ceilings = [each.ceiling for each in sweep.by_size.values()]
                 axes.plot(sizes, ceilings, "--", color=GREY, lw=1, label="ceiling")

@@ -129,10 +129,8 @@ def find_factors(
         factors[each.name] = _ranged(each.name, "assumed", centre, *ends)
     for name, (low, high) in ranges.items():
         factors[name] = _ranged(name, "given", centres[name], low, high)
-    idle = {
-        "walk_away": not scenario.margin,
-        "demand": scenario.held_out is not None,
-    }  # Real days have known demand.
+    # Real days have known demand.
+    idle = {"walk_away": not scenario.margin, "demand": scenario.held_out is not None}
     if factors["price_sensitivity"].source != "fitted":
         utility_slopes = np.array(scenario.present_prices)
     return FactorSpace(

@@ -102,7 +102,7 @@ def _plain(spread: Spread, assessed: words.Assessed) -> dict[str, Any]:
         ],
         "worst": spread.worst,
         "share_of_kind": spread.kind,
-        "share_of_luck": spread.luck,
+        "share_of_luck": spread.noise,
     }
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sddtorch.checks import InputError, flag
-from sddtorch.engine.batches import share_runs, split_for
+from sddtorch.engine.batches import batches_for, share_runs
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.books import compare_books
@@ -36,7 +36,7 @@ from sddtorch.settings.training import Training, checked_training
 from sddtorch.world.days import logged_days
 
 WORLDS = 256  # a power of 2, and several times the terms of the surface
-_FEWEST_REAL_DAYS = 5  # With fewer, their own luck is too poorly known, and days are drawn instead.
+_FEWEST_REAL_DAYS = 5  # With fewer, their own noise is too poorly known, and days are drawn instead.
 _REQUESTS = 100_000  # that each policy meets in the varied worlds, by default
 
 
@@ -105,8 +105,8 @@ def assess_uncertainty(
     varied = [worlds.at(space, point, range(at * each, (at + 1) * each)) for at, point in enumerate(points)]
     cycle = logged_days(scenario) or 1
     own_days = min(days, cycle * math.ceil(max(days / 4, 32) / cycle))
-    own = [Varied(scenario, numbers) for numbers in split_for(policy, scenario, range(own_days))]
-    batches = split_for(policy, scenario, range(WORLDS * each))
+    own = [Varied(scenario, numbers) for numbers in batches_for(policy, scenario, range(own_days))]
+    batches = batches_for(policy, scenario, range(WORLDS * each))
     size = max(1, len(batches[0]) // each)
     groups = [*(varied[at : at + size] for at in range(0, WORLDS, size)), *([world] for world in own)]
     total = (WORLDS * each + own_days) * len(policies) + own_days

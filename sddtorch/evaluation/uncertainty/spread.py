@@ -43,7 +43,7 @@ class Spread(NamedTuple):
     effects: list[Effect]  # the largest share first
     utilities: float  # the share of the variance that is due to the fitted utilities
     kind: float  # to the kind of customer
-    luck: float  # and to the luck of the test days
+    noise: float  # and to the noise of the test days
     by_variant: np.ndarray  # [variants] the gain, with all else as modelled
     error: float  # roughly the standard error of a gain at the end of a range
 
@@ -80,12 +80,12 @@ def find_spread(
     """`gains` is [worlds, days in each], at these points."""
     space = surface.space
     rng = np.random.default_rng(seed)
-    luck = daily_mean((gains - surface.at(points)[:, None]).ravel(), real_days)
+    noise = daily_mean((gains - surface.at(points)[:, None]).ravel(), real_days)
     drawn = space.draw(_DRAWS, rng)
-    errors = stats.t.ppf((np.arange(_DRAWS) + 0.5) / _DRAWS, luck.units - 1)
-    draws = surface.at(drawn) + luck.se * errors
+    errors = stats.t.ppf((np.arange(_DRAWS) + 0.5) / _DRAWS, noise.units - 1)
+    draws = surface.at(drawn) + noise.se * errors
 
-    variances = np.append(surface.variances(), (luck.se * errors).var())
+    variances = np.append(surface.variances(), (noise.se * errors).var())
     shares = variances / (variances.sum() or 1)
     loss_signs = np.zeros(drawn.shape[1], int)
     if (draws < 0).mean() >= _FEW_LOSSES:

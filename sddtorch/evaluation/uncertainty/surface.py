@@ -1,6 +1,6 @@
 """A smooth gain over all worlds, from a few noisy days in each: a polynomial chaos expansion.
 
-The spread of the worlds' own means would mostly be the luck of their days. The polynomials are orthonormal
+The spread of the worlds' own means would mostly be the noise of their days. The polynomials are orthonormal
 under the draws, so each coefficient's square is the variance that it explains.
 """
 

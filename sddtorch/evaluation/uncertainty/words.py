@@ -23,14 +23,14 @@ LABELS = {
     "distance": "factor on distances",
     "utilities": "appeal of each option",
     "kind": "kind of customer",
-    "luck": "luck of the test days",
+    "noise": "noise of the test days",
 }
 _PRICE_TEST = "run a price test. To plan it: sddtorch serve scenario=FILE explore=0.3 design={} plan=true"
 # What would narrow each doubt.
 _REMEDIES = {
     **dict.fromkeys(("kind", "utilities"), _PRICE_TEST.format("separate")),
     **dict.fromkeys(("price_sensitivity", "take_up"), _PRICE_TEST.format("together")),
-    **dict.fromkeys(("demand", "luck"), "calibrate on a longer log of orders."),
+    **dict.fromkeys(("demand", "noise"), "calibrate on a longer log of orders."),
     "walk_away": "count how many of those who take no delivery still buy, and set ranges.walk_away.",
     "pace": "calibrate with a log of trips.",
     "distance": "calibrate with the customers' coordinates.",
@@ -103,7 +103,7 @@ def points(assessed: Assessed) -> dict[str, str]:
 def _shares(spread: Spread) -> dict[str, float]:
     """Each doubt's share of the variance, the largest first."""
     shares = {each.factor.name: each.share for each in spread.effects}
-    shares |= {"kind": spread.kind, "utilities": spread.utilities, "luck": spread.luck}
+    shares |= {"kind": spread.kind, "utilities": spread.utilities, "noise": spread.noise}
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
@@ -224,7 +224,7 @@ def _effect_rows(assessed: Assessed) -> list[list[str]]:
         ]
         for each in main.effects
     }
-    cells["luck"] = ["", "", ""]
+    cells["noise"] = ["", "", ""]
     if main.utilities:
         cells["utilities"] = ["fitted", "", ""]
     if len(main.by_variant) > 1:

@@ -145,7 +145,7 @@ def kind_of(customers: Customers) -> str:
     return customers.model or (found[0] if len(found) == 1 else "own")
 
 
-def _books(model: ChoiceModel, step: np.ndarray) -> tuple[np.ndarray, float]:
+def _levels_and_response(model: ChoiceModel, step: np.ndarray) -> tuple[np.ndarray, float]:
     """The log-odds at present prices, and the fall in the take-up from a step below them to a step above."""
     prices = model.present_prices + np.outer([0, -1, 1], step)
     lower, higher = model.shares(prices[1:]).sum(1)
@@ -163,11 +163,14 @@ def equivalent_logit(model: ChoiceModel) -> ChoiceModel:
     if model.is_logit:
         return model
     step = _step(model)
-    levels, response = _books(model, step)
+    levels, response = _levels_and_response(model, step)
     levels = levels.clip(-50, 50)
 
     def excess(sensitivity: float) -> float:
-        return _books(ChoiceModel.logit(levels, sensitivity, model.present_prices), step)[1] - response
+        return (
+            _levels_and_response(ChoiceModel.logit(levels, sensitivity, model.present_prices), step)[1]
+            - response
+        )
 
     low, high = model.sensitivity / 1000, model.sensitivity * 1000
     if not excess(low) < 0 < excess(high):
@@ -178,14 +181,14 @@ def equivalent_logit(model: ChoiceModel) -> ChoiceModel:
 def _matched(build: Callable[[ChoiceModel], ChoiceModel], logit: ChoiceModel) -> ChoiceModel:
     """The model that `build` makes and whose `equivalent_logit` is `logit`, or the nearest that there is."""
     step = _step(logit)
-    levels, response = _books(logit, step)
+    levels, response = _levels_and_response(logit, step)
 
     def at(point: np.ndarray) -> ChoiceModel:
         sensitivity = logit.sensitivity * float(np.exp(point[-1].clip(-3, 3)))
         return build(ChoiceModel.logit(point[:-1], sensitivity, logit.present_prices))
 
     def gaps(point: np.ndarray) -> np.ndarray:
-        own_levels, own_response = _books(at(point), step)
+        own_levels, own_response = _levels_and_response(at(point), step)
         return np.append(own_levels.clip(-50, 50) - levels.clip(-50, 50), own_response / (response or 1) - 1)
 
     start = np.append(levels, 0.0)

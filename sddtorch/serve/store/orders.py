@@ -33,9 +33,8 @@ def hold(session: Session, request: Any) -> Booking:
     waiting = order | {"picked": _picked(session, until, order)}
     booking = session.ask("book", time, logged=False, order=waiting)
     if not booking.booked and session.ask("book", time, logged=False, order=order).booked:
-        booking = session.ask(
-            "book", time, logged=False, order=waiting, force=True
-        )  # The quote still stands.
+        # The quote is still valid.
+        booking = session.ask("book", time, logged=False, order=waiting, force=True)
     if booking.booked and not booking.vehicle_id:  # The wait would run past every shift.
         booking = session.ask("book", time, logged=False, order=waiting)
     session.state = booking.state
