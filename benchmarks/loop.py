@@ -52,7 +52,7 @@ HEADER = (
 
 
 class Explored(PresentPrices):
-    """Today's prices as the server's test varies them."""
+    """Present prices as the server's test varies them."""
 
     explore = 0.0
 

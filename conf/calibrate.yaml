@@ -1,4 +1,4 @@
-# Only orders is required. What is left null is recognised, proposed or assumed, and said aloud.
+# Only orders is required. What is left null is recognised, proposed or assumed, and printed.
 orders: null # CSV, a workbook, Parquet or JSON with each order's time and the customer's place or postcode
 trips: null # each trip's distance or two places, and its duration or two times
 choices: null # the options shown, their prices and what was chosen; or the log of sddtorch serve
@@ -8,7 +8,7 @@ vehicle: car # or bicycle
 out: null # the folder to write; null for a new one under outputs/
 overwrite: false # replace the results in out
 report: true # write report.html
-check: true # simulate present prices, to size the fleet and set the model beside the log
+check: true # simulate present prices, to size the fleet and compare the model with the log
 split: null # a column that names stores, or true to find it: writes a scenario for each
 
 orders_are: sales # the log lists those who bought; or requests, if it lists everyone who asked
@@ -22,11 +22,11 @@ shift: # local clock times, such as 08:00
   end: null # every vehicle is expected back by then
 held_out_days: null # the last days, kept for evaluation; null for about a fifth
 
-margin: null # the mean margin on an order's goods; goes before the log's own
+margin: null # the mean margin on an order's goods; overrides the log's
 margin_cv: null # its spread as a share of the mean, if the log has no baskets
 margin_rate: null # its share of a basket's value; null for 0.25
 walk_away: null # the share of those who take no option that buy nothing at all; null for 1
-sizes: null # equally likely sizes of an order; go before the log's own
+sizes: null # equally likely sizes of an order; they override the log's
 
 vehicles: null # on duty for the whole shift
 roster: null # proposed, or shifts such as [{count:2,start:'08:00',end:'14:00'}]
@@ -45,12 +45,12 @@ busy_hours_a_day: null # your vehicles' hours from loading to return, in sum
 
 currency: null # a label for money, such as EUR
 deadlines: null # the menu in minutes, such as [60,120,240]
-usual_prices: null # today's price: one number, or one for each deadline
+usual_prices: null # the present price: one number, or one for each deadline
 slots: null # fixed windows, such as [['16:00','18:00'],['18:00','20:00']]
-slot_prices: null # today's price: one number, or one for each slot
-free_above: null # the basket value from which today's prices are waived
-take_up: null # the share of requests that buy at today's prices: in all, or for each option
-price_sensitivity: null # utility lost for each unit of price; goes before the choices' own
+slot_prices: null # the present price: one number, or one for each slot
+free_above: null # the basket value from which present prices are waived
+take_up: null # the share of requests that buy at present prices: in all, or for each option
+price_sensitivity: null # utility lost for each unit of price; overrides the fitted one
 customers: null # the kind of customer: logit, nested, one_need, segments or loss_averse; null lets the choices decide
 more_kinds: null # classes of your own to fit beside those, as [MODULE.CLASS]
 nests: null # the options that are close substitutes, numbered from 0, such as [[0,1],[2,3]]; null for all in one nest

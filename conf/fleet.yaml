@@ -8,4 +8,4 @@ days: 1000 # test days, the same for every size
 seed: 0 # of the test days, training and search
 threads: null # null for one a core, up to 8; no result depends on it
 out: null # the folder to write; null for a new one under outputs/. A stopped sweep in it resumes.
-overwrite: false # start afresh, whatever out holds
+overwrite: false # replace any results in out

@@ -16,4 +16,4 @@ rules: # limits on the prices that customers see
   cap: null # the highest price; null for none
   ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
   ordered: false # a faster option never costs less
-  max_change: null # the share by which a price may differ from today's, such as 0.1
+  max_change: null # the share by which a price may differ from the present one, such as 0.1

@@ -22,5 +22,5 @@ rules: # limits on prices; only what you set replaces the checkpoint's
   floor: 0.0 # the lowest price
   cap: null # the highest price; null for none
   ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
-  max_change: null # the share by which a price may differ from today's, such as 0.1
+  max_change: null # the share by which a price may differ from the present one, such as 0.1
   ordered: false # a faster option never costs less

@@ -20,7 +20,7 @@ pricing: exact # or lbfgs
 vfa: null # linear or mlp; null for each policy's own
 
 out: null # the study's folder, which is resumed if it exists; null for a new one under outputs/
-overwrite: false # discard the results in out and start afresh
+overwrite: false # replace the results in out
 report: true # write report.html and figures/
 
 launcher: local # or slurm

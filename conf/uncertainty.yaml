@@ -9,7 +9,7 @@ ranges: # your own [low,high]; null for the error or range that the scenario's e
   walk_away: null # the share of those who take no option that buy nothing
   pace: null # minutes a km
   distance: null # a factor on the length of every leg
-kinds: null # the kinds of customer to vary, such as [nested,loss_averse]; null for all that are left open
+kinds: null # the kinds of customer to vary, such as [nested,loss_averse]; null for all that the data allows
 limits: [0.1, 0.25] # also give the gain with each of these as rules.max_change, and recommend one; [] for none
 split: true # measure the gain from pricing against present prices on the policy's own routing
 days: null # test days to share among the varied worlds; null for 256 to 1,024, by the scenario's size

@@ -251,7 +251,7 @@ class TariffPolicy(Opt):
 
 
 class Present(Policy):
-    """Today's prices, on the options where they cover the costs, opportunity cost included."""
+    """Present prices, on the options where they cover the costs, opportunity cost included."""
 
     learns = True
 

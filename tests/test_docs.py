@@ -114,7 +114,7 @@ def test_the_notebook_from_a_log_to_a_decision(small, monkeypatch, capsys):
     monkeypatch.setattr(example, "EXAMPLE", example.EXAMPLE.replace(orders=20))
     run_notebook("decision", monkeypatch)
     printed = capsys.readouterr().out
-    assert "beside the log" in printed and "Gain from pricing" in printed
+    assert "The model and the log" in printed and "Gain from pricing" in printed
     assert not re.search(r"\bnan\b", printed) and Path("result/report.html").exists()
 
 

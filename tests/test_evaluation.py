@@ -84,7 +84,7 @@ def test_baselines_are_tuned_for_the_evaluated_scenario_under_the_subjects_limit
     capped, free = (findings_of(evaluation).outcomes[name] for name in evaluation.names[:2])
     assert capped.summary.by_option.total().price <= 1 < free.summary.by_option.total().price
     assert free.policy.value is subject.value
-    assert "rules lifted" in str(evaluation)
+    assert "rules removed" in str(evaluation)
 
 
 def test_a_baseline_is_not_repeated_but_a_namesake_is_kept(fix):
@@ -106,7 +106,7 @@ def test_held_out_days_are_clustered_and_set_the_ceiling(fix):
     by_real_day = totals(fix, 30, scenario=scenario)[:, 0].reshape(10, 3).mean(0)
     assert evaluation.metrics()["requests"] == pytest.approx({"mean": 5 / 3, "se": stats.sem([2, 0, 3])})
     assert evaluation.metrics()["revenue"]["se"] == pytest.approx(stats.sem(by_real_day))
-    assert findings_of(evaluation).estimate("fix").margin == pytest.approx(
+    assert findings_of(evaluation).estimate("fix").half_width == pytest.approx(
         4.3027 * stats.sem(by_real_day), rel=1e-4
     )
     assert evaluation.ceiling == pytest.approx(5 / 3 * 0.9357, rel=1e-4)

@@ -172,7 +172,7 @@ def test_the_headline_is_the_gain_from_pricing_and_routing_counts_only_against_t
     routed = "present prices (same routing)"
     gain = evaluation.difference("fix", routed)[0]
     first_screen = " ".join(str(evaluation).partition("Means a day")[0].split())
-    assert f"Gain from pricing: By its prices, fix earns {abs(gain):.2f} a day" in first_screen
+    assert f"Gain from pricing: With its prices, fix earns {abs(gain):.2f} a day" in first_screen
     assert "Gain from routing: Not counted." in first_screen and "dist" not in first_screen
     assert json.loads((evaluation.save(tmp_path).parent / "metrics.json").read_text())["headline"] == {
         "pricing": dict(zip(("mean", "se"), evaluation.difference("fix", routed), strict=True)),

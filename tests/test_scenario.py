@@ -77,7 +77,7 @@ def test_places_compare_by_value():
         ({"slots": [100, 200], "slot_utilities": [1]}, "a list of windows"),
         ({"slots": [[100, 200]]}, "env.slot_utilities needs one number for each of the 1 env.slots"),
         ({"slots": [[1, 2]], "slot_utilities": [1], "usual_prices": [3, 2, 1]}, "env.slot_prices needs"),
-        ({"deadlines": [], "utilities": []}, "none beside env.slots"),
+        ({"deadlines": [], "utilities": []}, "With env.slots, it may be empty"),
         ({"roster": []}, "no one on duty"),
         ({"roster": [{"count": 0, "start": 0, "end": 100}]}, "no one on duty"),
         ({"roster": [{"count": 1, "start": 100, "end": 100}]}, "no one is on duty"),

@@ -47,7 +47,7 @@ def test_the_range_and_the_break_even_are_those_of_the_logit(make_policy):
     assert factors["price_sensitivity"]["loses_above"] == pytest.approx(np.log(2), abs=0.03)
     assert factors["price_sensitivity"]["share"] > 0.97
     assert "The price sensitivity matters most." in " ".join(str(found).split())
-    assert "Keep today's prices" in str(found)
+    assert "Keep present prices" in str(found)
 
 
 def space_of(scenario, ranges=None, kinds=()):

@@ -23,11 +23,11 @@ price_sensitivity: 1.0 # utility lost for each unit of price
 customers: # how they depart from the plain logit; options are numbered from 0
   nests: [] # close substitutes, such as [{options:[0,1,2],parameter:0.5}]
   segments: [] # such as [{share:0.5,sensitivity:0.3},{share:0.5,sensitivity:1.7,options:[0,1]}]
-  loss_aversion: 1.0 # how many times more a rise above today's price hurts than a cut helps
+  loss_aversion: 1.0 # how many times more a rise above the present price hurts than a cut helps
   model: null # a class of your own, as MODULE.CLASS; give its fields as +env.customers.FIELD
 usual_prices: [] # the flat prices charged today, if any
 currency: "" # a label for money in reports
-free_above: null # the basket value from which today's prices are waived
+free_above: null # the basket value from which present prices are waived
 price_cap: null # rules.cap, for a policy that is built without its own
 min_on_time: 0.0 # likewise policy.min_on_time
 slots: [] # fixed windows after the deadlines on the menu, such as [[240,360],[360,480]]
@@ -55,4 +55,4 @@ arrivals: [] # the relative rate of requests in each of the 24 clock hours; empt
 daily_cv: 0.0 # spread of daily totals beyond Poisson's, as a share of their mean
 depot: [] # [latitude,longitude], if the scenario is on a map
 held_out: null # real requests to replay, as rows of [day,minute,x,y]; null for simulated days
-orders_are: requests # what held_out lists: all requests, or only the sales at today's prices
+orders_are: requests # what held_out lists: all requests, or only the sales at present prices

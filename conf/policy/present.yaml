@@ -1,4 +1,4 @@
-# Today's prices on the routing of joint, with no offer that would lose money.
+# Present prices on the routing of joint, with no offer that would lose money.
 defaults: [opt_basis, _self_]
 
 name: present

@@ -5,7 +5,7 @@ Examples:
   sddtorch uncertainty checkpoint=DIR ranges.price_sensitivity=[0.2,0.6] ranges.take_up=[0.3,0.5]
 
 The gain is over present prices. The fitted numbers, the assumed ones and the kind of customer all vary.
-The answer recommends how far prices may move from today's.
+The answer recommends how far prices may move from the present ones.
 """
 
 from sddtorch.checks import InputError, flag

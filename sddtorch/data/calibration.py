@@ -238,7 +238,7 @@ def _fleet_and_books(
     if settings.check and not checked:
         findings.notes.append(
             f"With over {MAX_CHECKED:,} requests a day the fleet is only a rough count, and the model is not "
-            "set beside the log here. sddtorch evaluate does that."
+            "compared with the log here. sddtorch evaluate does that."
         )
     with say_if_slow(_SLOW), progress_bar("Trying fleets", unit=" fleets", if_slow=True) as bar:
         scenario = operation.scenario

@@ -51,7 +51,7 @@ def check_origins(orders: Orders, given: bool, findings: Findings) -> Orders:
     middle = np.median(orders.places, axis=0)
     reach = np.hypot(*(orders.places - middle).T).max() + LEAST_RADIUS
     away = np.hypot(*(orders.origins - middle).T)
-    faults = {"no sound pick-up place": np.isnan(away), "a pick-up place in another city": away > reach}
+    faults = {"no valid pick-up place": np.isnan(away), "a pick-up place in another city": away > reach}
     for fault, rows in faults.items():
         if rows.mean() > MOST_OUTLIERS:
             line = log.lines[orders.rows[rows].min()]

@@ -96,5 +96,5 @@ def _reading(log: Log) -> list[str]:
         )
     if unused := log.unused_columns():
         more = f" and {len(unused) - _MOST_NAMES:,} more" * (len(unused) > _MOST_NAMES)
-        lines.append("  passed over: " + ", ".join(map(repr, unused[:_MOST_NAMES])) + more)
+        lines.append("  ignored: " + ", ".join(map(repr, unused[:_MOST_NAMES])) + more)
     return lines + [f"  not used: {reason}" for reason in log.reasons()]

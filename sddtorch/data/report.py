@@ -14,6 +14,7 @@ from sddtorch.data.fitting.operation import Operation
 from sddtorch.data.fitting.pace import Pace
 from sddtorch.data.fitting.promises import HEADER, pace_quantiles, promise_rows
 from sddtorch.data.fitting.roster import STEP, paid_hours, work_by_step
+from sddtorch.report import labels
 from sddtorch.report.page import BLUE, GREY, INK, ORANGE, SKY, Page
 from sddtorch.scenario import Scenario, Shift
 
@@ -37,14 +38,14 @@ def build_report(
         f"Calibration of {orders['file']}",
         f"{orders['used']:,} orders on {orders['days']:,} day{'s' * (orders['days'] > 1)}, "
         f"{orders['in_shift'] / orders['used']:.0%} of them within the shift, "
-        f"{figure(orders['mean_distance_km'])} km from the depot on average.",
+        f"{figure(orders['mean_distance_km'])} km from {labels.origin(scenario)} on average.",
     )
     assert scenario.evidence is not None
     for doubt in scenario.evidence.doubts:
         page.note(doubt)
     if books:
         books.add_to(page)
-    page.section("What the model rests on")
+    page.section("Assumptions and notes")
     page.paragraph(" ".join(scenario.evidence.assumptions) or "Its main numbers were all measured or given.")
     for note in findings.notes:
         if note not in scenario.evidence.doubts:
@@ -227,7 +228,13 @@ def _choices(page: Page, fit: dict[str, Any]) -> None:
     page.table(["Option", "Times chosen", "Constant"], rows, caption)
     if fit["kinds"]:
         page.table(
-            ["Kind of customer", "Verdict", "Left open", "Log-likelihood", "Gain on held-out choices"],
+            [
+                "Kind of customer",
+                "Verdict",
+                "Possible strengths",
+                "Log-likelihood",
+                "Gain on held-out choices",
+            ],
             [
                 (
                     each["label"],
@@ -239,7 +246,7 @@ def _choices(page: Page, fit: dict[str, Any]) -> None:
                 for each in fit["kinds"].values()
             ],
             "A richer kind is kept only if it predicts held-out choices better than the plain logit, by more "
-            "than one standard error. sddtorch uncertainty varies the kind over all that is left open.",
+            "than one standard error. sddtorch uncertainty varies the kind over all that are not ruled out.",
         )
 
 
@@ -247,7 +254,7 @@ def _reading(page: Page, kind: str, read: dict[str, Any]) -> None:
     page.paragraph(
         f"{read['file']}: {read['used']:,} of {read['rows']:,} rows used, read as {read['read_as']}."
     )
-    unused = f" Passed over: {', '.join(read['unused_columns'])}." if read["unused_columns"] else ""
+    unused = f" Ignored: {', '.join(read['unused_columns'])}." if read["unused_columns"] else ""
     caption = f"Override a column with {kind}_file.ROLE=COLUMN.{unused}"
     if read["columns"]:
         page.table(["Role", "Column"], read["columns"].items(), caption)

@@ -17,7 +17,7 @@ _MOST_NAMED = 5  # options in a sentence
 
 
 def what_to_charge(findings: Findings, loses: bool) -> str:
-    """`loses` says whether the subject earns less than today's prices."""
+    """`loses` says whether the subject earns less than present prices."""
     scenario = findings.scenario
     options = findings.subject.summary.by_option
     digits = labels.price_digits(scenario)
@@ -35,9 +35,9 @@ def what_to_charge(findings: Findings, loses: bool) -> str:
         "Follow the tariff below. On average customers pay" if findings.tariff else "On average customers pay"
     )
     if isinstance(findings.subject.policy, Present):
-        return f"Keep today's prices. {findings.name} withholds an option where its price would lose money."
+        return f"Keep present prices. {findings.name} withholds an option where its price would lose money."
     if loses:
-        how = f"Keep today's prices: those of {findings.name} earn no more. Its customers pay on average"
+        how = f"Keep present prices: those of {findings.name} earn no more. Its customers pay on average"
     elif not findings.tariff and findings.subject.policy.learns:
         how = f"{findings.name} sets a price for each request. {how}"
     money = f", in {scenario.currency}," if scenario.currency else ""
@@ -137,7 +137,7 @@ def points(findings: Findings) -> dict[str, str]:
 def beside_gain(said: str, findings: Findings) -> str:
     """What is said of a gain, and then the doubts of calibration that it rests on."""
     evidence = findings.scenario.evidence or Evidence()
-    rests = ["It rests on a log that calibration doubted."] if evidence.doubts else []
+    rests = ["Calibration may have misread the log."] if evidence.doubts else []
     return " ".join([said, *rests, *evidence.doubts]).strip()
 
 

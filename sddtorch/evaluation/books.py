@@ -33,14 +33,14 @@ _BUSY_HOUR = 0.02  # of the day's orders; quieter hours are mostly chance
 
 
 class PresentPrices(Policy):
-    """Today's prices, waived from the scenario's `free_above`."""
+    """Present prices, waived from the scenario's `free_above`."""
 
     def prices(self, options: Options) -> torch.Tensor:
         return todays_prices(self.scenario, options)
 
 
 def present_policy(scenario: Scenario) -> Policy:
-    """Today's prices, which are a fact and so obey no cap, under the scenario's least on-time probability."""
+    """Present prices, which are a fact and so obey no cap, under the scenario's least on-time probability."""
     return assemble_policy(scenario, PolicySettings(PresentPrices, min_on_time=scenario.min_on_time), 0)
 
 
@@ -58,7 +58,7 @@ class Comparison(NamedTuple):
     @property
     def title(self) -> str:
         days = count(self.log.days, "held-out day" if self.log.held_out else "fitted day")
-        return f"The model beside the log, on {days}"
+        return f"The model and the log, on {days}"
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -112,7 +112,7 @@ class Comparison(NamedTuple):
         for text in self.disagreements:
             page.note(text)
         verdict = "" if self.disagreements else f"{self._agreement()} "
-        replayed = " The model meets those very orders, so this tests whether it serves them as the firm did."
+        replayed = " The model gets the same orders, so this tests whether it serves them as the firm did."
         page.table(
             self.header,
             self.rows,
@@ -149,7 +149,7 @@ class Comparison(NamedTuple):
         cause = "Its demand or its prices are not the log's."
         if modelled < logged and self.counted == "orders":
             cause = (
-                "It turns away customers that the firm served, so a gain may only be a cure for that. Check "
+                "It turns away customers that the firm served, so a gain may only correct that error. Check "
                 "the fleet and its capacity, the shift's end, the deadlines and the pace."
             )
         return (

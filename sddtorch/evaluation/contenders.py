@@ -70,8 +70,8 @@ def given(policies: Policies) -> dict[str, Contender]:
 
 
 def add_without_rules(found: dict[str, Contender]) -> None:
-    """Add the subject with its price rules lifted, if it has any. A tariff's table has them built in, and
-    today's prices need none."""
+    """Add the subject with its price rules removed, if it has any. A tariff's table has them built in, and
+    present prices need none."""
     name, (subject, _) = next(iter(found.items()))
     if (
         subject.settings.rules != PriceRules()
@@ -129,7 +129,7 @@ def add_present(
     found: dict[str, Contender], scenario: Scenario, training: Training, seed: int, progress: bool
 ) -> None:
     if not scenario.present_prices:
-        raise InputError("There are no present prices to gain over. Set env.usual_prices to today's.")
+        raise InputError("There are no present prices to gain over. Set env.usual_prices.")
     add_baselines(found, scenario, training, seed, progress, roles=["present"])
     if len(found) == 1:
         raise InputError("This policy charges the present prices, so it has no gain over them. Give another.")

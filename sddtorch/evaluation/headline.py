@@ -10,14 +10,14 @@ SIMPLE_RULE = "the paper's simple dispatch rule"
 
 
 class OwnRouting(NamedTuple):
-    """A usual day at today's prices on the subject's routing, against the firm's own figures."""
+    """A usual day at present prices on the subject's routing, against the firm's own figures."""
 
     figures: dict[str, tuple[float, float]]  # by unit: the firm's, and the model's
     gain: float  # in running costs
 
 
 def reference(findings: Findings) -> str | None:
-    """The policy that the gain from pricing is measured against: today's prices on the same routing."""
+    """The policy that the gain from pricing is measured against: present prices on the same routing."""
     return findings.named("present_routed") or findings.named("present")
 
 
@@ -45,15 +45,15 @@ def from_pricing(findings: Findings) -> str:
     chance = "" if gain.clear else " A difference of this size could be chance."
     if not findings.routes_like(other):
         return (
-            f"{findings.name} earns {claim} today's prices under {SIMPLE_RULE}.{chance} That mixes pricing "
+            f"{findings.name} earns {claim} present prices under {SIMPLE_RULE}.{chance} That mixes pricing "
             "with routing, and split=true tells them apart."
         )
-    how = "By choosing what to offer" if isinstance(findings.subject.policy, Present) else "By its prices"
-    return f"{how}, {findings.name} earns {claim} today's prices on the same routing.{chance}"
+    how = "By choosing what to offer" if isinstance(findings.subject.policy, Present) else "With its prices"
+    return f"{how}, {findings.name} earns {claim} present prices on the same routing.{chance}"
 
 
 def own_routing(findings: Findings) -> OwnRouting | None:
-    """None unless the firm gave its kilometres or hours, and today's prices ran on the subject's routing."""
+    """None unless the firm gave its kilometres or hours, and present prices ran on the subject's routing."""
     scenario = findings.scenario
     evidence = scenario.evidence
     other = reference(findings)
@@ -93,7 +93,7 @@ def from_routing(findings: Findings) -> str:
     gain = findings.estimate(routed, less=present).mean
     ours, theirs = (text.amount(findings.estimate(name, "km").mean, 0) for name in (routed, present))
     return (
-        f"Not counted. At today's prices this routing earns {findings.money(abs(gain))} a day "
+        f"Not counted. At present prices this routing earns {findings.money(abs(gain))} a day "
         f"{'more' if gain >= 0 else 'less'} than {SIMPLE_RULE}, with {ours} km against {theirs}. Your own "
         "dispatch may do as well. To compare with it, calibrate with km_a_day or busy_hours_a_day."
     )

@@ -32,7 +32,7 @@ def printout(findings: Findings) -> str:
     notes = [kept_on_test_days(findings), "" if has_headline else findings.losses, findings.caveat]
     if (free := findings.named("no_rules")) is not None:
         notes.append(
-            f"{free} is {findings.name} with its price rules lifted, and not trained or tuned again."
+            f"{free} is {findings.name} with its price rules removed, and not trained or tuned again."
         )
     if any(map(findings.named, ROUTED.values())):
         notes.append(

@@ -106,7 +106,7 @@ class Sizes:
         if close := [str(size) for size in sizes if size != best and not self.lead(best, size).clear]:
             said.append(f"Its lead over {' and '.join(close)} could be chance.")
         if not scenario.cost_per_paid_hour:
-            said.append("A vehicle that stands still costs nothing here: set env.cost_per_paid_hour.")
+            said.append("An idle vehicle costs nothing here: set env.cost_per_paid_hour.")
         elif best == sizes[-1]:
             said.append("It is the largest that was tried, so try larger ones.")
         elif best == sizes[0] > 1:

@@ -1,6 +1,6 @@
 """The best prices for any kind of customer: `torch.optim.LBFGS` from several starts, for a whole batch.
 
-The margin can have several peaks, and a kink at today's price. So each restart first tries long jumps and
+The margin can have several peaks, and a kink at the present price. So each restart first tries long jumps and
 withdrawals, and then keeps each price on one side of today's. Slopes are finite differences, so a model needs
 only its shares. On a ladder or in order of speed, a pattern search over the allowed menus follows.
 

@@ -89,9 +89,7 @@ def _check(
     if not isinstance(rules, PriceRules):
         raise InputError(f"rules must be a PriceRules, not {rules!r}.")
     if rules.max_change is not None:
-        raise InputError(
-            "optimal_prices does not know today's prices, so it cannot keep to rules.max_change."
-        )
+        raise InputError("optimal_prices does not know present prices, so it cannot apply rules.max_change.")
 
 
 def pose(

@@ -42,7 +42,7 @@ def add_day(page: Page, record: Record, number: int) -> None:
 def _draw_requests(axes: Axes, record: Record) -> None:
     kinds = {
         "Ordered": record.accepted,
-        "Chose next day": record.choice == DECLINED,
+        "Declined": record.choice == DECLINED,
         "No offer": record.choice == REJECTED,
     }
     width = float(np.clip(200 / len(record.choice), 0.2, 1.2))

@@ -49,7 +49,8 @@ def check_menu(by_deadline: Listed, by_slot: Listed) -> None:
     rising = all(a < b for a, b in itertools.pairwise(deadlines))
     if not (deadlines or slots) or len(deadlines) > MAX_DEADLINES or not rising:
         raise InputError(
-            f"env.deadlines must be 1 to {MAX_DEADLINES} rising numbers of minutes, or none beside env.slots."
+            f"env.deadlines must be 1 to {MAX_DEADLINES} rising numbers of minutes. "
+            "With env.slots, it may be empty."
         )
     priced = bool(by_deadline[2] or by_slot[2])
     for (options, utilities, prices), names in (

@@ -67,8 +67,8 @@ class Scenario:
         cost_per_km, cost_per_busy_hour, cost_per_paid_hour: What a vehicle costs for driving, for the time
             from loading to its return, and for its whole shift with any overtime.
         margin_rate: The margin's share of a basket's value, where the log gives no baskets.
-        free_above: The basket value from which today's prices are waived, if there is one.
-        orders_are: Whether `held_out` lists all `requests`, or only the `sales` made at today's prices.
+        free_above: The basket value from which present prices are waived, if there is one.
+        orders_are: Whether `held_out` lists all `requests`, or only the `sales` made at present prices.
         roads: Travel times on real roads, from calibration; None for straight lines.
         evidence: What calibration measured and assumed.
         price_cap, min_on_time: The `rules.cap` and `min_on_time` of a policy that is built without its own.
@@ -160,7 +160,7 @@ class Scenario:
 
     @property
     def present_prices(self) -> tuple[float, ...]:
-        """Today's price of every option; empty if they are not known."""
+        """The present price of every option; empty if they are not known."""
         return self.usual_prices + self.slot_prices
 
     @functools.cached_property
@@ -224,7 +224,7 @@ class Scenario:
     def base_prices(self) -> tuple[float, ...]:
         """The prices that α multiplies and that insertion values a new order at: the paper's w_j.
 
-        Today's prices take their place where known. Where neither kind is positive, `best_price` does.
+        Present prices take their place where known. Where neither kind is positive, `best_price` does.
         """
         for prices in (self.present_prices, tuple(w / self.price_sensitivity for w in self.option_utilities)):
             if prices and min(prices) > 0:

@@ -44,7 +44,7 @@ utilities: {utilities} # at price 0
 slots: {slots} # fixed windows, such as [["16:00", "18:00"]]
 slot_prices: {slot_prices}
 slot_utilities: {slot_utilities}
-free_above: {free_above} # the basket value from which today's prices are waived
+free_above: {free_above} # the basket value from which present prices are waived
 price_sensitivity: {price_sensitivity} # utility lost for each unit of price
 penalty: {penalty} # what a late delivery costs, beyond its lost price
 # How customers depart from the plain logit. Options are numbered from 0.

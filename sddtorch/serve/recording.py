@@ -64,6 +64,6 @@ class Recorder:
         except OSError as error:
             self.lost += 1
             if not self._failing:
-                message = "Cannot write log=%s: %s. Quotes go on, and are not logged until that is mended."
+                message = "Cannot write log=%s: %s. Quotes go on, and are not logged until that is fixed."
                 logging.getLogger(__name__).error(message, self._log.path, error.strerror or error)
             self._failing = True

@@ -34,7 +34,7 @@ def _at_present_prices(scenario: Scenario) -> Policy:
 
     if not scenario.present_prices:
         raise InputError(
-            "The scenario does not know today's prices. Set its usual_prices, or serve a checkpoint."
+            "The scenario does not know present prices. Set its usual_prices, or serve a checkpoint."
         )
     return present_policy(scenario)
 

@@ -25,8 +25,8 @@ class PriceRules:
         floor, cap: The lowest and highest price.
         ladder: The only prices allowed; empty for any.
         ordered: Whether a faster option must cost at least as much as a slower one.
-        max_change: The share by which a price may differ from today's. Where the other rules allow no such
-            price, they come first.
+        max_change: The share by which a price may differ from the present one. Where the other rules allow
+            no such price, they come first.
     """
 
     floor: Amount = 0.0
@@ -126,7 +126,7 @@ class PolicySettings:
         if not isinstance(self.rules, PriceRules):
             raise InputError(f"rules must be a PriceRules, not {self.rules!r}.")
         if self.name == "tariff" and self.rules.max_change is not None:
-            raise InputError("A tariff cannot keep to rules.max_change. Use rules.floor and rules.cap.")
+            raise InputError("A tariff cannot apply rules.max_change. Use rules.floor and rules.cap.")
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""

@@ -50,7 +50,7 @@ class Training:
 
     def __post_init__(self) -> None:
         check_fields(self, "training.")
-        settle(self, effort=from_fields(Effort, "training.effort", self.effort, "Give one, or an Effort."))
+        settle(self, effort=from_fields(Effort, "training.effort", self.effort, "Write it like {places:3}."))
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""

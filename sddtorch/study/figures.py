@@ -44,9 +44,11 @@ def training_curves(figure: Figure, sample: Sample) -> None:
     for axes, (cell, result) in zip(panels, sample.results.items(), strict=True):
         curves = result.curves
         axes.plot(*curves["training"].T, linewidth=1.3, label="running average in training")
-        axes.plot(*curves["held_out"].T, "o", color=INK, markersize=4, label="on held-out days")
+        axes.plot(*curves["held_out"].T, "o", color=INK, markersize=4, label="on validation days")
         if "baseline" in curves:
-            axes.axhline(curves["baseline"][0, 1], color=RED, linestyle="--", label="dist, on held-out days")
+            axes.axhline(
+                curves["baseline"][0, 1], color=RED, linestyle="--", label="dist, on validation days"
+            )
         axes.set(title=f"{cell.policy}, {cell.customers} customers", xlabel="Training days")
     panels[0].set_ylabel("Revenue a day")
     _legend(figure, panels[0])

@@ -57,7 +57,7 @@ def mixed_code(sample: Sample) -> str:
         return ""
     return (
         f"These cells come from {versions} different states of sddtorch's source. "
-        "If the edits can change results, run the study afresh."
+        "If the edits can change results, run the study again."
     )
 
 

@@ -37,7 +37,7 @@ def logged_orders(scenario: Scenario, numbers: np.ndarray) -> tuple[np.ndarray, 
 def around_sales(
     scenario: Scenario, sales: Arrivals, demand: np.random.Generator, choice: np.random.Generator
 ) -> tuple[Arrivals, np.ndarray]:
-    """All requests and their tastes. At today's prices the logged customers buy, and the others do not.
+    """All requests and their tastes. At present prices the logged customers buy, and the others do not.
 
     Each sale stands for a geometric number of others, with goods like its own, from anywhere in the area.
     """

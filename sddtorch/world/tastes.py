@@ -17,24 +17,24 @@ def draw_tastes(
 
 
 def present_offers(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
-    """[requests, options] today's prices; NaN for a slot that has begun."""
+    """[requests, options] present prices; NaN for a slot that has begun."""
     paying = np.ones(len(time)) if scenario.free_above is None else basket < scenario.free_above
     opens = bookable_until(scenario)
     return np.where(time[:, None] <= opens, paying[:, None] * np.array(scenario.present_prices), np.nan)
 
 
 def present_odds(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
-    """[requests, options] the odds against next day at today's prices."""
+    """[requests, options] the odds against next day at present prices."""
     return np.ascontiguousarray(scenario.choice.odds(present_offers(scenario, time, basket)))
 
 
 def present_shares(scenario: Scenario, time: np.ndarray, basket: np.ndarray) -> np.ndarray:
-    """[requests, options] the chance that each option is taken at today's prices."""
+    """[requests, options] the chance that each option is taken at present prices."""
     return scenario.choice.shares(present_offers(scenario, time, basket))
 
 
 def would_buy(scenario: Scenario, time: np.ndarray, basket: np.ndarray, taste: np.ndarray) -> np.ndarray:
-    """[requests] whether each buys at today's prices, if the fleet can offer every option."""
+    """[requests] whether each buys at present prices, if the fleet can offer every option."""
     prices = scenario.choice.logit_prices(present_offers(scenario, time, basket))
     return (taste > scenario.price_sensitivity * prices).any(1)
 

@@ -153,7 +153,7 @@ def test_faulty_origins_and_ready_times_are_named(run, clean):
     result = run(table)
     assert {why: each["lines"] for why, each in result.summary["orders"]["skipped"].items()} == {
         "a pick-up place in another city": [2],
-        "no sound pick-up place": [3],
+        "no valid pick-up place": [3],
     }
     notes = " ".join(result.summary["notes"])
     assert re.search(r"ready before it was placed[^.]*line 50.*ready only after it was due \(line 51", notes)

@@ -65,7 +65,7 @@ def test_a_data_frame_is_read_as_its_file_is_and_left_alone(run, clean, tmp_path
 def test_a_duration_is_not_the_time_of_the_order(is_clean, clean, name):
     table = clean.rename(columns={"created_at": "promised_time"}).assign(**{name: 20.5 + 3 * clean.index})
     result = is_clean(table)
-    assert "'promised_time' stands in" in notes(result) and f"passed over: {name!r}" in str(result)
+    assert "'promised_time' is used" in notes(result) and f"ignored: {name!r}" in str(result)
 
 
 @pytest.mark.parametrize("sections", [["Soup"] * 49 + ["Lunch (to 14:30)"], ["Lunch from 11:00"] * 50])
@@ -104,8 +104,8 @@ def log_of(totals):
 @pytest.mark.parametrize(
     ("totals", "a_day", "warning"),
     [
-        ([3, 2, 9, 150], 150, "left out as stubs"),
-        ([100, 100, 4, 100, 100, 100], 100, "left out as stubs"),
+        ([3, 2, 9, 150], 150, "left out as incomplete"),
+        ([100, 100, 4, 100, 100, 100], 100, "left out as incomplete"),
         ([20] * 9 + [300], 20, "judged on another"),
         ([100, 100, 30, 100, 100], 82.5, None),
     ],

@@ -145,9 +145,7 @@ def busy():
 def test_the_proposed_fleet_and_roster_match_the_books_and_a_small_fleet_does_not(run, busy):
     result = run(busy, orders_are="sales", check=True, usual_prices=4)
     books = result.summary["books"]
-    assert (
-        str(result).startswith("The model beside the log, on 2 held-out days") and not books["disagreements"]
-    )
+    assert str(result).startswith("The model and the log, on 2 held-out days") and not books["disagreements"]
     assert 0.97 * books["log"]["orders"] < books["model"]["orders"] <= books["log"]["orders"]
     assert all(books[side]["fees"] == pytest.approx(4 * books[side]["orders"]) for side in ("log", "model"))
 

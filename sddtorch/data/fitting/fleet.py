@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from sddtorch.data.fitting.findings import Findings, figure
 from sddtorch.data.fitting.roster import STEP, follow_work, paid_hours, work_by_step
 from sddtorch.data.fitting.settings import COSTS, Settings
+from sddtorch.report import labels
 from sddtorch.scenario import MAX_VEHICLES, Scenario, Shift
 from sddtorch.scenario.clock import clock, read_roster
 from sddtorch.scenario.origins import distances_of
@@ -184,8 +185,8 @@ def _rough_count(scenario: Scenario, findings: Findings) -> tuple[int, str]:
     minutes = scenario.service + drive(hop) + (scenario.loading + 2 * outward) / shared
     if scenario.deadlines and outward > scenario.deadlines[0]:
         findings.warn(
-            f"The average customer is {outward:.0f} minutes from the depot, beyond the fastest deadline. "
-            "Check the depot, the deadlines and the pace."
+            f"The average customer is {outward:.0f} minutes from {labels.origin(scenario)}, beyond the "
+            "fastest deadline. Check the depot, the deadlines and the pace."
         )
     how = f"a rough count, for {stops:.0f} deliveries of about {minutes:.0f} minutes each in the busiest hour"
     return min(MAX_VEHICLES, max(1, math.ceil(stops * minutes / 60))), how

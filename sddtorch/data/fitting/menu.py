@@ -121,7 +121,7 @@ def shown_menu(shown: Shown, shift: Mapping[str, float], settings: Settings, fin
     dynamic = any(len(np.unique(prices[prices > 0])) > _EXPLORED_LEVELS for prices in shown.offers.T)
     if shown.served and dynamic and menu.priced != "given":
         findings.warn(
-            "The offer log's prices differ from request to request, and their medians stand in for today's "
+            "The offer log's prices differ from request to request, and their medians are used as present "
             "prices. If the logged orders were sold at others, set usual_prices."
         )
     return menu
@@ -156,7 +156,7 @@ def free_above(
     if not at or right[at] < _FOLLOWS_RULE * len(free) or free[at:].sum() < _BOTH_SIDES:
         findings.notes.append(
             f"{free.mean():.0%} of the logged orders paid no fee, and no basket value explains which. In the "
-            "model everyone pays today's prices."
+            "model everyone pays present prices."
         )
         return None
     roundest = (rounded(values[at], digits) for digits in range(1, 10))
@@ -216,7 +216,7 @@ def _order(choices: Choices, findings: Findings) -> tuple[list[int], bool]:
         return order, False
     outside = next((at for at in order if not np.nanmax(choices.prices[:, at])), order[-1])
     findings.notes.append(
-        f"No option in the choices is named as next day or none, so {names[outside]!r} takes that part, at "
+        f"No option in the choices is named as next day or none, so {names[outside]!r} is used for that, at "
         f"utility 0. Set {log.setting('outside')} if another should."
     )
     return [*(at for at in order if at != outside), outside], True

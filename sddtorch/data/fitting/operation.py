@@ -138,12 +138,12 @@ def fit_operation(
 def _add_slots(
     menu: Menu, tastes: Tastes, calendar: Calendar, settings: Settings, findings: Findings
 ) -> tuple[Menu, Tastes]:
-    """Slots that the choices never showed. At today's prices, each is as popular as the longest deadline."""
+    """Slots that the choices never showed. At present prices, each is as popular as the longest deadline."""
     added = assume_menu(None, calendar.shift, replace(settings, deadlines=(), usual_prices=None), findings)
     utilities = tastes.utilities[-1] + tastes.sensitivity * (added.prices - menu.prices[-1])
     findings.add("slot_utilities", figures(utilities), "assumed", "as popular as the longest deadline")
     findings.warn(
-        "The choices show no slots, so each slot is assumed to be as popular at today's prices as the "
+        "The choices show no slots, so each slot is assumed to be as popular at present prices as the "
         "longest deadline."
     )
     menu = menu._replace(slots=added.slots, prices=np.append(menu.prices, added.prices))
@@ -196,7 +196,7 @@ def _limits(
         "price_cap": (
             max(CAP * highest, tried),
             "proposed",
-            f"{CAP:g} times today's highest, or what was tried",
+            f"{CAP:g} times the highest present price, or what was tried",
         ),
         "min_on_time": (MIN_ON_TIME, "proposed", "an option less likely to be on time is not offered"),
     }

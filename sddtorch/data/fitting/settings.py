@@ -90,7 +90,8 @@ class Settings(ReadingSettings):
             rising = list(self.deadlines) == sorted(set(self.deadlines))
             if not rising or not (self.deadlines or self.slots):
                 raise InputError(
-                    "deadlines must be rising numbers of minutes, such as [60,120,240], or [] beside slots."
+                    "deadlines must be rising numbers of minutes, such as [60,120,240]. "
+                    "With slots, [] is allowed."
                 )
         if self.vehicles and self.roster not in (None, "proposed"):
             raise InputError("roster and vehicles both give the fleet. Leave one out.")

@@ -1,4 +1,4 @@
-"""Customers' tastes: fitted to choices, or worked out from today's prices and their take-up."""
+"""Customers' tastes: fitted to choices, or worked out from present prices and their take-up."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -57,7 +57,7 @@ def assume_tastes(menu: Menu, at_stake: float, settings: Settings, findings: Fin
     levels = np.log(shares / (1 - shares.sum()))
     sensitivity = _unmeasured_sensitivity(menu.prices, shares, at_stake, settings, findings)
     utilities = levels + sensitivity * menu.prices
-    findings.add("utilities", figures(utilities), "assumed", "those that give this take-up at today's prices")
+    findings.add("utilities", figures(utilities), "assumed", "those that give this take-up at present prices")
     keep_logit("no choices are logged", settings, len(menu.prices), findings)
     return _checked(Tastes(utilities, sensitivity, {}), menu, settings)
 
@@ -117,7 +117,7 @@ def _of_kind(fit: Fit, findings: Findings) -> tuple[np.ndarray, float]:
     findings.add("price_sensitivity", text, "measured", f"log-likelihood {fit.log_likelihood:.3f}")
     findings.add("utilities", figures(model.utilities), "measured", "by maximum likelihood")
     take_up = model.shares(model.present_prices[None]).sum()
-    findings.add("take_up", f"{take_up:.0%}", "measured", "of requests buy at today's prices")
+    findings.add("take_up", f"{take_up:.0%}", "measured", "of requests buy at present prices")
     return model.utilities, model.sensitivity
 
 
@@ -148,7 +148,7 @@ def _measured(
         against = f"; against {shown.names[-1]!r} at its median price of {figure(outside_price)}"
         findings.add("utilities", text, "measured", "by maximum likelihood" + against * bool(outside_price))
         measured = expit(logsumexp(values[:-1] - values[-1] * menu.prices))
-        findings.add("take_up", f"{measured:.0%}", "measured", "of requests buy at today's prices")
+        findings.add("take_up", f"{measured:.0%}", "measured", "of requests buy at present prices")
     else:
         findings.add("utilities", figures(values[:-1]), "assumed", "measured shares, at the take-up above")
     return values[:-1], float(values[-1])
@@ -189,7 +189,7 @@ def _take_up(count: int, settings: Settings, findings: Findings) -> np.ndarray:
     given = settings.take_up or (TAKE_UP,)
     shares = for_each("take_up", given, count, "options") / (count if len(given) == 1 else 1)
     source: Source = "given" if settings.take_up else "assumed"
-    findings.add("take_up", f"{shares.sum():.0%}", source, "of requests buy at today's prices; set take_up")
+    findings.add("take_up", f"{shares.sum():.0%}", source, "of requests buy at present prices; set take_up")
     doubt = np.log(_TAKE_UP_DOUBT[source])
     findings.assume("take_up", shares.sum(), *expit(logit(shares.sum()) + np.array([-doubt, doubt])))
     return shares
@@ -220,7 +220,7 @@ def _has_signal(fit: Logit, findings: Findings) -> bool:
 def _unmeasured_sensitivity(
     prices: np.ndarray, shares: np.ndarray, at_stake: float, settings: Settings, findings: Findings
 ) -> float:
-    """The given one, or that at which scaling today's prices up or down would earn nothing more."""
+    """The given one, or that at which scaling present prices up or down would earn nothing more."""
     source: Source = "given" if settings.price_sensitivity else "assumed"
     if settings.price_sensitivity:
         sensitivity = settings.price_sensitivity
@@ -231,7 +231,7 @@ def _unmeasured_sensitivity(
         earned = prices + at_stake
         lost = shares @ (change * earned) - (shares @ change) * (shares @ earned)
         sensitivity = float(shares @ change / lost)
-    how = "such that today's prices are at their best level for a free, unlimited fleet"
+    how = "such that present prices are at their best level for a free, unlimited fleet"
     findings.add("price_sensitivity", figure(sensitivity), source, how)
     doubt = _SENSITIVITY_DOUBT[source]
     findings.assume("price_sensitivity", sensitivity, sensitivity / doubt, sensitivity * doubt)
@@ -253,6 +253,6 @@ def _checked(tastes: Tastes, menu: Menu, settings: Settings) -> Tastes:
             "no believable response to price can be assumed. Lower take_up, or set price_sensitivity too."
         )
     raise InputError(
-        f"The choices turn on differences that are tiny beside prices of {prices}. Check choices_file.price, "
+        f"The choices depend on differences that are tiny for prices of {prices}. Check choices_file.price, "
         "which should hold the delivery fee alone."
     )

@@ -29,18 +29,18 @@ def read_amounts(log: Log, placed: Times, owner: np.ndarray, timezone: str | Non
             values = _minutes(log, role, placed, timezone) if timed else _amount(log, role)
             if np.isnan(_by_order(values, owner)[log.valid]).mean() > 0.5:
                 raise InputError(
-                    f"{log.example(column, log.valid & np.isnan(values))} is no sound {role}, nor are most "
+                    f"{log.example(column, log.valid & np.isnan(values))} is no valid {role}, nor are most "
                     f"others. Set {log.setting(role)} to another column, or to none."
                 )
             amounts[role] = values
         except InputError as error:
             if role in log.options:
                 raise
-            log.note(f"Column {log.columns.pop(role).name!r} is passed over as the {role}: {error}")
+            log.note(f"Column {log.columns.pop(role).name!r} is not used as the {role}: {error}")
     _multiply_out(log, amounts)
     for role, values in amounts.items():
         amounts[role] = _of_whole_order(log, role, values, owner)
-        log.mention(np.isnan(amounts[role]) & (role in GOODS), f"no sound {role}, so given the mean")
+        log.mention(np.isnan(amounts[role]) & (role in GOODS), f"no valid {role}, so given the mean")
     if "ready" in amounts:
         ready = amounts["ready"]
         log.mention(ready < 0, "an order that was ready before it was placed, so taken as ready at once")

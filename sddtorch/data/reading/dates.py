@@ -82,7 +82,7 @@ def _restore(
             log.note(
                 f"Its dates have two forms: {log.example(column, left[codes])} and "
                 f"{log.example(column, turned[codes])}. A spreadsheet seems to have read the second kind "
-                f"{ORDERS[misread]}, so they are turned back. To be sure, export the log again.",
+                f"{ORDERS[misread]}, so they are swapped back. To be sure, export the log again.",
                 "doubt",
             )
             return days

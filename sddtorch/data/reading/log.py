@@ -65,7 +65,7 @@ class Log:
         self.notes: dict[str, Level] = {}
         self.currency = ""
         if table.passed:
-            self.note(f"Passed over {_counted('a total, a comment or the header again', table.passed)}.")
+            self.note(f"Ignored {_counted('a total, a comment or the header again', table.passed)}.")
         if options.get("filter"):
             self._filter()
 
@@ -212,7 +212,7 @@ def reading(kind: str, given: Input, options: Mapping[str, Any]) -> Iterator[Log
     for role, name in options.items():
         names_one = used and role in ROLES[kind] and not isinstance(name, list | tuple)
         if names_one and str(name).lower() != "none" and log.named(name, role).name not in used:
-            log.note(f"{log.setting(role)} is not used, as the other columns leave it no part.")
+            log.note(f"{log.setting(role)} is not used, as other columns give the same.")
 
 
 def _table(kind: str, given: Input, path: Path | None, options: Mapping[str, Any]) -> Table:

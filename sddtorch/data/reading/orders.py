@@ -145,7 +145,7 @@ def _find_time(log: Log) -> Column | None:
     dated = log.match([f"{pattern} dated" for pattern in STAND_INS]) if bare else None
     time = dated or time
     if dated or ("stamp" in time.meanings and time.meanings & {"from", "to", "later", "store", "courier"}):
-        text = f"No column says when orders were placed, so {time.name!r} stands in."
+        text = f"No column says when orders were placed, so {time.name!r} is used."
         log.note(f"{text} Set {log.setting('time')} if another is closer.", "warning")
     return time
 

@@ -69,7 +69,7 @@ def _most_complete(log: Log, best: dict[str, Column]) -> dict[str, Column]:
 
 
 def read_places(log: Log, prefix: str = "", required: bool = True) -> Places:
-    """The places, with NaN in the rows that have no sound one. If `required`, those rows are left out."""
+    """The places, with NaN in the rows that have no valid one. If `required`, those rows are left out."""
     roles = [prefix + "latitude", prefix + "longitude"]
     unit: str | None = "degrees"
     if roles[0] not in log.columns:

@@ -55,7 +55,7 @@ def read_trips(given: Input, settings: ReadingSettings) -> Trips:
         when = start.minutes if start else np.zeros(len(km))
         merge_trips(log, np.column_stack([when, km, minutes]), dated)
         if ends:
-            log.mention(np.isnan(straight), "no sound places, so used for the pace but not for the detour")
+            log.mention(np.isnan(straight), "no valid places, so used for the pace but not for the detour")
     valid = log.valid
     return Trips(
         log,

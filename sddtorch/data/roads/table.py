@@ -74,7 +74,7 @@ def roads_from_matrix(
         np.fill_diagonal(part, 0)
         for bad, fault, remedy in (
             (~np.isfinite(part), f"no {what}", "Give every pair of places, in both directions."),
-            (part < 0, f"a negative {what}", "Mend those, or leave out the places that have no route."),
+            (part < 0, f"a negative {what}", "Correct those, or leave out the places that have no route."),
         ):
             if bad.any():
                 origin, destination = coordinates[np.argwhere(bad)[0]]
@@ -114,7 +114,7 @@ def _find_depot(path: Path, coordinates: np.ndarray, region: Region, reach: floa
     if away.min() <= reach:
         return int(away.argmin())
     if region.unit is None and np.hypot(*region.on_plane(coordinates[:, ::-1]).T).min() <= reach:
-        raise InputError(f"The depot {region.spell()} is in roads={path} only back to front: {SWAPPED}")
+        raise InputError(f"The depot {region.spell()} is in roads={path} only in reverse order: {SWAPPED}")
     raise InputError(
         f"The depot {region.spell()} is no place of roads={path}. Add it to the table, or set depot to one "
         f"that is: the nearest is {spell(coordinates[away.argmin()])}, {away.min():,.1f} km away."
@@ -189,7 +189,7 @@ class _Table:
         if len(bad := np.flatnonzero(~np.isfinite(places))):
             raise InputError(
                 f"roads={self.path} has no readable '{end}' place in {len(bad):,} rows, first in row "
-                f"{bad[0] + 1:,} below the header. Mend or remove those."
+                f"{bad[0] + 1:,} below the header. Correct or remove those."
             )
         return places
 

@@ -157,7 +157,7 @@ def add_promises(page: Page, findings: Findings) -> None:
     )
     if filled.any():
         caption = (
-            f"Under the line, promises were too hopeful. Each is a band of {_FEW_ORDERS} orders or more."
+            f"Under the line, promises were too optimistic. Each is a band of {_FEW_ORDERS} orders or more."
         )
         with page.figure("Promised against real on-time rate", caption, (5, 3.8)) as figure:
             axes = figure.subplots()

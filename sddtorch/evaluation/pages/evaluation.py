@@ -22,11 +22,11 @@ _KINDS = {
     "never below a price list with a surcharge for distance",
     "joint": "Prices, vehicle and tour chosen together for each request",
     "tariff": "A printed table of prices, with vehicle and tour chosen as in joint",
-    "present": "Today's prices where they pay, with vehicle and tour chosen as in joint",
+    "present": "Present prices where they pay, with vehicle and tour chosen as in joint",
 }
 _ROLES = {
     "present": f"The prices charged today, under {headline.SIMPLE_RULE}",
-    "no_rules": "The first policy with its price rules lifted",
+    "no_rules": "The first policy with its price rules removed",
     "dynamic": "The tariff's routing, with prices set for each request, as in joint",
     "present_routed": "The prices charged today, on the first policy's routing",
     "fix_routed": "One price list, tuned on the first policy's routing",
@@ -86,7 +86,7 @@ def _add_earnings(page: Page, findings: Findings) -> None:
         ceiling = "what the best prices would earn if the fleet were never late, and never too busy"
     page.section(title)
     page.paragraph(
-        f"{meaning} Policies met the same {text.count(findings.days, 'test day')}, kept apart from "
+        f"{meaning} All policies ran on the same {text.count(findings.days, 'test day')}, kept apart from "
         f"training and tuning. The ceiling is {ceiling}."
     )
     _add_bars(page, findings)
@@ -162,8 +162,7 @@ def _describe(outcome: Outcome) -> str:
 
 
 def _add_service(page: Page, findings: Findings) -> None:
-    declined = "Declined" if findings.scenario.margin else "Chose next day"
-    columns = {"served": "On time", "missed": "Late", "declined": declined, "rejected": "No offer"}
+    columns = {"served": "On time", "missed": "Late", "declined": "Declined", "rejected": "No offer"}
     requests = findings.estimate(findings.name, "requests")
     page.section("What became of the requests")
     page.table(
@@ -199,7 +198,7 @@ def _add_rules(page: Page, findings: Findings, free: str) -> None:
     page.table(
         ["Policy", f"{findings.aim.capitalize()} a day", "Mean price paid", "Take-up"],
         rows,
-        "The rules were lifted without training or tuning again: the value function and the price list are "
+        "The rules were removed without training or tuning again: the value function and the price list are "
         "the same. A policy trained without the rules may earn more.",
         highlight=0,
     )

@@ -17,7 +17,7 @@ def fleet_page(sweep: Sizes) -> Page:
     title = first.aim.capitalize()
     meaning = (
         "Revenue is delivery fees less penalties for late orders. It leaves out the cost of vehicles and "
-        "drivers: a vehicle pays its way if it costs less a day than it adds."
+        "drivers: a vehicle is worth adding if it costs less a day than it adds."
     )
     if scenario.counts_profit:
         meaning = "Profit is delivery fees and the margin on goods, less penalties and the fleet's costs."
@@ -54,7 +54,7 @@ def _add_picture(page: Page, sweep: Sizes) -> None:
         "missed": "Late orders a day",
     }
     caption = (
-        "Each policy is trained or tuned for each fleet size, and all meet the same "
+        "Each policy is trained or tuned for each fleet size, and all run on the same "
         f"{text.count(first.days, 'test day')}. Upright lines are 95% intervals for {first.name}. "
         "The ceiling is what a fleet that is never late and never too busy would earn."
     )

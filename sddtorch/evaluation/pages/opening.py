@@ -18,7 +18,7 @@ def add_opening(page: Page, findings: Findings, points: dict[str, str]) -> None:
         page.note(note)
     if listed := sum(map(len, answer.grounds(findings).values())):
         below = f"Read the {listed} assumptions and warnings below."
-        below = below if listed > 1 else "One assumption or warning stands below."
+        below = below if listed > 1 else "Read the assumption or warning below."
         points = points | {"How sure that is": f"{points['How sure that is']} {below}"}
     page.points(points)
 
@@ -40,6 +40,6 @@ def add_charges(page: Page, findings: Findings) -> None:
 def add_grounds(page: Page, findings: Findings) -> None:
     grounds = answer.grounds(findings)
     if grounds:
-        page.section("What the figures rest on")
+        page.section("Assumptions and warnings")
     for title, sentences in grounds.items():
         page.table([title], [[sentence] for sentence in sentences])

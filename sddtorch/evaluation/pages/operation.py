@@ -109,7 +109,7 @@ def _add_picture(page: Page, findings: Findings, used: Usage) -> None:
     scenario = findings.scenario
     edges = periods(scenario)
     spans = np.array([(shift.start, shift.end) for shift in vehicle_shifts(scenario)])
-    caption = f"Means under {findings.name}. The gap between the two is vehicles that stand between tours."
+    caption = f"Means under {findings.name}. The gap between the two is vehicles that wait between tours."
     with page.figure("Vehicles on duty and at work over the day", caption, (9, 2.6)) as figure:
         axes = figure.subplots()
         at_work = used.away / np.diff(edges) / findings.days

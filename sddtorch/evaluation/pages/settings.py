@@ -25,7 +25,7 @@ def rules_in_words(rules: PriceRules) -> str:
         "" if rules.cap is None else f"no price above {rules.cap:.10g}",
         f"allowed prices: {ladder}" if rungs else "",
         "a faster option never costs less" if rules.ordered else "",
-        "" if rules.max_change is None else f"within {100 * rules.max_change:g}% of today's prices",
+        "" if rules.max_change is None else f"within {100 * rules.max_change:g}% of present prices",
     ]
     return "; ".join(filter(None, parts))
 

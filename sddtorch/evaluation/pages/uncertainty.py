@@ -25,7 +25,7 @@ def uncertainty_page(assessed: Assessed) -> Page:
         page.table(*tables["steps"], caption, highlight=advised)
     if "kinds" in tables:
         page.section(f"The gain of {findings.name} under each kind of customer")
-        page.table(*tables["kinds"], "Each kind buys as your customers do at today's prices.")
+        page.table(*tables["kinds"], "Each kind buys as your customers do at present prices.")
     page.section("What matters most")
     _add_curves(page, assessed)
     page.table(

@@ -27,7 +27,7 @@ class Uncertainty:
         chance_of_loss: The chance that it is below 0.
         pricing: The gain over present prices on the same routing, and the ends of its range; None if that
             was not run.
-        max_change: The recommended `rules.max_change`: 0 to keep today's prices, or None for no limit.
+        max_change: The recommended `rules.max_change`: 0 to keep present prices, or None for no limit.
         summary: The content of `uncertainty.json`.
     """
 

@@ -63,7 +63,7 @@ def assess_uncertainty(
     Args:
         ranges: Your own (low, high) for `price_sensitivity`, `take_up`, `walk_away`, `pace` or `distance`.
         kinds: The kinds of customer to vary beside the scenario's own, in place of those left open.
-        limits: Also give the gain at today's prices, and with each of these as `rules.max_change`, and
+        limits: Also give the gain at present prices, and with each of these as `rules.max_change`, and
             recommend one. Empty for the policy alone.
         days: Test days to share among the varied worlds; by default 256 to 1,024, by the scenario's size.
             A quarter as many run in the scenario as it is.

@@ -1,4 +1,4 @@
-"""Steps away from today's prices, and which of them the evidence supports."""
+"""Steps away from present prices, and which of them the evidence supports."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -87,7 +87,7 @@ def points(assessed: Assessed) -> dict[str, str]:
     against = "on the same routing" if assessed.pricing else f"under {SIMPLE_RULE}"
     gain = (
         f"As modelled, {findings.name} gains {text.with_error(main.modelled, findings.digits, '+')} {a_day} "
-        f"over today's prices {against}. Allowing for what the model does not know, the gain is "
+        f"over present prices {against}. Allowing for what the model does not know, the gain is "
         f"{assessed.span(low, high)} {a_day}, nine times in ten."
     )
     sure = " ".join(filter(None, [_matters_most(main), _worst_kind(assessed), _where_it_loses(main)]))
@@ -123,7 +123,7 @@ def _worst_kind(assessed: Assessed) -> str:
     if assessed.main.kind < 0.01:
         return ""
     worst = assessed.variants.each[gains.argmin()]
-    return f"Of the kinds of customer left open, the worst is {_named(worst)}: {assessed.money(gains.min())}."
+    return f"The worst possible kind of customer is {_named(worst)}: {assessed.money(gains.min())}."
 
 
 def limit_text(step: Step) -> str:
@@ -134,13 +134,13 @@ def _advice(assessed: Assessed) -> str:
     best, following = recommended(assessed.steps)
     low, _, high = best.spread.quantiles
     if best.limit == 0:
-        said = "Keep today's prices, and choose what to offer (policy=present)."
+        said = "Keep present prices, and choose what to offer (policy=present)."
     else:
         setting = "null" if best.limit is None else f"{best.limit:g}"
         other = "policy=joint " * isinstance(assessed.findings.subject.policy, Present)
         said = f"Let prices move {limit_text(best)} ({other}rules.max_change={setting})."
     said += f" That gains {assessed.span(low, high)} a day"
-    said += ", and gains under every kind of customer left open." if best.is_safe else "."
+    said += ", and gains under every possible kind of customer." if best.is_safe else "."
     if following is None:
         return said
     spread = following.spread
@@ -148,8 +148,8 @@ def _advice(assessed: Assessed) -> str:
     doubt = "kind" if spread.worst <= 0 < spread.modelled.mean else next(iter(_shares(spread)))
     return (
         f"{said} Letting prices move {limit_text(following)} gains {assessed.money(spread.modelled.mean)} as "
-        f"modelled, but may give {assessed.money(worst)}. That turns on the {LABELS[doubt]}. To justify that "
-        f"step, {_REMEDIES[doubt]}"
+        f"modelled, but may give {assessed.money(worst)}. That depends on the {LABELS[doubt]}. "
+        f"To justify that step, {_REMEDIES[doubt]}"
     )
 
 
@@ -165,7 +165,7 @@ def _where_it_loses(spread: Spread) -> str:
         for each in spread.effects
         if each.loss_sign
     ]
-    return f"Losses go with {text.listed(causes)}. {chance}" if causes else chance
+    return f"Losses are more likely with {text.listed(causes)}. {chance}" if causes else chance
 
 
 def _turn(effect: Effect) -> str:
@@ -236,10 +236,12 @@ def _effect_rows(assessed: Assessed) -> list[list[str]]:
 
 
 def method(assessed: Assessed) -> str:
-    steps = " At worst is under the worst kind of customer, with all else as modelled." * (
+    steps = " At worst means under the worst kind of customer, with all else as modelled." * (
         len(assessed.steps) > 1
     )
     return (
+        f"As modelled is a mean over {text.count(assessed.findings.days, 'test day')}, so it can differ a "
+        "little from the result of evaluate. "
         f"{assessed.findings.name} and present prices were run unchanged in {assessed.worlds} worlds, for "
         f"{text.count(assessed.days, 'day')} in each.{steps} Fitted numbers vary by their errors, shown here "
         "as two standard errors either way; the others vary evenly over their ranges. The gains at their "

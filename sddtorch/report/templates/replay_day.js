@@ -186,7 +186,7 @@ class Day {
 
   spellChoice(request) {
     const choice = this.choice[request];
-    if (choice < 0) return choice === this.declined ? "Next day" : "No offer";
+    if (choice < 0) return choice === this.declined ? "Declined" : "No offer";
     return this.options[choice];
   }
 

@@ -65,7 +65,7 @@ def _one_need(logit: ChoiceModel, strength: float) -> ChoiceModel:
 
 
 def _segments(logit: ChoiceModel, strength: float) -> ChoiceModel:
-    """Two equal segments that agree at today's mean price, so that the thrifty favour cheap options."""
+    """Two equal segments that agree at the mean present price. The more sensitive favour cheap options."""
     prices = logit.present_prices
     dearer = logit.sensitivity * (prices - softmax(logit.levels) @ prices)
     segments = (Segment(0.5, 1 + gap, tuple(-gap * dearer)) for gap in (-0.8 * strength, 0.8 * strength))
@@ -90,7 +90,7 @@ KINDS = {
         ),
         Kind("one_need", "one need each", _one_need, 1.0, "{} of customers", "{:.0%}".format),
         Kind(
-            "segments", "thrifty and hurried", _segments, 1.2, "sensitivity {}", lambda at: f"±{0.8 * at:.0%}"
+            "segments", "two sensitivities", _segments, 1.2, "sensitivity {}", lambda at: f"±{0.8 * at:.0%}"
         ),
         Kind(
             "loss_averse",

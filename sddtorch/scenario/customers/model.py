@@ -48,7 +48,7 @@ class Segment:
 
     Attributes:
         share: Of all requests.
-        sensitivity: A factor on the price sensitivity, for differences from today's prices.
+        sensitivity: A factor on the price sensitivity, for differences from present prices.
         utilities: What it adds to each option's utility; empty for nothing.
         options: The places on the menu that it can use, from 0; empty for all.
     """
@@ -76,8 +76,8 @@ class Customers:
 
     Attributes:
         nests, segments: `Nest`s and `Segment`s, or dicts of their fields.
-        loss_aversion: How many times more a rise above today's price hurts than an equal cut helps. The mean
-            of the two slopes is the price sensitivity.
+        loss_aversion: How many times more a rise above the present price hurts than an equal cut helps. The
+            mean of the two slopes is the price sensitivity.
         model: Where a subclass is found, for files. It is set by itself.
     """
 
