@@ -77,10 +77,10 @@ def size(checkpoint: Path, days: int) -> None:
             f"{found['bytes'] / 1e6:.0f}",
         )
 
-    cases = (("Base", days, 1), ("10× the days", 10 * days, 1), ("10× the orders and vehicles", days, 10))
+    cases = (("Base", days, 1), ("10× the days", 10 * days, 1), ("10× the requests and vehicles", days, 10))
     table(
         "`evaluate` with `pricing=exact`, on one thread of a fresh process:",
-        ("", "Orders", "Vehicles", "Days", "Seconds", "µs a request", "Peak memory, MB"),
+        ("", "Requests", "Vehicles", "Days", "Seconds", "µs a request", "Peak memory, MB"),
         (row(*case) for case in cases),
     )
 

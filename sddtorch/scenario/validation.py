@@ -2,13 +2,7 @@
 
 from typing import Any
 
-from sddtorch.checks import (
-    InputError,
-    check_fields,
-    numbers,
-    one_of,
-    settle,
-)
+from sddtorch.checks import InputError, check_fields, numbers, one_of, settle
 from sddtorch.scenario.area import AREAS, GOODS, PICKUP, Area
 from sddtorch.scenario.customers.model import checked_customers
 from sddtorch.scenario.evidence import Evidence
