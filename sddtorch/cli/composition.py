@@ -183,5 +183,5 @@ def explained() -> Iterator[None]:
         text = re.sub(r"Config search path:.*|^ +(full_key|object_type).*?$", "", text, flags=re.S | re.M)
         text = f"Cannot use these settings: {' '.join(text.split()).rstrip('.')}."
         if re.search(r"nterpolation|\$\{", text):
-            text += r" For a $ that is no interpolation, write \$."
+            text += r" For a $ that is not an interpolation, write \$."
         raise InputError(text) from None

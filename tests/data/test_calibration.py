@@ -117,7 +117,7 @@ def test_a_log_is_never_overwritten(run, clean, tmp_path):
         ({"roster": [], "vehicles": 2}, "both give the fleet"),
         ({"usual_prices": 0}, "Set price_sensitivity"),
         ({"held_out_days": 5}, "leaves none"),
-        ({"orders_file": {"time": "nope"}}, "is no column"),
+        ({"orders_file": {"time": "nope"}}, "is not a column"),
         ({"orders_file": {"encoding": "hex"}}, "not a known encoding"),
         ({"orders_file": {"filter": "Oslo"}}, "COLUMN:VALUE"),
     ],

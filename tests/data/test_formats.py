@@ -139,7 +139,7 @@ def test_a_parquet_folder_with_deep_structs_and_an_infinite_date(tmp_path, is_cl
         (b"", "holds no table"),
         (b"time,lat,lon\n", "no rows of data"),
         (b"\xd0\xcf\x11\xe0rest", "Save it as CSV"),
-        (b"PK\x03\x04broken", "no valid .xlsx"),
+        (b"PK\x03\x04broken", "not a valid .xlsx"),
         (b"\x1f\x8bbroken", "cannot read it"),
         (b'[{"time": 1},', "line 1 is not valid JSON"),
         (b"[[1, 2], [3, 4]]", "no list of records"),

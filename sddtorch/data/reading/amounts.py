@@ -29,8 +29,8 @@ def read_amounts(log: Log, placed: Times, owner: np.ndarray, timezone: str | Non
             values = _minutes(log, role, placed, timezone) if timed else _amount(log, role)
             if np.isnan(_by_order(values, owner)[log.valid]).mean() > 0.5:
                 raise InputError(
-                    f"{log.example(column, log.valid & np.isnan(values))} is no valid {role}, nor are most "
-                    f"others. Set {log.setting(role)} to another column, or to none."
+                    f"{log.example(column, log.valid & np.isnan(values))} is not a valid {role}, nor are "
+                    f"most others. Set {log.setting(role)} to another column, or to none."
                 )
             amounts[role] = values
         except InputError as error:

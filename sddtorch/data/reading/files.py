@@ -138,7 +138,7 @@ def _sheets(path: Path) -> list[Source]:
             book = python_calamine.CalamineWorkbook.from_filelike(file)
         sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
     except python_calamine.CalamineError as error:
-        raise InputError(f"it is no valid .xlsx, .xls or .ods ({error}). Save it as CSV.") from None
+        raise InputError(f"it is not a valid .xlsx, .xls or .ods file ({error}). Save it as CSV.") from None
     return [Source(partial(_sheet_rows, sheet), f"sheet {sheet.name!r}", sheet.name) for sheet in sheets]
 
 

@@ -82,7 +82,7 @@ class Log:
                 if same(column.name) == same(str(name)):
                     return column
         label = setting if setting == "split" else self.setting(setting)
-        raise InputError(f"{label} names {name!r}, which is no column. {self._listing()}")
+        raise InputError(f"{label} names {name!r}, which is not a column. {self._listing()}")
 
     def find(self, role: str, *, ties: bool = False) -> Column | None:
         """The column that was set for a role, or else recognised. With `ties`, a tie is no column."""

@@ -96,7 +96,7 @@ def _read_degrees(log: Log, columns: list[Column], prefix: str) -> tuple[np.ndar
     if beyond.mean() > 0.5:
         name = log.setting(prefix)
         raise InputError(
-            f"{' with '.join(log.example(column, beyond) for column in columns)} is no place on Earth. If "
+            f"{' with '.join(log.example(column, beyond) for column in columns)} is not on Earth. If "
             f"the two are swapped, set {name}latitude and {name}longitude; if they are not degrees, set "
             f"{name}x, {name}y and {log.setting('coordinate_unit')}."
         )

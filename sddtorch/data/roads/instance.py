@@ -70,7 +70,7 @@ def read_instance(source: PathLike) -> Instance:
                 "whole numbers."
             ) from None
         raise InputError(
-            f"roads={path} is cut off, or is no whole VRPLIB instance: {cause}. It needs a "
+            f"roads={path} is cut off, or is not a whole VRPLIB instance: {cause}. It needs a "
             "NODE_COORD_SECTION, and weights that are EUC_2D, or EXPLICIT as a FULL_MATRIX or LOWER_ROW."
         ) from None
 

@@ -116,7 +116,7 @@ def _find_depot(path: Path, coordinates: np.ndarray, region: Region, reach: floa
     if region.unit is None and np.hypot(*region.on_plane(coordinates[:, ::-1]).T).min() <= reach:
         raise InputError(f"The depot {region.spell()} is in roads={path} only in reverse order: {SWAPPED}")
     raise InputError(
-        f"The depot {region.spell()} is no place of roads={path}. Add it to the table, or set depot to one "
+        f"The depot {region.spell()} is not in roads={path}. Add it to the table, or set depot to one "
         f"that is: the nearest is {spell(coordinates[away.argmin()])}, {away.min():,.1f} km away."
     )
 

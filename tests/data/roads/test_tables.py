@@ -122,7 +122,7 @@ def test_a_large_table_in_metres_without_distances(tmp_path, legs, monkeypatch):
         (lambda frame: pd.DataFrame({"from": [1], "to": [2], "minutes": [3]}), DEPOT, "no column from_lat"),
         (lambda frame: pd.DataFrame({"name": ["a"]}), DEPOT, "not a kind of file"),
         (lambda frame: frame, DEPOT[::-1], "latitude and longitude are swapped"),
-        (lambda frame: frame, (46.0, 8.0), r"no place of.*\[47,8\], 111.2 km away"),
+        (lambda frame: frame, (46.0, 8.0), r"is not in roads.*\[47,8\], 111.2 km away"),
         (lambda frame: frame.sample(3001, replace=True).assign(to_lat=range(3001)), DEPOT, "from 2 to 3,000"),
     ],
 )
