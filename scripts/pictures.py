@@ -7,6 +7,7 @@ can be made again without training.
 """
 
 import argparse
+import base64
 import functools
 import shutil
 import subprocess
@@ -112,27 +113,24 @@ def replay(work: Path, run: str = "result", name: str = "replay") -> None:
 
 
 def origins(work: Path) -> None:
-    settings = [
-        "env=kitchens",
-        "policy=dist",
-        "policy.alpha=0.8",
-        "policy.gamma=1",
-        "days=20",
-        "overwrite=true",
-    ]
-    subprocess.run(
-        [
-            sys.executable,
-            "-m",
-            "sddtorch",
-            "evaluate",
-            *settings,
-            "training=quick",
-            f"out={work / 'kitchens'}",
-        ],
-        check=True,
-    )
+    settings = "env=kitchens policy=dist policy.alpha=0.8 policy.gamma=1 days=20 training=quick"
+    _sddtorch(work, f"evaluate {settings} out=kitchens")
     replay(work, "kitchens", "origins")
+
+
+def prices(work: Path) -> None:
+    """The README's picture, from the report that `make run` writes."""
+    _sddtorch(work, "train env=uniform policy=opt_basis out=paper")
+    _sddtorch(work, "evaluate checkpoint=paper out=paper/result")
+    with _browser_tab((work / "paper" / "result" / "report.html").as_uri()) as tab:
+        source = tab.get_by_alt_text("Price paid and take-up by distance").get_attribute("src")
+    (PICTURES / "prices.png").write_bytes(base64.b64decode(source.partition(",")[2]))
+
+
+def _sddtorch(work: Path, command: str) -> None:
+    subprocess.run(
+        [sys.executable, "-m", "sddtorch", *command.split(), "overwrite=true"], cwd=work, check=True
+    )
 
 
 @contextmanager
@@ -166,7 +164,7 @@ def _browser_tab(url: str) -> Iterator[Any]:
 def main() -> None:
     steps: dict[str, Callable[[Path], None]] = {
         **{name: functools.partial(run_notebook, name) for name in ("method", "decision")},
-        **{step.__name__: step for step in (loop, learning, report, replay, origins)},
+        **{step.__name__: step for step in (loop, learning, report, replay, origins, prices)},
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(steps)}; by default all")
