@@ -11,6 +11,7 @@ from sddtorch.routing.candidates import Search
 from sddtorch.routing.ranking import MoveSearch
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.origins import mean_minutes_out, sample_distances
+from sddtorch.scenario.roster import paid_minutes
 from sddtorch.settings.effort import Effort
 from sddtorch.settings.policy import JOINT_POLICIES
 
@@ -99,7 +100,7 @@ def money_at_stake(policy: Policy) -> float:
 
 def on_duty(scenario: Scenario) -> float:
     """The mean number of vehicles on shift."""
-    return sum(shift.count * (shift.end - shift.start) for shift in scenario.shifts) / scenario.shift_end
+    return paid_minutes(scenario.shifts) / scenario.shift_end
 
 
 def day_share(scenario: Scenario) -> float:

@@ -1,5 +1,6 @@
 """When vehicles are on duty, and how much they carry."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,3 +66,8 @@ def checked_roster(roster: Any, day_end: float) -> tuple[Shift, ...]:
 def vehicle_shifts(scenario: Any) -> list[Shift]:
     """Each vehicle's shift, in the order of the fleet."""
     return [shift for shift in scenario.shifts for _ in range(shift.count)]
+
+
+def paid_minutes(shifts: Iterable[Shift]) -> float:
+    """The minutes on shift, summed over vehicles."""
+    return sum(shift.count * (shift.end - shift.start) for shift in shifts)

@@ -10,8 +10,8 @@ from annotated_types import Interval
 from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
 
 JOINT_POLICIES = ("joint", "tariff", "present")  # They route by a value, and differ in their prices.
-WITHOUT_VALUE = ("dist", "fix")
-POLICIES = ("opt_basis", "opt", "opp", *WITHOUT_VALUE, *JOINT_POLICIES)
+_WITHOUT_VALUE = ("dist", "fix")
+POLICIES = ("opt_basis", "opt", "opp", *_WITHOUT_VALUE, *JOINT_POLICIES)
 BELIEFS = ("stochastic", "deterministic", "misspecified", "calibrated")
 MAX_RUNGS = 1_000
 MAX_ORDERED_DEADLINES = 8
@@ -139,8 +139,6 @@ class PolicySettings:
 
 def has_value(settings: PolicySettings) -> bool:
     """`Policy.learns`, known without importing torch."""
-    return (
-        getattr(settings.name, "learns", False)
-        if isinstance(settings.name, type)
-        else settings.name not in WITHOUT_VALUE
-    )
+    if isinstance(settings.name, type):
+        return getattr(settings.name, "learns", False)
+    return settings.name not in _WITHOUT_VALUE

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 from sddtorch.checks import InputError, number, one_of, whole
 from sddtorch.scenario import AREAS, MAX_ORDERS, MAX_VEHICLES, Scenario
-from sddtorch.settings.policy import BELIEFS, POLICIES, WITHOUT_VALUE, PolicySettings
+from sddtorch.settings.policy import BELIEFS, POLICIES, PolicySettings, has_value
 from sddtorch.settings.training import Training
 from sddtorch.training.limits import check_size
 
@@ -130,7 +130,8 @@ class Method:
         return PolicySettings(cell.policy, belief=cell.belief, vfa=self.vfa, pricing=self.pricing)
 
     def trains_network(self, cell: Cell) -> bool:
-        return cell.policy not in WITHOUT_VALUE and self.settings(cell).vfa == "mlp"
+        settings = self.settings(cell)
+        return has_value(settings) and settings.vfa == "mlp"
 
     def effort(self, cell: Cell) -> float:
         """A rough guess at a cell's running time, good only for starting the longest first."""

@@ -100,8 +100,9 @@ def curve_warnings(
 
 def _spikes(losses: Sequence[float]) -> Iterator[float]:
     """The losses far above the median, and above that of the rounds before. Every run starts high."""
+    usual = np.median(losses or [0.0])
     for index, loss in enumerate(losses[1:], 1):
-        if loss > _SPIKE * max(np.median(losses), np.median(losses[:index])) and np.median(losses) > 0:
+        if usual > 0 and loss > _SPIKE * max(usual, np.median(losses[:index])):
             yield loss
 
 

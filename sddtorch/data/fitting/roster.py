@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sddtorch.scenario import Scenario, Shift
+from sddtorch.scenario.roster import paid_minutes
 from sddtorch.world.tastes import present_shares
 
 STEP = 30  # minutes: shifts begin and end on the half hour of the scenario's day
@@ -50,7 +51,7 @@ def follow_work(scenario: Scenario, peak: int) -> tuple[Shift, ...]:
 
 
 def paid_hours(roster: Iterable[Shift]) -> float:
-    return sum(shift.count * (shift.end - shift.start) for shift in roster) / 60
+    return paid_minutes(roster) / 60
 
 
 def _spans(needed: np.ndarray, day_end: float) -> Iterator[tuple[float, float]]:

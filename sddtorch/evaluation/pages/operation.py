@@ -9,7 +9,7 @@ from sddtorch.report import labels, text
 from sddtorch.report.axes import from_zero, time_axis
 from sddtorch.report.page import BLUE, INK, Page
 from sddtorch.scenario.ceiling import paid_cost
-from sddtorch.scenario.roster import vehicle_shifts
+from sddtorch.scenario.roster import paid_minutes, vehicle_shifts
 
 _MAX_COLUMNS = 5  # policies side by side
 
@@ -92,9 +92,10 @@ def _cells(findings: Findings, name: str, which: slice) -> list[str]:
     used = findings.outcomes[name].usage
     assert used is not None
     shifts = findings.scenario.shifts[which]
-    tours, orders, load, busy, waiting, overtime = (sums[which].sum() for sums in used[:6])
+    by_shift = used.tours, used.orders, used.load, used.busy, used.waiting, used.overtime
+    tours, orders, load, busy, waiting, overtime = (sums[which].sum() for sums in by_shift)
     room = np.dot(used.tours[which], [shift.capacity or np.nan for shift in shifts])
-    duty = findings.days * sum(shift.count * (shift.end - shift.start) for shift in shifts) + overtime
+    duty = findings.days * paid_minutes(shifts) + overtime
     return [
         text.amount(tours / findings.days, 1),
         text.amount(float(ratio(orders, tours)), 1),
