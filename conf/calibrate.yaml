@@ -2,9 +2,9 @@
 orders: null # CSV, a workbook, Parquet or JSON with each order's time and the customer's place or postcode
 trips: null # each trip's distance or two places, and its duration or two times
 choices: null # the options shown, their prices and what was chosen; or the log of sddtorch serve
-postcodes: null # for orders without coordinates: GeoNames' postal file, or a table of postcode, latitude and longitude
-roads: null # an .osm.pbf map, the URL of your OSRM, a table of travel times, or a VRPLIB or Solomon instance (needs no orders)
-vehicle: car # or bicycle
+postcodes: null # for orders with no coordinates: GeoNames' postal file, or a table of postcode, latitude, longitude
+roads: null # an .osm.pbf map, the URL of your OSRM, a table of travel times, or a VRPLIB or Solomon instance
+vehicle: car # car or bicycle
 out: null # the folder to write; null for a new one under outputs/
 overwrite: false # replace the results in out
 report: true # write report.html
@@ -13,7 +13,7 @@ split: null # a column that names stores, or true to find it: writes a scenario 
 
 orders_are: sales # the log lists those who bought; or requests, if it lists everyone who asked
 depot: null # [latitude,longitude], or [x,y] in the file's unit
-origins: null # where orders are loaded: log, at each one's own pick-up place, or depot; null for log if it has several and no depot is given
+origins: null # load orders where the log says, or at the depot; null for log if it has several and no depot
 radius: null # keep only the orders within this many km of the depot
 timezone: null # such as Europe/Helsinki; times in UTC or with offsets are converted to it
 shift: # local clock times, such as 08:00
@@ -22,41 +22,41 @@ shift: # local clock times, such as 08:00
   end: null # every vehicle is expected back by then
 held_out_days: null # the last days, kept for evaluation; null for about a fifth
 
-margin: null # the mean margin on an order's goods; overrides the log's
-margin_cv: null # its spread as a share of the mean, if the log has no baskets
-margin_rate: null # its share of a basket's value; null for 0.25
-walk_away: null # the share of those who take no option that buy nothing at all; null for 1
-sizes: null # equally likely sizes of an order; they override the log's
+margin: null # the mean margin on an order's goods. Logged margins are scaled to it
+margin_cv: null # the margin's spread as a share of its mean, where no margins are logged
+margin_rate: null # the margin's share of a basket's value, where only one of the two is known
+walk_away: null # the share of those who take no same-day option that buy nothing at all
+sizes: null # equally likely sizes of an order; empty for the logged ones
 
-vehicles: null # on duty for the whole shift
+vehicles: null # vehicles that are on duty for the whole shift
 roster: null # proposed, or shifts such as [{count:2,start:'08:00',end:'14:00'}]
-capacity: null # the most that the sizes on one tour may add up to
-picking: null # minutes from a request until its order can be loaded
-picking_cv: null # their spread, as a share of that mean, if the log has no ready times
-returns: null # whether a vehicle with no further tour drives to its base; null for true with one depot, else false
-loading: null # minutes at each departure from the depot
+capacity: null # the most that the sizes on one tour may add up to; null for no limit
+picking: null # the mean minutes from a request until its order can be loaded. Logged minutes are scaled to it
+picking_cv: null # the spread of picking as a share of its mean, where no ready times are logged
+returns: null # whether a vehicle with no further tour drives to its base, or waits where it is
+loading: null # minutes at each departure from an origin
 service: null # minutes at each customer
-cost_per_km: null # for each kilometre of road
-cost_per_busy_hour: null # from the start of loading to the return
-cost_per_paid_hour: null # on duty, busy or not
-cost_per_order_hour: null # goodwill lost for each hour that a customer waits; with several origins, fitted to delivery times
-km_a_day: null # what your fleet drives today; a gain from routing counts only against this or the next
+cost_per_km: null # what a vehicle costs for each kilometre of road
+cost_per_busy_hour: null # what a vehicle costs from the start of loading to its return
+cost_per_paid_hour: null # what a vehicle costs on duty, busy or not, and in overtime
+cost_per_order_hour: null # the goodwill lost for each hour from a request to its arrival, for deadlines
+km_a_day: null # what your fleet drives today; a gain from routing counts only against this or busy_hours_a_day
 busy_hours_a_day: null # your vehicles' hours from loading to return, in sum
 
-currency: null # a label for money, such as EUR
-deadlines: null # the menu in minutes, such as [60,120,240]
+currency: null # a label for money in reports, such as EUR
+deadlines: null # the menu, in minutes after the request, fastest first, such as [60,120,240]
 usual_prices: null # the present price: one number, or one for each deadline
 slots: null # fixed windows, such as [['16:00','18:00'],['18:00','20:00']]
 slot_prices: null # the present price: one number, or one for each slot
-free_above: null # the basket value from which present prices are waived
+free_above: null # the basket value from which present prices are waived, if there is one
 take_up: null # the share of requests that buy at present prices: in all, or for each option
-price_sensitivity: null # utility lost for each unit of price; overrides the fitted one
-customers: null # the kind of customer: logit, nested, one_need, segments or loss_averse; null lets the choices decide
-more_kinds: null # classes of your own to fit beside those, as [MODULE.CLASS]
-nests: null # the options that are close substitutes, numbered from 0, such as [[0,1],[2,3]]; null for all in one nest
+price_sensitivity: null # the utility lost for each unit of price
+customers: null # logit, nested, one_need, segments or loss_averse; null lets the choices decide
+more_kinds: null # classes of your own to fit beside those kinds of customer, as [MODULE.CLASS]
+nests: null # the options that are close substitutes, from 0, such as [[0,1],[2,3]]; null for all in one nest
 penalty: null # what a late delivery costs, beyond its lost price
-price_cap: null # the most that a policy may charge
-min_on_time: null # the least on-time probability at which an option is offered; null for 0.8
+price_cap: null # the most that a policy may charge, unless it has its own rules.cap
+min_on_time: null # the least on-time probability at which an option is offered, unless a policy has its own
 
 orders_file: # how to read the orders. A column is given by its name, or as none.
   time: null # column: when the order was placed

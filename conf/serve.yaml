@@ -20,7 +20,7 @@ policy: # an offer is withheld below these
 
 rules: # limits on prices; only what you set replaces the checkpoint's
   floor: 0.0 # the lowest price
-  cap: null # the highest price; null for none
+  cap: null # the highest price; null for no limit
   ladder: [] # the only prices allowed, such as [0.99,1.99,2.99]; empty for any
-  max_change: null # the share by which a price may differ from the present one, such as 0.1
-  ordered: false # a faster option never costs less
+  max_change: null # the share by which a price may differ from the present one, such as 0.1. The other rules come first
+  ordered: false # whether a faster option must cost at least as much as a slower one

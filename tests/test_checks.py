@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from annotated_types import Interval
 
+from sddtorch import Scenario
 from sddtorch.checks import InputError, Share, check_fields, number, whole
 
 
@@ -24,7 +25,7 @@ class Van:
 def test_fields_become_plain_numbers_of_their_type():
     van = Van(np.int64(3), np.float32(0.5), 40, name=7)
     assert [(type(each), each) for each in vars(van).values()][:3] == [(int, 3), (float, 0.5), (float, 40)]
-    assert (Van().load, van.name) == (None, 7)
+    assert (Van().load, van.name) == (None, "7")
 
 
 @pytest.mark.parametrize(
@@ -41,6 +42,10 @@ def test_a_refusal_names_the_field_its_limits_and_the_value(name, values, wanted
         with pytest.raises(InputError) as refusal:
             Van(**{name: value})
         assert str(refusal.value) == f"van.{name} must be {wanted}, not {value!r}."
+
+
+def test_help_shows_the_docstring_under_each_field():
+    assert "    penalty: What a late delivery costs, beyond its lost price." in Scenario.__doc__.splitlines()
 
 
 def test_single_arguments_without_an_upper_limit():

@@ -96,8 +96,8 @@ def test_a_checkpoint_keeps_the_customers(make_policy, tmp_path, customers):
         ({"segments": [{"share": 1, "utilities": [1]}]}, "each of 3 options"),
         ({"loss_aversion": 2}, "Set env.usual_prices"),
         ({"model": "not_imported:Kind"}, "If you trust that module"),
-        ({"model": "math:pi"}, "subclass of sddtorch.Customers"),
-        ("nested", "must be a Customers"),
+        ({"model": "pathlib:Path"}, "subclass of sddtorch.Customers"),
+        ("nested", "env.customers must be written like"),
     ],
 )
 def test_mistakes_are_named(customers, message):

@@ -31,7 +31,7 @@ def test_hourly_figures_follow_the_clock():
 @pytest.mark.parametrize("kind", [Scenario, Travel, Area])
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -1, "many", None, True, 1e30])
 def test_every_number_refuses_nonsense_by_name(kind, bad):
-    for name in (field.name for field in dataclasses.fields(kind) if field.type in (int, float)):
+    for name in [field.name for field in dataclasses.fields(kind) if type(field.default) in (int, float)]:
         if (name, bad) != ("margin", -1):  # Goods may be sold at a loss.
             with pytest.raises(InputError, match=name):
                 kind(**{name: bad})
@@ -74,7 +74,7 @@ def test_places_compare_by_value():
         ({"slots": [[500, 600]], "slot_utilities": [1]}, "outside every shift"),
         ({"slots": [[300, 400]], "slot_utilities": [1], "roster": [Shift(1, 0, 200)]}, "outside every shift"),
         ({"slots": [[200, 100]], "slot_utilities": [1]}, "end after it begins"),
-        ({"slots": [100, 200], "slot_utilities": [1]}, "a list of windows"),
+        ({"slots": [100, 200], "slot_utilities": [1]}, "Each of env.slots must be a list of two numbers"),
         ({"slots": [[100, 200]]}, "env.slot_utilities needs one number for each of the 1 env.slots"),
         ({"slots": [[1, 2]], "slot_utilities": [1], "usual_prices": [3, 2, 1]}, "env.slot_prices needs"),
         ({"deadlines": [], "utilities": []}, "With env.slots, it may be empty"),

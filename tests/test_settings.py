@@ -38,7 +38,7 @@ def test_a_ladder_is_sorted_and_cut_by_the_bounds():
         (PolicySettings, {"alpha": math.nan}, "policy.alpha"),
         (PolicySettings, {"tours": 0}, "policy.tours"),
         (PolicySettings, {"min_on_time": 90}, "policy.min_on_time"),
-        (PolicySettings, {"rules": {"cap": 2}}, "rules"),
+        (PolicySettings, {"rules": {"cpa": 2}}, "Did you mean cap"),
     ],
 )
 def test_mistakes_are_named(kind, changes, named):

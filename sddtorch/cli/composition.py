@@ -21,7 +21,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from sddtorch.checks import InputError, one_of
+from sddtorch.checks import InputError, flag, one_of
 from sddtorch.cli.config import Config
 from sddtorch.cli.overrides import check_names, is_hydras, leaves, parse, typed_values
 from sddtorch.cli.own_file import OwnFile
@@ -67,6 +67,9 @@ class Loader(ConfigLoaderImpl):
             values = as_values(composed, resolve=True)
         check_names(values, self.defaults, self.command)
         defaults = dict(leaves(self.defaults))
+        for key, value in leaves(values):
+            if isinstance(defaults.get(key), bool) and value is not None:
+                flag(key, value)
         typed = typed_values(parse(line) for line in HydraConfig.get().overrides.task)
         given = {key for key, value in leaves(values) if defaults.get(key, ...) != value}
         given |= {key for key, _ in leaves(self.file.values_under(typed))}

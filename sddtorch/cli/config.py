@@ -1,7 +1,6 @@
 """From a composed config to the library's own settings. Nothing here imports torch."""
 
 import importlib
-import pkgutil
 import sys
 import warnings
 from collections.abc import Mapping, Sequence, Set
@@ -10,13 +9,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from sddtorch.checks import InputError
+from sddtorch.checks import InputError, find_class
 from sddtorch.cli.console import command_line, path_setting
-from sddtorch.settings.policy import PolicySettings, PriceRules
+from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training
 
-_TOP_LEVEL = ("belief", "vfa", "pricing")
-_ELSEWHERE = (*_TOP_LEVEL, "rules", "arguments", "vfa_arguments")
+TOP_LEVEL = ("belief", "vfa", "pricing")
+_ELSEWHERE = (*TOP_LEVEL, "rules", "arguments", "vfa_arguments")
 UNDER_POLICY = tuple(field.name for field in fields(PolicySettings) if field.name not in _ELSEWHERE)
 
 
@@ -91,8 +90,8 @@ def training_from(config: dict[str, Any]) -> Training:
 def policy_from(config: dict[str, Any], name: str | None = None) -> PolicySettings:
     """The settings of the configured policy, or those same settings for the policy called `name`."""
     values = {key: value for key, value in config["policy"].items() if key in UNDER_POLICY}
-    values |= {key: config[key] for key in _TOP_LEVEL if key in config}
-    values["rules"] = PriceRules(**config.get("rules", {}))
+    values |= {key: config[key] for key in TOP_LEVEL if key in config}
+    values["rules"] = config.get("rules", {})
     if name is not None:
         values["name"] = name
     own_value = values.pop("vfa") if isinstance(values.get("vfa"), dict) else None
@@ -110,23 +109,13 @@ def policy_from(config: dict[str, Any], name: str | None = None) -> PolicySettin
 def policy_changes(config: dict[str, Any]) -> dict[str, Any]:
     """The fields of `PolicySettings` that the user set, but for classes. `rules` is a dict of changes."""
     changes = {key: value for key, value in given_in(config, "policy").items() if key in UNDER_POLICY}
-    changes |= {key: config[key] for key in _TOP_LEVEL if is_given(config, key)}
+    changes |= {key: config[key] for key in TOP_LEVEL if is_given(config, key)}
     return changes | ({"rules": rules} if (rules := given_in(config, "rules")) else {})
 
 
 def _class_and_arguments(key: str, section: dict[str, Any]) -> tuple[type, dict[str, Any]]:
     arguments = dict(section)
-    target = arguments.pop("_target_", None)
-    try:
-        found = pkgutil.resolve_name(str(target))
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise InputError(
-            f"Cannot import {key}._target_={target}: {error}. "
-            "Write MODULE.CLASS, for a module that is installed or in the current folder."
-        ) from None
-    if not isinstance(found, type):
-        raise InputError(f"{key}._target_={target} is not a class. Write MODULE.CLASS.")
-    return found, arguments
+    return find_class(str(arguments.pop("_target_", None)), f"{key}._target_="), arguments
 
 
 def warn(message: str) -> None:

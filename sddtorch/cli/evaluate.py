@@ -14,7 +14,7 @@ import os.path
 from pathlib import Path
 from typing import Any
 
-from sddtorch.checks import InputError, flag, one_of
+from sddtorch.checks import InputError, one_of
 from sddtorch.cli.config import (
     Config,
     as_path,
@@ -35,8 +35,7 @@ _OF_THE_FOLDER = ("out", "overwrite")
 
 def run(config: Config) -> None:
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
-    baselines, overwrite, _ = (flag(name, config[name]) for name in ("baselines", "overwrite", "trust"))
-    trace, split = (flag(name, config[name]) for name in ("trace", "split"))
+    overwrite, trace = config["overwrite"], config["trace"]
     training = training_from(config)
     files = checkpoint_files(config["checkpoint"])
     names = [one_of("Each of compare", name, POLICIES) for name in _listed(config["compare"])]
@@ -57,11 +56,11 @@ def run(config: Config) -> None:
             world,
             days=days,
             seed=seed,
-            baselines=baselines,
+            baselines=config["baselines"],
             training=training,
             threads=threads,
             trace=trace,
-            split=split,
+            split=config["split"],
         )
         try:
             report = evaluation.save(out, overwrite=overwrite)  # first, as printing can fail too

@@ -8,7 +8,7 @@ Examples:
 To resume a stopped sweep, repeat its command with out set to its folder.
 """
 
-from sddtorch.checks import InputError, flag
+from sddtorch.checks import InputError
 from sddtorch.cli.config import (
     Config,
     path_from,
@@ -38,7 +38,7 @@ def check(config: Config) -> tuple[Scenario, list[int]]:
 def run(config: Config) -> None:
     scenario, sizes = check(config)
     days, seed, threads = checked_counts(config["days"], config["seed"], config["threads"])
-    baselines, overwrite = (flag(name, config[name]) for name in ("baselines", "overwrite"))
+    overwrite = config["overwrite"]
     training = training_from(config)
     out = path_from(config, "out")
     settings = policy_from(config)
@@ -58,7 +58,7 @@ def run(config: Config) -> None:
                 training,
                 days=days,
                 seed=seed,
-                baselines=baselines,
+                baselines=config["baselines"],
                 threads=threads,
                 out=out,
                 overwrite=overwrite,

@@ -21,7 +21,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sddtorch.checks import InputError, flag, number, one_of, require_extra, whole
+from sddtorch.checks import InputError, number, one_of, require_extra, whole
 from sddtorch.cli.config import given_in, path_from, warn
 from sddtorch.cli.console import command_line, path_setting
 from sddtorch.scenario.file import load_scenario
@@ -93,7 +93,6 @@ def _check(config: dict[str, Any]) -> None:
         raise InputError("A checkpoint carries its own scenario. Give checkpoint or scenario, not both.")
     whole("port", config["port"], 0, 65535)
     one_of("pricing", config["pricing"], ("exact", "lbfgs"))
-    flag("trust", config["trust"])
     if whole("workers", config["workers"], 1, 64) > 1 and not hasattr(os, "fork"):
         raise InputError("workers above 1 needs Linux or macOS. Start several servers on their own ports.")
     one_of("clock", config["clock"], ("server", "caller"))
@@ -102,7 +101,7 @@ def _check(config: dict[str, Any]) -> None:
         raise InputError("timezone and clock are settings of the store. Add store=shop.db.")
     for name, value in config["policy"].items():
         number(f"policy.{name}", 0 if value is None else value, 0, 1)
-    if flag("plan", config["plan"]) and not config["explore"]:
+    if config["plan"] and not config["explore"]:
         raise InputError("plan=true needs a test to plan. Add explore=0.15.")
 
 

@@ -11,7 +11,7 @@ To resume a stopped run, repeat its command with out set to its folder.
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sddtorch.checks import InputError, flag, whole
+from sddtorch.checks import InputError, whole
 from sddtorch.cli.config import Config, path_from, policy_from, resume_command, training_from
 from sddtorch.cli.console import command_line, path_setting, resumable
 from sddtorch.cli.world import resolved_world, scenario_from
@@ -33,7 +33,6 @@ def check(config: Config) -> tuple[Scenario, PolicySettings, Training]:
     """What is to be trained, within every limit."""
     whole("seed", config["seed"])
     checked_threads(config["threads"])
-    flag("overwrite", config["overwrite"])
     scenario = scenario_from(config)
     training = training_from(config)
     settings = policy_from(config)

@@ -8,7 +8,7 @@ The gain is over present prices. The fitted numbers, the assumed ones and the ki
 The answer recommends how far prices may move from the present ones.
 """
 
-from sddtorch.checks import InputError, flag
+from sddtorch.checks import InputError
 from sddtorch.cli.config import Config, path_from, training_from
 from sddtorch.cli.evaluate import checkpoint_files
 from sddtorch.cli.world import check_world
@@ -25,7 +25,7 @@ def run(config: Config) -> None:
     days = config["days"]
     _, seed, threads = checked_counts(1 if days is None else days, config["seed"], config["threads"])
     kinds, limits = checked_kinds_and_limits(config["kinds"], config["limits"])
-    split, overwrite, trust = (flag(name, config[name]) for name in ("split", "overwrite", "trust"))
+    overwrite = config["overwrite"]
     ranges = checked_ranges(config["ranges"])
     training = training_from(config)
     files = checkpoint_files(config["checkpoint"])
@@ -47,10 +47,10 @@ def run(config: Config) -> None:
             limits=limits,
             days=days,
             seed=seed,
-            split=split,
+            split=config["split"],
             training=training,
             threads=threads,
-            trust=trust,
+            trust=config["trust"],
         )
         try:
             report = uncertainty.save(out, overwrite=overwrite)  # first, as printing can fail too

@@ -9,14 +9,14 @@ from sddtorch.scenario import DAY, Scenario, Table
 from sddtorch.scenario.clock import clock_minutes
 from sddtorch.scenario.customers.model import own_class
 from sddtorch.scenario.file import load_scenario
+from sddtorch.scenario.menu import OF_OPTIONS
 from sddtorch.scenario.validation import roster_and_vehicles
 
-_OF_OPTIONS = {"deadlines": ("utilities", "usual_prices"), "slots": ("slot_utilities", "slot_prices")}
 # Whether a value of these is valid depends on the rest of the scenario.
 _LINKED = (
     *("area", "arrivals", "sizes", "free_above", "orders_are", "customers"),
     *("shift_start", "shift_end", "last_order", "roster"),
-    *(name for options, lists in _OF_OPTIONS.items() for name in (options, *lists)),
+    *(name for options, lists in OF_OPTIONS.items() for name in (options, *lists)),
 )
 _LINKED_TRAVEL = ("pace", "min_pace", "max_pace")
 
@@ -85,7 +85,7 @@ def _implied(config: dict[str, Any], env: dict[str, Any], roster: Any = None) ->
         env["price_cap"] = None
     if "policy.min_on_time" in typed and config["policy"]["min_on_time"] == 0:
         env["min_on_time"] = 0
-    for options, lists in _OF_OPTIONS.items():
+    for options, lists in OF_OPTIONS.items():
         if env.get(options) == []:
             env |= {name: [] for name in lists if f"env.{name}" not in typed}
     return env

@@ -1,10 +1,12 @@
 """Where customers are."""
 
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Interval
 
-from sddtorch.checks import InputError, number, one_of, settle
+from sddtorch.checks import InputError, check_fields, documented, settle
 from sddtorch.scenario.tables import Table, checked_table
 
 MAX_KM = 2_000
@@ -15,35 +17,29 @@ GOODS_COLUMNS = slice(2, 5)
 PICKUP_COLUMNS = slice(5, 8)
 
 
+@documented
 @dataclass(frozen=True)
 class Area:
-    """Where customers are. For one of the paper's three areas, give `Scenario` its name instead.
+    """Where customers are. For one of the paper's three areas, give `Scenario` its name instead."""
 
-    Attributes:
-        kind: `uniform` on a square, `gaussian` around the depot, `cluster` around four centres, or
-            `empirical`, drawn from `places`.
-        spread: Half the square's side, or the standard deviation around a centre.
-        offset: The clusters' centres are at (±offset, ±offset).
-        max_distance: The distance at which a distance surcharge is charged in full (d_max of eq. 20).
-        places: Rows of (x, y), or of (x, y, basket, margin, size) where the log says what was bought there.
-            (origin_x, origin_y, picking) may follow those, where it says where and how soon that was ready.
+    kind: Literal["uniform", "gaussian", "cluster", "empirical"] = "uniform"
+    """`uniform` on a square, `gaussian` around the depot, `cluster` around four centres, or `empirical`."""
+    spread: Annotated[float, Interval(ge=0, le=MAX_KM)] = 10.0
+    """Half the square's side, or the standard deviation around a centre."""
+    offset: Annotated[float, Interval(ge=0, le=MAX_KM)] = 0.0
+    """The clusters' centres are at (±offset, ±offset)."""
+    max_distance: Annotated[float, Interval(gt=0, le=MAX_KM)] = 14.14
+    """The distance from which a distance surcharge is charged in full (d_max of eq. 20)."""
+    places: Table | None = None
+    """Rows of `[x,y]` from which an empirical area draws its customers.
+
+    (basket, margin, size) may follow, where the log says what was bought there. (origin_x, origin_y, picking)
+    may follow those, where it says where and how soon that was ready.
     """
 
-    kind: str = "uniform"
-    spread: float = 10.0
-    offset: float = 0.0
-    max_distance: float = 14.14
-    places: Table | None = None
-
     def __post_init__(self) -> None:
-        one_of("env.area.kind", self.kind, ("uniform", "gaussian", "cluster", "empirical"))
-        settle(
-            self,
-            spread=number("env.area.spread", self.spread, 0, MAX_KM),
-            offset=number("env.area.offset", self.offset, 0, MAX_KM),
-            max_distance=number("env.area.max_distance", self.max_distance, 0, MAX_KM, above=True),
-            places=checked_table("env.area.places", self.places, ("x", "y"), GOODS, PICKUP),
-        )
+        check_fields(self, "env.area.")
+        settle(self, places=checked_table("env.area.places", self.places, ("x", "y"), GOODS, PICKUP))
         if (self.kind == "empirical") != (self.places is not None):
             raise InputError("An empirical area needs places, and no other kind takes them.")
 

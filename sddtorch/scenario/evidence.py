@@ -2,33 +2,19 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
 import numpy as np
 from annotated_types import Interval
 
-from sddtorch.checks import (
-    Amount,
-    InputError,
-    Share,
-    check_fields,
-    from_fields,
-    listed,
-    number,
-    numbers,
-    one_of,
-    settle,
-)
+from sddtorch.checks import Amount, Fraction, InputError, Share, Signed, check_fields, number, one_of, settle
 from sddtorch.scenario.customers.model import Nest
-from sddtorch.scenario.tables import checked_hourly
+from sddtorch.scenario.tables import check_hourly
 
 ASSUMABLE = ("price_sensitivity", "take_up", "walk_away", "pace", "distance")  # the last is a factor on legs
 SHARES = ("take_up", "walk_away")
 FITTABLE = ("price_sensitivity", "take_up", "demand", "pace")  # and utility_0, utility_1 and so on
-_REMEDY = "Put them back, or calibrate again."
 _ROUNDING = 1e-6  # how far a correlation matrix written to nine digits may be from a sound one
-
-Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -42,19 +28,11 @@ class Fitted:
     """
 
     names: tuple[str, ...]
-    values: tuple[float, ...]
-    covariance: tuple[tuple[float, ...], ...]
+    values: tuple[Signed, ...]
+    covariance: tuple[tuple[Annotated[float, Interval(ge=-1e24, le=1e24)], ...], ...]
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            names=_texts("evidence.fitted.names", self.names),
-            values=numbers("evidence.fitted.values", self.values, -1e12),
-            covariance=tuple(
-                numbers("evidence.fitted.covariance", row, -1e24, 1e24)
-                for row in listed("evidence.fitted.covariance", self.covariance)
-            ),
-        )
+        check_fields(self, "evidence.fitted.")
         for name in self.names:
             if not re.fullmatch(r"utility_\d+", name):
                 one_of("Each of evidence.fitted.names but the utilities", name, FITTABLE)
@@ -97,18 +75,13 @@ class OpenKind:
     """
 
     name: str
-    strengths: tuple[float, ...]
-    responses: tuple[float, ...]
+    strengths: tuple[Annotated[float, Interval(ge=0, le=2)], ...]
+    responses: tuple[Annotated[float, Interval(gt=0, le=100)], ...]
     nests: tuple[tuple[int, ...], ...] = ()
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            name=str(self.name),
-            nests=tuple(Nest(each, 1).options for each in listed("evidence.kinds.nests", self.nests)),
-            strengths=numbers("evidence.kinds.strengths", self.strengths, 0, 2),
-            responses=numbers("evidence.kinds.responses", self.responses, 0, 100, above=True),
-        )
+        check_fields(self, "evidence.kinds.")
+        settle(self, nests=tuple(Nest(each, 1).options for each in self.nests))
         if len(self.strengths) != len(self.responses):
             raise InputError("evidence.kinds needs a response for each strength. Calibrate again.")
 
@@ -130,7 +103,7 @@ class Books:
     days: Annotated[int, Interval(ge=1)]
     held_out: bool
     orders: Amount
-    by_hour: tuple[float, ...]
+    by_hour: tuple[Amount, ...]
     minutes: Amount | None = None
     late_share: Share | None = None
     fees: Annotated[float, Interval(ge=0, le=1e15)] | None = None
@@ -139,7 +112,7 @@ class Books:
 
     def __post_init__(self) -> None:
         check_fields(self, "evidence.books.")
-        settle(self, by_hour=checked_hourly("evidence.books.by_hour", self.by_hour, above=False))
+        check_hourly("evidence.books.by_hour", self.by_hour)
 
 
 @dataclass(frozen=True)
@@ -164,36 +137,16 @@ class Evidence:
     warnings: tuple[str, ...] = ()
     fitted: tuple[Fitted, ...] = ()
     assumed: tuple[Assumed, ...] = ()
-    take_up: float | None = None
-    prices_seen: tuple[float, ...] = ()
+    take_up: Fraction | None = None
+    prices_seen: tuple[Amount, ...] = ()
     books: Books | None = None
     doubts: tuple[str, ...] = ()
     kinds: tuple[OpenKind, ...] = ()
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            assumptions=_texts("evidence.assumptions", self.assumptions),
-            warnings=_texts("evidence.warnings", self.warnings),
-            doubts=_texts("evidence.doubts", self.doubts),
-            kinds=_parts(OpenKind, "evidence.kinds", self.kinds),
-            fitted=_parts(Fitted, "evidence.fitted", self.fitted),
-            assumed=_parts(Assumed, "evidence.assumed", self.assumed),
-            prices_seen=numbers("evidence.prices_seen", self.prices_seen),
-            books=None if self.books is None else from_fields(Books, "evidence.books", self.books, _REMEDY),
-        )
-        if self.take_up is not None:
-            settle(self, take_up=number("evidence.take_up", self.take_up, 0, 1, above=True))
+        check_fields(self, "evidence.")
         if len(self.prices_seen) not in (0, 2) or sorted(self.prices_seen) != list(self.prices_seen):
             raise InputError("evidence.prices_seen must be [lowest, highest], or [].")
-
-
-def _texts(name: str, values: Any) -> tuple[str, ...]:
-    return tuple(map(str, listed(name, values)))
-
-
-def _parts(kind: type[Part], name: str, values: Any) -> tuple[Part, ...]:
-    return tuple(from_fields(kind, name, value, _REMEDY) for value in listed(name, values))
 
 
 def _is_covariance(matrix: np.ndarray) -> bool:

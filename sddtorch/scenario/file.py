@@ -8,16 +8,25 @@ import json
 import re
 import textwrap
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from sddtorch.checks import InputError, number, numbers, one_of, whole
+from sddtorch.checks import (
+    InputError,
+    field_comments,
+    field_types,
+    from_fields,
+    number,
+    numbers,
+    one_of,
+    whole,
+)
 from sddtorch.files import PathLike, write_text
-from sddtorch.scenario import DAY, Area, Evidence, Scenario, Shift, Table, Travel
+from sddtorch.scenario import DAY, Area, Scenario, Shift, Table, Travel
 from sddtorch.scenario.clock import (
     SHIFT,
     clock,
@@ -35,22 +44,9 @@ VERSION = 3
 MAX_YAML_BYTES = 500_000
 MAX_HELD_OUT_DAYS = 10_000
 REQUIRED = ("version", "shift", "hourly_orders", "places", "max_distance")
-CONVERTED = ("held_out", "travel", "slots", "roster", "proposed_roster", "roads", "evidence")
-AS_IN_SCENARIO = (
-    *("timezone", "depot", "daily_cv", "orders_are"),
-    *("margin", "margin_cv", "margin_rate", "walk_away", "sizes", "picking"),
-    *("vehicles", "capacity", "loading", "service"),
-    *("cost_per_km", "cost_per_busy_hour", "cost_per_paid_hour"),
-    *("currency", "deadlines", "usual_prices", "utilities", "slot_prices", "slot_utilities", "free_above"),
-    *("price_sensitivity", "customers", "penalty", "price_cap", "min_on_time"),
-)
-# These are written only where they differ from their defaults.
-_OPTIONAL = {
-    "picking_cv": "spread of picking as a share of its mean, if the side files have no picking",
-    "returns": "whether a vehicle with no further tour drives to its base, or waits where it is",
-    "cost_per_order_hour": "goodwill lost for each hour from a request to its arrival",
-    "origins": "where orders are loaded, in km east and north; each order uses the nearest to its own",
-}
+CONVERTED = ("held_out", "travel", "slots", "roster", "proposed_roster", "roads")
+_IN_REQUIRED = ("area", "orders", "arrivals", "shift_start", "last_order", "shift_end")
+AS_IN_SCENARIO = tuple(name for name in field_types(Scenario) if name not in (*CONVERTED, *_IN_REQUIRED))
 _NUMBERS_A_LINE = 12
 
 
@@ -88,23 +84,25 @@ def write_scenario(scenario: Scenario, folder: Path, proposed_roster: Sequence[S
         or "null",
         "evidence": _block(scenario.evidence and asdict(scenario.evidence)),
         "customers": _block(asdict(scenario.customers)),
-        "optional": "".join(
-            f"\n{name}: # {meaning}\n  {_spell(getattr(scenario, name))}"
-            for name, meaning in _OPTIONAL.items()
-            if getattr(scenario, name) != getattr(Scenario, name)
-        ),
-        "more_travel": "".join(
-            f"\n  {name}: {_spell(value)}"
-            for name, value in vars(scenario.travel).items()
-            if f"{{{name}}}" not in template and value != getattr(Travel, name)
-        ),
+        "more": _more(scenario, AS_IN_SCENARIO, template),
+        "more_travel": textwrap.indent(_more(scenario.travel, field_types(Travel), template), "  "),
     }
-    text = template.format(
-        **{name: _spell(value) for name, value in values.items() if name not in blocks}, **blocks
-    )
+    comments = field_comments(Area) | field_comments(Scenario) | field_comments(Travel)
+    spelled = {name: _spell(value) for name, value in values.items() if name not in blocks} | blocks
+    text = template.format(**spelled, help=comments)
     path = folder / "scenario.yaml"
     write_text(path, text.replace(": \n", ":\n"))
     return path
+
+
+def _more(part: Any, names: Collection[str], template: str) -> str:
+    """Lines for the settings that the template leaves out, where they differ from their defaults."""
+    comments = field_comments(type(part))
+    return "".join(
+        f"\n{name}: # {comments[name]}\n  {_spell(getattr(part, name))}"
+        for name in names
+        if f"{{{name}}}" not in template and getattr(part, name) != getattr(type(part), name)
+    )
 
 
 def orders_in_shift(hourly_orders: tuple[float, ...], shift: Mapping[str, Any]) -> float:
@@ -155,14 +153,13 @@ def _section(name: str, value: Any, required: Collection[str], optional: Collect
 
 
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
-    _section("the file", document, REQUIRED, (*AS_IN_SCENARIO, *_OPTIONAL, *CONVERTED))
+    _section("the file", document, REQUIRED, (*AS_IN_SCENARIO, *CONVERTED))
     shift = shift_minutes(**_section("shift", document["shift"], SHIFT, ()))
-    travel = _section("travel", document.get("travel", {}), (), [field.name for field in fields(Travel)])
     hourly = numbers("hourly_orders", document["hourly_orders"])
     if len(hourly) != 24:
         raise InputError(f"hourly_orders needs one number for each of the 24 hours, not {len(hourly)}.")
     given = {key: value for key, value in document.items() if value is not None}
-    values: dict[str, Any] = {name: given[name] for name in (*AS_IN_SCENARIO, *_OPTIONAL) if name in given}
+    values: dict[str, Any] = {name: given[name] for name in AS_IN_SCENARIO if name in given}
     values |= shift | _roster(given, shift)
     if "held_out" in given:
         values["held_out"] = _held_out(folder, given["held_out"], shift["shift_start"])
@@ -170,13 +167,10 @@ def _build(document: dict[str, Any], folder: Path) -> Scenario:
         values["slots"] = read_slots(given["slots"], shift)
     if "roads" in given:
         values["roads"] = read_roads(folder, given["roads"])
-    if "evidence" in given:
-        keys = [field.name for field in fields(Evidence)]
-        values["evidence"] = Evidence(**_section("evidence", given["evidence"], (), keys))
     places = Table(read_table(folder, "places", document["places"]))
     return Scenario(
         area=Area("empirical", max_distance=document["max_distance"], places=places),
-        travel=Travel(**travel),
+        travel=from_fields(Travel, "travel", document.get("travel", {})),
         orders=number("The shift's sum of hourly_orders", orders_in_shift(hourly, shift)),
         arrivals=hourly,
         **values,

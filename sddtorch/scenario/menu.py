@@ -2,31 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from sddtorch.checks import InputError, numbers
+from sddtorch.checks import InputError
 from sddtorch.scenario.roster import Shift
-from sddtorch.scenario.tables import DAY
 
 MAX_DEADLINES = 32
 MAX_SLOTS = 24
+# The lists that have an entry for each option of a kind.
+OF_OPTIONS = {"deadlines": ("utilities", "usual_prices"), "slots": ("slot_utilities", "slot_prices")}
 
-Listed = tuple[Sequence[Any], Sequence[float], Sequence[float]]  # options, their utilities and their prices
 
-
-def checked_slots(slots: Any, shifts: Sequence[Shift]) -> tuple[tuple[float, float], ...]:
-    shape = InputError(f"env.slots must be a list of windows such as [[240,360],[360,480]], not {slots!r}.")
-    if isinstance(slots, str | Mapping) or not isinstance(slots, Iterable):
-        raise shape
-    windows = []
-    for slot in slots:
-        if isinstance(slot, str) or not isinstance(slot, Iterable):
-            raise shape
-        window = numbers("env.slots", slot, 0, 2 * DAY)
-        if len(window) != 2:
-            raise shape
-        opens, closes = window
+def check_slots(slots: Sequence[tuple[float, float]], shifts: Sequence[Shift]) -> None:
+    for opens, closes in slots:
         if not 0 < opens < closes:
             raise InputError(
                 f"The slot [{opens:g},{closes:g}] of env.slots must begin after minute 0, since it is booked "
@@ -37,30 +26,24 @@ def checked_slots(slots: Any, shifts: Sequence[Shift]) -> tuple[tuple[float, flo
                 f"The slot [{opens:g},{closes:g}] of env.slots lies outside every shift. "
                 "Move it, or put a vehicle on duty then."
             )
-        windows.append((opens, closes))
-    if len(windows) > MAX_SLOTS or len(set(windows)) < len(windows):
+    if len(slots) > MAX_SLOTS or len(set(slots)) < len(slots):
         raise InputError(f"env.slots may have {MAX_SLOTS} windows at most, all different.")
-    return tuple(windows)
 
 
-def check_menu(by_deadline: Listed, by_slot: Listed) -> None:
-    deadlines = by_deadline[0]
-    slots = by_slot[0]
+def check_menu(scenario: Any) -> None:
+    deadlines = scenario.deadlines
     rising = all(a < b for a, b in itertools.pairwise(deadlines))
-    if not (deadlines or slots) or len(deadlines) > MAX_DEADLINES or not rising:
+    if not scenario.options or len(deadlines) > MAX_DEADLINES or not rising:
         raise InputError(
             f"env.deadlines must be 1 to {MAX_DEADLINES} rising numbers of minutes. "
             "With env.slots, it may be empty."
         )
-    priced = bool(by_deadline[2] or by_slot[2])
-    for (options, utilities, prices), names in (
-        (by_deadline, ("env.deadlines", "env.utilities", "env.usual_prices")),
-        (by_slot, ("env.slots", "env.slot_utilities", "env.slot_prices")),
-    ):
-        if len(utilities) != len(options):
-            raise InputError(f"{names[1]} needs one number for each of the {len(options)} {names[0]}.")
-        if priced and len(prices) != len(options):
-            raise InputError(f"{names[2]} needs one price for each of the {len(options)} {names[0]}.")
+    for options, (utilities, prices) in OF_OPTIONS.items():
+        count = len(getattr(scenario, options))
+        if len(getattr(scenario, utilities)) != count:
+            raise InputError(f"env.{utilities} needs one number for each of the {count} env.{options}.")
+        if scenario.present_prices and len(getattr(scenario, prices)) != count:
+            raise InputError(f"env.{prices} needs one price for each of the {count} env.{options}.")
 
 
 def bookable_until(scenario: Any) -> list[float]:

@@ -3,129 +3,138 @@
 import functools
 import math
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from annotated_types import Interval
 from numpy.typing import ArrayLike
 
-from sddtorch.checks import (
-    Amount,
-    Fraction,
-    InputError,
-    Positive,
-    Share,
-    Variation,
-)
+from sddtorch.checks import Amount, Fraction, InputError, Positive, Share, Signed, Variation, documented
 from sddtorch.geo import to_plane
 from sddtorch.scenario.area import Area
-from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers
+from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers, Utility
 from sddtorch.scenario.evidence import Evidence
-from sddtorch.scenario.origins import DEPOT
+from sddtorch.scenario.origins import DEPOT, Point
 from sddtorch.scenario.roads import Roads
 from sddtorch.scenario.roster import MAX_VEHICLES, Shift, checked_roster
-from sddtorch.scenario.tables import DAY, Minutes, Table
+from sddtorch.scenario.tables import DAY, Minutes, ShiftMinute, Table
 from sddtorch.scenario.travel import Travel, detour_factor
 from sddtorch.scenario.validation import check_and_convert, roster_and_vehicles
 
 MAX_ORDERS = 20_000
-_ShiftMinute = Annotated[float, Interval(gt=0, le=2 * DAY)]
+_Span = Annotated[float, Interval(gt=0, le=2 * DAY)]
 
 
+@documented
 @dataclass(frozen=True)
 class Scenario:
-    """A delivery operation. The defaults are the paper's. `area` and `travel` may be given by name.
-
-    Attributes:
-        orders: Expected requests a day.
-        penalty: What a late delivery costs, beyond its lost price.
-        shift_start: The clock time of minute 0, in minutes after midnight.
-        shift_end, last_order: Minutes after the shift's start.
-        loading, service: Minutes at each departure from an origin, and at each customer.
-        deadlines: The menu, in minutes after the request, fastest first.
-        utilities: Each deadline's utility at price 0. Next-day delivery has utility 0.
-        price_sensitivity: The utility lost for each unit of price.
-        usual_prices: The flat prices charged today for the deadlines, if any.
-        arrivals: The relative rate of requests in each of the 24 clock hours; empty for an even rate.
-        daily_cv: The coefficient of variation of a day's expected requests; 0 gives Poisson totals.
-        depot: The (latitude, longitude) of the point (0, 0), if the scenario is on a map.
-        held_out: Real orders that only evaluation replays, as rows of (day, minute, x, y), to which the
-            further columns of `Area.places` may be added. Days are numbered from 0; a number that is left out
-            is a day with no orders.
-        currency: A label for money in reports.
-        margin, margin_cv: The mean margin on an order's goods, and its coefficient of variation. Where the
-            area's places have margins, those are scaled to this mean instead.
-        walk_away: The share of those who take no same-day option that buy nothing at all.
-        sizes: Equally likely sizes of an order; empty for those of the area's places.
-        picking, picking_cv: The mean minutes from a request until its order can be loaded, and their
-            coefficient of variation. Logged minutes in the area's places are scaled to this mean.
-        slots: Fixed windows (from, to). Each can be booked until it begins. They follow the deadlines on the
-            menu.
-        slot_utilities, slot_prices: As `utilities` and `usual_prices`, for the slots.
-        capacity: The most that the sizes on one tour may add up to; None for no limit.
-        roster: `Shift`s, or dicts of their fields, in place of `vehicles` that work all day.
-        cost_per_km, cost_per_busy_hour, cost_per_paid_hour: What a vehicle costs for driving, for the time
-            from loading to its return, and for its whole shift with any overtime.
-        margin_rate: The margin's share of a basket's value, where the log gives no baskets.
-        free_above: The basket value from which present prices are waived, if there is one.
-        orders_are: Whether `held_out` lists all `requests`, or only the `sales` made at present prices.
-        roads: Travel times on real roads, from calibration; None for straight lines.
-        evidence: What calibration measured and assumed.
-        price_cap, min_on_time: The `rules.cap` and `min_on_time` of a policy that is built without its own.
-        customers: How customers depart from the plain logit: a `Customers`, or a dict of its fields.
-        timezone: The IANA name of the zone of its clock times, such as Europe/Helsinki; empty if unknown.
-        origins: The (x, y) of the places where orders are loaded. A request's is the one nearest to its
-            logged origin, or else to the customer.
-        returns: Whether a vehicle with no further tour drives to its base. If not, it waits where it is, and
-            only its last loading must begin within its shift.
-        cost_per_order_hour: What each hour from a request to its arrival costs in goodwill, for deadlines.
-    """
+    """A delivery operation. The defaults are the paper's."""
 
     area: Area = field(default_factory=Area)
+    """Where customers are.
+
+    It may be the name of one of the paper's areas: `uniform`, `gaussian` or `cluster`.
+    """
     travel: Travel = field(default_factory=Travel)
+    """How long a kilometre takes. It may be the name of a family."""
     orders: Annotated[float, Interval(ge=0, le=MAX_ORDERS)] = 80.0
+    """Expected requests a day."""
     vehicles: Annotated[int, Interval(ge=1, le=MAX_VEHICLES)] = 1
+    """Vehicles that are on duty for the whole shift."""
     penalty: Amount = 2.0
+    """What a late delivery costs, beyond its lost price."""
     shift_start: Minutes = 0.0
-    shift_end: _ShiftMinute = 480.0
-    last_order: _ShiftMinute = 420.0
+    """The clock time of minute 0, in minutes after midnight."""
+    shift_end: _Span = 480.0
+    """The minute of the shift by which every vehicle is expected back."""
+    last_order: _Span = 420.0
+    """The minute of the shift after which no order is taken."""
     loading: Minutes = 2.0
+    """Minutes at each departure from an origin."""
     service: Minutes = 2.0
-    deadlines: tuple[float, ...] = (60.0, 120.0, 240.0)
-    utilities: tuple[float, ...] = (1.0, 0.75, 0.5)
+    """Minutes at each customer."""
+    deadlines: tuple[_Span, ...] = (60.0, 120.0, 240.0)
+    """The menu, in minutes after the request, fastest first, such as `[60,120,240]`."""
+    utilities: tuple[Utility, ...] = (1.0, 0.75, 0.5)
+    """Each deadline's utility at price 0. Next-day delivery has utility 0."""
     price_sensitivity: Annotated[float, Interval(ge=1e-9, le=1e6)] = 1.0
-    usual_prices: tuple[float, ...] = ()
-    arrivals: tuple[float, ...] = ()
+    """The utility lost for each unit of price."""
+    usual_prices: tuple[Amount, ...] = ()
+    """The flat prices charged today for the deadlines, if any."""
+    arrivals: tuple[Amount, ...] = ()
+    """The relative rate of requests in each of the 24 clock hours; empty for an even rate."""
     daily_cv: Annotated[float, Interval(ge=0, le=2)] = 0.0
-    depot: tuple[float, ...] = ()
+    """The spread of daily totals beyond Poisson's, as a share of their mean."""
+    depot: tuple[Annotated[float, Interval(ge=-180, le=180)], ...] = ()
+    """The `[latitude,longitude]` of the point (0, 0), if the scenario is on a map."""
     held_out: Table | None = None
+    """Real orders that only evaluation replays, as rows of `[day,minute,x,y]`; None for simulated days.
+
+    The further columns of `Area.places` may be added. Days count from 0, and one that is left out is empty.
+    """
     currency: str = ""
-    margin: Annotated[float, Interval(ge=-1e12, le=1e12)] = 0.0
+    """A label for money in reports, such as EUR."""
+    margin: Signed = 0.0
+    """The mean margin on an order's goods. Logged margins are scaled to it."""
     margin_cv: Variation = 0.0
+    """The margin's spread as a share of its mean, where no margins are logged."""
     walk_away: Share = 1.0
-    sizes: tuple[float, ...] = (1.0,)
+    """The share of those who take no same-day option that buy nothing at all."""
+    sizes: tuple[Amount, ...] = (1.0,)
+    """Equally likely sizes of an order; empty for the logged ones."""
     picking: Minutes = 0.0
-    slots: tuple[tuple[float, float], ...] = ()
-    slot_utilities: tuple[float, ...] = ()
-    slot_prices: tuple[float, ...] = ()
+    """The mean minutes from a request until its order can be loaded. Logged minutes are scaled to it."""
+    slots: tuple[tuple[ShiftMinute, ShiftMinute], ...] = ()
+    """Fixed windows that follow the deadlines on the menu, such as `[[240,360],[360,480]]`.
+
+    Each can be booked until it begins.
+    """
+    slot_utilities: tuple[Utility, ...] = ()
+    """Each slot's utility at price 0."""
+    slot_prices: tuple[Amount, ...] = ()
+    """The flat prices charged today for the slots, if any."""
     capacity: Positive | None = None
+    """The most that the sizes on one tour may add up to; None for no limit."""
     roster: tuple[Shift, ...] | None = None
+    """Shifts in place of `vehicles`, such as `[{count:2,start:0,end:300},{count:3,start:180,end:480}]`."""
     cost_per_km: Amount = 0.0
+    """What a vehicle costs for each kilometre of road."""
     cost_per_busy_hour: Amount = 0.0
+    """What a vehicle costs from the start of loading to its return."""
     cost_per_paid_hour: Amount = 0.0
+    """What a vehicle costs on duty, busy or not, and in overtime."""
     margin_rate: Fraction = 0.25
+    """The margin's share of a basket's value, where only one of the two is known."""
     free_above: Amount | None = None
-    orders_are: str = "requests"
+    """The basket value from which present prices are waived, if there is one."""
+    orders_are: Literal["requests", "sales"] = "requests"
+    """Whether `held_out` lists all `requests`, or only the `sales` made at present prices."""
     roads: Roads | None = None
+    """Travel times on real roads, from calibration; None for straight lines."""
     evidence: Evidence | None = None
+    """What calibration measured and assumed."""
     price_cap: Amount | None = None
+    """The most that a policy may charge, unless it has its own `rules.cap`."""
     min_on_time: Share = 0.0
+    """The least on-time probability at which an option is offered, unless a policy has its own."""
     customers: Customers = LOGIT
+    """How customers depart from the plain logit. Options are numbered from 0."""
     timezone: str = ""
-    origins: tuple[tuple[float, float], ...] = (DEPOT,)
+    """The zone of the clock times, such as Europe/Helsinki; empty if unknown."""
+    origins: tuple[Point, ...] = (DEPOT,)
+    """Where orders are loaded, as `[x,y]` in km east and north, such as `[[0,0],[3,-1.5]]`.
+
+    An order uses the nearest to its logged origin, or else to its customer.
+    """
     picking_cv: Variation = 0.0
+    """The spread of `picking` as a share of its mean, where no ready times are logged."""
     returns: bool = True
+    """Whether a vehicle with no further tour drives to its base, or waits where it is.
+
+    If it waits, only its last loading must begin within its shift.
+    """
     cost_per_order_hour: Amount = 0.0
+    """The goodwill lost for each hour from a request to its arrival, for deadlines."""
 
     def __post_init__(self) -> None:
         check_and_convert(self)

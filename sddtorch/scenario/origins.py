@@ -1,16 +1,17 @@
 """Where orders are loaded, and when they are ready."""
 
 import functools
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import Interval
 
-from sddtorch.checks import InputError, numbers
+from sddtorch.checks import InputError
 from sddtorch.scenario.area import MAX_KM, PICKUP_COLUMNS, draw_customers, draw_places
 from sddtorch.scenario.goods import draw_lognormal
 
-Point = tuple[float, float]
+_Km = Annotated[float, Interval(ge=-MAX_KM, le=MAX_KM)]
+Point = tuple[_Km, _Km]
 
 DEPOT: Point = (0.0, 0.0)
 MAX_ORIGINS = 2_000
@@ -27,27 +28,15 @@ class Pickups(NamedTuple):
         return cls(np.zeros((count, 2)), np.zeros(count, np.int64), np.full(count, picking))
 
 
-def checked_point(name: str, point: Any) -> Point:
-    pair = numbers(name, point, -MAX_KM, MAX_KM) if isinstance(point, Iterable) else ()
-    if len(pair) != 2:
-        raise InputError(f"{name} must be [x,y] in kilometres, such as [3,-1.5], not {point!r}.")
-    return pair[0], pair[1]
-
-
-def checked_origins(origins: Any) -> tuple[Point, ...]:
-    listed = [] if isinstance(origins, str) or not isinstance(origins, Iterable) else list(origins)
-    if not listed:
-        raise InputError(f"env.origins must be a list of places such as [[0,0],[3,-1.5]], not {origins!r}.")
-    if len(listed) > MAX_ORIGINS:
-        raise InputError(
-            f"env.origins may have {MAX_ORIGINS:,} places at most, not {len(listed):,}. Model each city or "
-            "district apart."
-        )
-    return tuple(checked_point("A place of env.origins", place) for place in listed)
-
-
 def check_places(scenario: Any) -> None:
     """Refuse origins and bases from which a scenario's customers cannot be served."""
+    if not scenario.origins:
+        raise InputError("env.origins must be a list of places such as [[0,0],[3,-1.5]], not an empty one.")
+    if len(scenario.origins) > MAX_ORIGINS:
+        raise InputError(
+            f"env.origins may have {MAX_ORIGINS:,} places at most, not {len(scenario.origins):,}. Model each "
+            "city or district apart."
+        )
     if scenario.origins != (DEPOT,):
         origins = np.array(scenario.origins)
         _check_on_map(scenario, "origin", "env.origins", origins)

@@ -2,11 +2,12 @@
 
 import functools
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from annotated_types import Interval
 
-from sddtorch.checks import InputError, number, settle
+from sddtorch.checks import InputError, Positive, check_fields, settle
 
 KM_PER_UNIT = 0.01  # of `Roads.lengths`, whose 16 bits then reach 655 km
 _ARRAYS = {
@@ -43,8 +44,8 @@ class Roads:
     offsets: np.ndarray
     seconds: np.ndarray
     lengths: np.ndarray
-    pace: float
-    reach: float
+    pace: Annotated[float, Interval(gt=0, le=1000)]
+    reach: Positive
     nodes: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     streets: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     street_seconds: np.ndarray = field(default_factory=lambda: np.zeros(0))
@@ -54,12 +55,7 @@ class Roads:
         settle(
             self, **{name: np.array(getattr(self, name), kind, order="C") for name, kind in _ARRAYS.items()}
         )
-        settle(
-            self,
-            pace=number("The roads' pace", self.pace, 0, 1000, above=True),
-            reach=number("The roads' reach", self.reach, above=True),
-            credit=str(self.credit),
-        )
+        check_fields(self, "The roads' ")
         if not self._is_whole():  # Compiled code checks no bounds.
             raise InputError("The roads' tables do not fit one another. Calibrate again.")
 

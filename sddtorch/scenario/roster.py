@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from sddtorch.checks import InputError, from_fields, listed, number, settle, whole
-from sddtorch.scenario.origins import checked_point
-from sddtorch.scenario.tables import DAY
+from annotated_types import Interval
+
+from sddtorch.checks import InputError, Positive, check_fields, from_fields, listed, whole
+from sddtorch.scenario.origins import Point
+from sddtorch.scenario.tables import ShiftMinute
 
 MAX_VEHICLES = 500
 _EXAMPLE = "[{count:2,start:0,end:300},{count:3,start:180,end:480,capacity:6}]"
@@ -23,23 +25,14 @@ class Shift:
         base: The (x, y) where they start, and where they return to; None for the scenario's first origin.
     """
 
-    count: int
-    start: float
-    end: float
-    capacity: float | None = None
-    base: tuple[float, float] | None = None
+    count: Annotated[int, Interval(ge=0, le=MAX_VEHICLES)]
+    start: ShiftMinute
+    end: ShiftMinute
+    capacity: Positive | None = None
+    base: Point | None = None
 
     def __post_init__(self) -> None:
-        settle(
-            self,
-            count=whole("A count of env.roster", self.count, 0, MAX_VEHICLES),
-            start=number("A start of env.roster", self.start, 0, 2 * DAY),
-            end=number("An end of env.roster", self.end, 0, 2 * DAY),
-        )
-        if self.capacity is not None:
-            settle(self, capacity=number("A capacity of env.roster", self.capacity, above=True))
-        if self.base is not None:
-            settle(self, base=checked_point("A base of env.roster", self.base))
+        check_fields(self, "env.roster: ")
         if self.end <= self.start:
             raise InputError(
                 f"A shift of env.roster ends at {self.end:g}, no later than its start at {self.start:g}, so "
@@ -50,7 +43,7 @@ class Shift:
 def checked_roster(roster: Any, day_end: float) -> tuple[Shift, ...]:
     """Shifts, from `Shift`s or dicts of their fields."""
     given = listed("env.roster", roster, f"of shifts such as {_EXAMPLE}")
-    shifts = tuple(from_fields(Shift, "env.roster", each, f"Write it like {_EXAMPLE}.") for each in given)
+    shifts = tuple(from_fields(Shift, "env.roster", each) for each in given)
     vehicles = sum(shift.count for shift in shifts)
     if not vehicles:
         raise InputError("env.roster leaves no one on duty. Give a shift a count of 1 or more.")

@@ -7,10 +7,11 @@ import numpy as np
 from annotated_types import Interval
 from numpy.typing import ArrayLike
 
-from sddtorch.checks import InputError, numbers
+from sddtorch.checks import InputError
 
 DAY = 24 * 60
 Minutes = Annotated[float, Interval(ge=0, le=DAY)]
+ShiftMinute = Annotated[float, Interval(ge=0, le=2 * DAY)]
 
 
 class Table:
@@ -45,11 +46,9 @@ def checked_table(name: str, value: Any, columns: tuple[str, ...], *more: tuple[
     return table
 
 
-def checked_hourly(name: str, values: Any, *, above: bool) -> tuple[float, ...]:
-    hours = numbers(name, values, above=above)
+def check_hourly(name: str, hours: tuple[float, ...]) -> None:
     if len(hours) not in (0, 24):
         raise InputError(f"{name} needs one number for each of the 24 hours, or none, not {len(hours)}.")
-    return hours
 
 
 def check_timezone(name: str, zone: Any) -> None:

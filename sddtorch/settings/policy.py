@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from annotated_types import Interval
 
-from sddtorch.checks import Amount, InputError, Share, check_fields, number, numbers, one_of, settle
+from sddtorch.checks import Amount, InputError, Share, check_fields, documented, one_of, settle
 
 JOINT_POLICIES = ("joint", "tariff", "present")  # They route by a value, and differ in their prices.
 _WITHOUT_VALUE = ("dist", "fix")
@@ -17,29 +17,27 @@ MAX_RUNGS = 1_000
 MAX_ORDERED_DEADLINES = 8
 
 
+@documented
 @dataclass(frozen=True)
 class PriceRules:
-    """Limits on the prices that customers see.
-
-    Attributes:
-        floor, cap: The lowest and highest price.
-        ladder: The only prices allowed; empty for any.
-        ordered: Whether a faster option must cost at least as much as a slower one.
-        max_change: The share by which a price may differ from the present one. Where the other rules allow
-            no such price, they come first.
-    """
+    """Limits on the prices that customers see."""
 
     floor: Amount = 0.0
-    cap: float | None = None
-    ladder: tuple[float, ...] = ()
+    """The lowest price."""
+    cap: Amount | None = None
+    """The highest price; None for no limit."""
+    ladder: tuple[Amount, ...] = ()
+    """The only prices allowed, such as `[0.99,1.99,2.99]`; empty for any."""
     ordered: bool = False
+    """Whether a faster option must cost at least as much as a slower one."""
     max_change: Annotated[float, Interval(ge=0, le=100)] | None = None
+    """The share by which a price may differ from the present one, such as 0.1. The other rules come first."""
 
     def __post_init__(self) -> None:
         check_fields(self, "rules.")
-        settle(self, ladder=tuple(sorted(set(numbers("rules.ladder", self.ladder)))))
-        if self.cap is not None:
-            settle(self, cap=number("rules.cap (no less than rules.floor)", self.cap, self.floor))
+        settle(self, ladder=tuple(sorted(set(self.ladder))))
+        if self.cap is not None and self.cap < self.floor:
+            raise InputError(f"rules.cap ({self.cap:g}) is below rules.floor ({self.floor:g}). Raise it.")
         if len(self.ladder) > MAX_RUNGS:
             raise InputError(f"rules.ladder may have {MAX_RUNGS:,} prices at most.")
         if self.ladder and not self.rungs:
@@ -67,48 +65,56 @@ _PAPER = {"pricing": "lbfgs", "routing": "myopic", "tours": 1, "moves": 0, "char
 _JOINT = {"pricing": "exact", "routing": "value", "tours": 3, "moves": 36, "charge_harm": True}
 
 
+@documented
 @dataclass(frozen=True)
 class PolicySettings:
-    """What kind of policy to build. A setting left at None takes the default of the named policy.
-
-    Attributes:
-        name: One of `POLICIES`, or a subclass of `Policy`.
-        alpha, gamma: The factor on base prices and the surcharge at `max_distance`; searched when None.
-        belief: One of `BELIEFS`: what the planner assumes about travel times.
-        vfa: `linear`, `mlp`, or a subclass of `ValueFunction`.
-        pricing: `lbfgs` or `exact`.
-        routing: Whether the `myopic` rule of eq. 7 or the `value` function picks the vehicle and tour.
-        tours: Planned tours a vehicle may have.
-        moves: How many changes to the plan the value function weighs at a time, after each request.
-        charge_harm: Whether an option's cost includes the revenue that it puts at risk for booked orders.
-        minute_cost: What insertion takes off for each added minute, in units of 1 / price sensitivity, or of
-            the effort's `money` when the value routes.
-        min_on_time: The least on-time probability at which an option is offered.
-        arguments, vfa_arguments: Keyword arguments for a class given as `name` or `vfa`.
-        hold: Whether a vehicle may be kept at the depot to collect more orders. By default `joint` does so
-            where driving costs money or there are slots.
-        patience: The most minutes that a picked order waits while its vehicle is held.
-        min_share: An option that a smaller share of customers would take is not offered.
-    """
+    """What kind of policy to build. A setting left at None takes the default of the named policy."""
 
     name: str | type = "opt_basis"
+    """The policy: `opt_basis`, `opt`, `opp`, `dist`, `fix`, `joint`, `tariff` or `present`.
+
+    It may also be a subclass of `Policy`.
+    """
     alpha: Amount | None = None
+    """The factor on base prices; None to search it."""
     gamma: Amount | None = None
+    """The surcharge at `env.area.max_distance`; None to search it."""
     belief: str = "stochastic"
+    """What the planner assumes of travel: `stochastic`, `deterministic`, `misspecified` or `calibrated`."""
     vfa: str | type | None = None
+    """The value: `linear`, `mlp` or `{_target_: CLASS}`; None for `linear`, or `mlp` with `joint`.
+
+    In Python, give a subclass of `ValueFunction` itself.
+    """
     pricing: str | None = None
-    routing: str | None = None
+    """The price solver: `lbfgs` or `exact`; None for `lbfgs`, and `exact` with `joint`."""
+    routing: Literal["myopic", "value"] | None = None
+    """What picks the vehicle and tour: `myopic` (eq. 7) or `value`; None for `value` with `joint` only."""
     tours: Annotated[int, Interval(ge=1, le=8)] | None = None
+    """Planned tours a vehicle may have; None for the policy's own."""
     moves: Annotated[int, Interval(ge=0, le=64)] | None = None
+    """Changes to the plan that the value weighs after each request; None for the policy's own."""
     charge_harm: bool | None = None
+    """Whether an option is charged for the booked revenue that it puts at risk; None for `joint` only."""
     minute_cost: Annotated[float, Interval(ge=0, le=100)] | None = None
+    """What insertion takes off for each added minute; None for the routing's own.
+
+    Its unit is 1 / price sensitivity, or the effort's `money` when the value routes.
+    """
     min_on_time: Share = 0.0
+    """The least on-time probability at which an option is offered."""
     rules: PriceRules = field(default_factory=PriceRules)
+    """Limits on the prices that customers see."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Keyword arguments for a class given as `name`."""
     vfa_arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Keyword arguments for a class given as `vfa`."""
     hold: bool | None = None
+    """Whether a vehicle may wait at the depot for more orders; None for `joint` with costs or slots only."""
     patience: Annotated[float, Interval(ge=0, le=1440)] | None = None
+    """The most minutes that a picked order waits while its vehicle is held; None for the default."""
     min_share: Share = 0.0
+    """An option that a smaller share of customers would take is not offered."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, type):
@@ -121,10 +127,7 @@ class PolicySettings:
             one_of("vfa", self.vfa, ("linear", "mlp"))
         one_of("belief", self.belief, BELIEFS)
         one_of("pricing", self.pricing, ("lbfgs", "exact"))
-        one_of("policy.routing", self.routing, ("myopic", "value"))
         check_fields(self, "policy.")
-        if not isinstance(self.rules, PriceRules):
-            raise InputError(f"rules must be a PriceRules, not {self.rules!r}.")
         if self.name == "tariff" and self.rules.max_change is not None:
             raise InputError("A tariff cannot apply rules.max_change. Use rules.floor and rules.cap.")
 

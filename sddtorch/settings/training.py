@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from annotated_types import Interval
 
-from sddtorch.checks import Fraction, Share, check_fields, from_fields, one_of, settle
+from sddtorch.checks import Fraction, Share, check_fields, documented, one_of
 from sddtorch.settings.effort import Effort
 
 Count = Annotated[int, Interval(ge=1, le=100_000)]
@@ -14,43 +14,47 @@ DayCount = Annotated[int, Interval(ge=2, le=100_000)]
 MAX_DAYS = 1_000_000
 
 
+@documented
 @dataclass(frozen=True)
 class Training:
-    """How long to train and search. Counts, never the clock, end a run, so a seed gives one result.
-
-    Attributes:
-        linear_rounds, linear_days: Rounds of least squares for the linear value, and new days in each.
-        linear_step: How far the coefficients move towards each round's fit.
-        network_rounds, network_days: Rounds of gradient steps for any other value, and new days in each.
-        replay_rounds: How many of the latest rounds are learned from again.
-        learning_rate: Adam's at the start. It falls linearly to 1 % of that.
-        batch_size: States in a gradient step.
-        td_lambda: The λ of the TD(λ) targets, for each request. None follows the effort's horizon.
-        validations, validation_days: How often a run is scored on validation days, and on how many.
-        search_days, search_trials: The common days of policy search, and the most settings it tries.
-        calibration_days: The days on which the calibrated belief's promises are fitted to outcomes.
-        effort: An `Effort`, or a dict of its fields: all that follows the size of the operation.
-    """
+    """How long to train and search. Counts, never the clock, end a run, so a seed gives one result."""
 
     linear_rounds: Count = 12
+    """Rounds of least squares for the linear value."""
     linear_days: DayCount = 500
+    """New days in each of those rounds."""
     linear_step: Fraction = 0.15
+    """How far the coefficients move towards each round's fit."""
     network_rounds: Count = 40
+    """Rounds of gradient steps for any other value."""
     network_days: DayCount = 128
+    """New days in each of those rounds."""
     replay_rounds: Annotated[int, Interval(ge=1, le=64)] = 4
+    """How many of the latest rounds are learned from again."""
     learning_rate: Fraction = 6e-3
+    """The rate of Adam at the start. It falls linearly to 1 % of that."""
     batch_size: Count = 512
+    """States in a gradient step."""
     td_lambda: Share | None = None
+    """The λ of the TD(λ) targets, for each request; None for a horizon that suits the operation."""
     validations: Count = 4
+    """How often a run is scored on validation days."""
     validation_days: DayCount = 500
+    """How many validation days there are."""
     search_days: DayCount = 500
+    """The common days of policy search."""
     search_trials: Count = 24
+    """The most settings that policy search tries."""
     calibration_days: DayCount = 20_000
+    """The days on which the calibrated belief's promises are fitted to outcomes."""
     effort: Effort = field(default_factory=Effort)
+    """All that follows the operation's size. `train` works out each None, prints it and stores it.
+
+    It may be a dict of its fields.
+    """
 
     def __post_init__(self) -> None:
         check_fields(self, "training.")
-        settle(self, effort=from_fields(Effort, "training.effort", self.effort, "Write it like {places:3}."))
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""

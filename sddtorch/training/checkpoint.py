@@ -3,8 +3,6 @@
 import dataclasses
 import io
 import pickle
-import pkgutil
-import sys
 import warnings
 import zipfile
 from collections.abc import Mapping
@@ -14,12 +12,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from sddtorch.checks import InputError
+from sddtorch.checks import InputError, find_class
 from sddtorch.files import PathLike, atomic, locked_folder
 from sddtorch.policies import Policy, assemble_policy, feature_set, learned, with_learned
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
-from sddtorch.settings.policy import PolicySettings, PriceRules
+from sddtorch.settings.policy import PolicySettings
 from sddtorch.training.migration import stored_effort, stored_network
 
 FORMAT = "sddtorch.checkpoint"
@@ -100,7 +98,6 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
     for key in ("name", "vfa"):
         if ":" in settings[key]:
             settings[key] = getattr(like, key) if like else _class(settings[key], trust)
-    settings["rules"] = PriceRules(**settings["rules"])
     if own := stored["scenario"].get("customers", {}).get("model"):
         _class(own, trust)
     scenario = restore_scenario(stored["scenario"])
@@ -141,15 +138,7 @@ def _array(value: Any) -> Any:
 
 
 def _class(name: str, trust: bool) -> type:
-    module = name.partition(":")[0]
-    if not trust and module not in sys.modules:
-        raise InputError(
-            f"The checkpoint needs the class {name}. If you trust that module's code, set trust=true."
-        )
-    try:
-        return pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"The checkpoint needs the class {name}: {error}. Make it importable.") from None
+    return find_class(name, "the checkpoint's class ", "" if trust else "set trust=true")
 
 
 def write(path: Path, stored: dict[str, Any]) -> None:

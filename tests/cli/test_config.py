@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from scripts import write_conf
 from sddtorch import InputError, PolicySettings, PriceRules, Scenario, Travel, load_scenario
 from sddtorch.cli.config import UNDER_POLICY, policy_from, training_from
 from sddtorch.cli.launch import configure
@@ -36,6 +37,23 @@ def test_conf_has_every_field_at_its_default():
         PolicySettings(),
         set(),
     )
+
+
+def test_conf_has_the_default_and_help_of_each_declared_setting():
+    assert write_conf.outdated() == {}, "Run make conf."
+
+
+def test_a_new_setting_joins_its_section_and_other_lines_stay():
+    text = "# Mine\narea:\n  kind: a # old\n\norders: 1\n"
+    wanted = {"area.kind": "  kind: b # new", "area.size": "  size: 2", "vans": "vans: 3"}
+    assert write_conf.rewritten(text, wanted) == (
+        "# Mine\narea:\n  kind: b # new\n  size: 2\n\norders: 1\nvans: 3\n"
+    )
+
+
+def test_a_flag_of_any_command_must_be_true_or_false():
+    with pytest.raises(InputError, match="plan must be true or false, not 'maybe'"):
+        configure("serve", ["plan=maybe"])
 
 
 def test_every_option_builds_what_the_library_calls_by_that_name():

@@ -111,7 +111,7 @@ def test_a_logged_origin_goes_to_the_nearest_that_is_listed_and_ready_times_are_
     ("fields", "message"),
     [
         ({"origins": []}, "must be a list of places"),
-        ({"origins": [1, 2]}, r"must be \[x,y\]"),
+        ({"origins": [1, 2]}, r"must be a list of two numbers"),
         ({"origins": [(0, 0)] * (MAX_ORIGINS + 1)}, "2,000 places at most"),
         ({"origins": [(0, 0), (300, 0)]}, r"\[300,0\] in env.origins is 290 km from the customers"),
         ({"origins": [(52.5, 13.4)], "depot": (52.52, 13.41)}, "seems to hold latitude and longitude"),

@@ -3,7 +3,7 @@
 import bisect
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from sddtorch.data.fitting.findings import Findings, figure
 from sddtorch.data.fitting.roster import STEP, follow_work, paid_hours, work_by_step
-from sddtorch.data.fitting.settings import COSTS, Settings
+from sddtorch.data.fitting.settings import COSTS, OF_SCENARIO, Settings
 from sddtorch.report import labels
 from sddtorch.scenario import MAX_VEHICLES, Scenario, Shift
 from sddtorch.scenario.clock import clock, read_roster
@@ -39,24 +39,21 @@ class Service(NamedTuple):
     minutes: float  # to delivery, on average
 
 
-def running_fields(settings: Settings, knows_picking: bool, findings: Findings) -> dict[str, Any]:
-    """The fields of `Scenario` that no log shows: what vehicles carry and cost, and the time at each stop."""
+def running_fields(
+    settings: Settings, fitted: Collection[str], knows_picking: bool, findings: Findings
+) -> dict[str, Any]:
+    """The given fields of `Scenario` that no log shows, such as costs: all but the `fitted` ones."""
     stops = ("picking", "loading", "service")
-    given = {
-        name: getattr(settings, name)
-        for name in (*stops, "picking_cv", "capacity", *COSTS, "cost_per_order_hour")
-    }
+    given = {name: getattr(settings, name) for name in (*stops, *OF_SCENARIO) if name not in fitted}
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
-        findings.add(name, figure(value) + " min" * (name in stops), "given")
+        spelled = figure(value) if isinstance(value, float) else str(value).lower()
+        findings.add(name, spelled + " min" * (name in stops), "given")
     if unset := [name for name in stops[knows_picking:] if name not in given]:
         minutes = ", ".join(f"{getattr(Scenario, name):g}" for name in unset)
         findings.add(", ".join(unset), f"{minutes} min", "assumed", "set them if you know them")
     if not given.keys() & set(COSTS):
         findings.add("costs", "0", "assumed", "vehicles are free; set cost_per_km and cost_per_paid_hour")
-    if settings.returns is not None:
-        findings.add("returns", str(settings.returns).lower(), "given")
-        given["returns"] = settings.returns
     return given
 
 

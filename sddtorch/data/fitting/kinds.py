@@ -26,7 +26,7 @@ from sddtorch.scenario.customers.kinds import (
     kinds_for,
     spread_over,
 )
-from sddtorch.scenario.customers.model import ChoiceModel, checked_customers
+from sddtorch.scenario.customers.model import ChoiceModel, check_customers, customers_from
 from sddtorch.scenario.evidence import OpenKind
 
 _CHOICES_A_PARAMETER = 25
@@ -62,7 +62,8 @@ def _nests(settings: Settings, options: int) -> tuple[tuple[int, ...], ...]:
         raise InputError(f"nests must be a list such as [[0,1],[2,3]], not {settings.nests!r}.")
     nests = [{"options": each, "parameter": 1} for each in settings.nests]
     try:
-        return tuple(nest.options for nest in checked_customers({"nests": nests}, options, True).nests)
+        check_customers(customers := customers_from({"nests": nests}), options, True)
+        return tuple(nest.options for nest in customers.nests)
     except InputError as error:
         raise InputError(str(error).replace("env.customers.", "").replace("env.customers", "nests")) from None
 

@@ -115,6 +115,7 @@ def fit_operation(
         shop["margin"] = rounded(area.places.rows[:, 3].mean())  # of requests, so that none is scaled
 
     pace = trips and fit_pace(trips, roads, orders.depot, 2 * area.max_distance, findings)
+    knows_picking = "picking" in picked.fields or bool(timing and timing.fits_picking)
     scenario = Scenario(
         travel=pace.travel if pace else assume_travel(settings.vehicle, roads, findings),
         roads=roads,
@@ -125,9 +126,7 @@ def fit_operation(
         **demand.fields,
         **shop,
         **picked.fields,
-        **running_fields(
-            settings, "picking" in picked.fields or bool(timing and timing.fits_picking), findings
-        ),
+        **running_fields(settings, {*shop, "currency", "vehicles"}, knows_picking, findings),
     )
     if timing:
         scenario = first_guess(scenario, timing, orders, fitted)

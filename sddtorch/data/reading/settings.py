@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from annotated_types import Interval
 
-from sddtorch.checks import InputError, check_fields, flag, numbers, one_of, settle, whole
+from sddtorch.checks import InputError, check_fields, flag, one_of, settle, whole
 from sddtorch.data.reading.dates import ORDERS
 from sddtorch.data.reading.roles import ROLES
 from sddtorch.data.reading.values import KILOMETRES, MINUTES
@@ -14,6 +14,8 @@ from sddtorch.data.reading.words import MEANING
 from sddtorch.scenario import MAX_KM
 from sddtorch.scenario.clock import clock_minutes
 from sddtorch.scenario.tables import check_timezone
+
+_Coordinate = Annotated[float, Interval(ge=-1e9, le=1e9)]
 
 _ANY_FILE = ("sheet", "encoding", "decimal", "filter")
 _TIMED = ("date_order", "time_unit", "origin", "utc", "coordinate_unit")
@@ -34,15 +36,22 @@ _VALUES: dict[str, Collection[str]] = {
 
 @dataclass(frozen=True)
 class ReadingSettings:
-    """The keys of `conf/calibrate.yaml` that decide which rows are read, and how."""
+    """The settings of `calibrate` that decide which rows are read, and how."""
 
-    depot: tuple[float, ...] | None = None
+    depot: tuple[_Coordinate, _Coordinate] | None = None
+    """`[latitude,longitude]`, or `[x,y]` in the file's unit."""
     radius: Annotated[float, Interval(gt=0, le=MAX_KM)] | None = None
+    """Keep only the orders within this many km of the depot."""
     timezone: str | None = None
-    orders_are: str = "sales"
-    origins: str | None = None
-    postcodes: Any = None  # a path or a data frame
+    """Such as Europe/Helsinki; times in UTC or with offsets are converted to it."""
+    orders_are: Literal["sales", "requests"] = "sales"
+    """The log lists those who bought; or `requests`, if it lists everyone who asked."""
+    origins: Literal["log", "depot"] | None = None
+    """Load orders where the `log` says, or at the `depot`; None for `log` if it has several and no depot."""
+    postcodes: Any = None
+    """For orders with no coordinates: GeoNames' postal file, or a table of postcode, latitude, longitude."""
     roads: str | None = None
+    """An .osm.pbf map, the URL of your OSRM, a table of travel times, or a VRPLIB or Solomon instance."""
     orders_file: Mapping[str, Any] = field(default_factory=dict)
     trips_file: Mapping[str, Any] = field(default_factory=dict)
     choices_file: Mapping[str, Any] = field(default_factory=dict)
@@ -50,14 +59,8 @@ class ReadingSettings:
     def __post_init__(self) -> None:
         check_fields(self)
         check_timezone("timezone", self.timezone or "")
-        one_of("orders_are", self.orders_are, ("sales", "requests"))
-        one_of("origins", self.origins or "log", ("log", "depot"))
-        depot = None if self.depot is None else numbers("depot", self.depot, -1e9, 1e9)
-        settle(self, depot=depot, roads=self.roads and str(self.roads))
         for kind in FILE_KEYS:
             settle(self, **{f"{kind}_file": _file_options(kind, getattr(self, f"{kind}_file"))})
-        if depot is not None and len(depot) != 2:
-            raise InputError(f"depot must be [latitude,longitude], or [x,y] in a plane, not {list(depot)}.")
 
 
 def checked_group(name: str, values: Any, keys: Collection[str]) -> dict[str, Any]:

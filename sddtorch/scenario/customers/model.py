@@ -4,8 +4,6 @@ Every model is stated as log-odds against buying nothing. A simulated customer t
 highest log-odds plus Gumbel noise. That gives any model's shares exactly, so one draw of noise serves all.
 """
 
-import pkgutil
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
@@ -13,7 +11,10 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from annotated_types import Interval
 
-from sddtorch.checks import Fraction, InputError, check_fields, from_fields, listed, numbers, settle, whole
+from sddtorch.checks import Fraction, InputError, check_fields, documented, find_class, from_fields, settle
+
+Utility = Annotated[float, Interval(ge=-100, le=100)]
+_Option = Annotated[int, Interval(ge=0)]
 
 MAX_SEGMENTS = 64
 _SUBCLASSES: dict[str, type["Customers"]] = {}  # by `model`, so that one made in a function is found too
@@ -29,12 +30,12 @@ class Nest:
         parameter: 1 is the plain logit. The nearer to 0, the more readily customers switch within the nest.
     """
 
-    options: tuple[int, ...]
+    options: tuple[_Option, ...]
     parameter: Annotated[float, Interval(ge=0.01, le=1)]
 
     def __post_init__(self) -> None:
         check_fields(self, "env.customers.nests: ")
-        settle(self, options=_option_numbers("env.customers.nests", self.options))
+        settle(self, options=tuple(sorted(set(self.options))))
         if len(self.options) < 2:
             raise InputError(
                 f"The nest {list(self.options)} has under two options, so it changes nothing. "
@@ -55,48 +56,44 @@ class Segment:
 
     share: Fraction
     sensitivity: Annotated[float, Interval(ge=0.01, le=100)] = 1.0
-    utilities: tuple[float, ...] = ()
-    options: tuple[int, ...] = ()
+    utilities: tuple[Utility, ...] = ()
+    options: tuple[_Option, ...] = ()
 
     def __post_init__(self) -> None:
         check_fields(self, "env.customers.segments: ")
-        settle(
-            self,
-            utilities=numbers("the utilities of env.customers.segments", self.utilities, -100, 100),
-            options=_option_numbers("env.customers.segments", self.options),
-        )
+        settle(self, options=tuple(sorted(set(self.options))))
 
 
+@documented
 @dataclass(frozen=True)
 class Customers:
     """A kind of customer. The default is the paper's logit, and the three departures from it combine.
 
     For a kind of your own, write a frozen dataclass that subclasses this and overrides `log_odds`. To
     have it fitted, add a class method `at_strength(strength)` that builds it, from the logit at 0 up to 1.
-
-    Attributes:
-        nests, segments: `Nest`s and `Segment`s, or dicts of their fields.
-        loss_aversion: How many times more a rise above the present price hurts than an equal cut helps. The
-            mean of the two slopes is the price sensitivity.
-        model: Where a subclass is found, for files. It is set by itself.
     """
 
     nests: tuple[Nest, ...] = field(default=(), kw_only=True)
+    """Close substitutes, such as `[{options:[0,1,2],parameter:0.5}]`."""
     segments: tuple[Segment, ...] = field(default=(), kw_only=True)
+    """Parts with their own tastes, such as `[{share:0.5,sensitivity:0.3},{share:0.5,options:[0,1]}]`."""
     loss_aversion: Annotated[float, Interval(ge=0.01, le=100)] = field(default=1.0, kw_only=True)
+    """How many times more a rise above the present price hurts than an equal cut helps.
+
+    The mean of the two slopes is the price sensitivity.
+    """
     model: str | None = field(default=None, init=False, repr=False)
+    """A class of your own, as MODULE.CLASS. Give its fields as `env.customers.FIELD`.
+
+    In Python, a subclass sets this by itself.
+    """
 
     def __init_subclass__(cls) -> None:
         cls.model = f"{cls.__module__}:{cls.__qualname__}"
         _SUBCLASSES[cls.model] = cls
 
     def __post_init__(self) -> None:
-        check_fields(self, "env.customers.")
-        settle(
-            self,
-            nests=_parts(Nest, "env.customers.nests", self.nests, "[{options:[0,1],parameter:0.5}]"),
-            segments=_parts(Segment, "env.customers.segments", self.segments, "[{share:0.4},{share:0.6}]"),
-        )
+        check_fields(self, "env.customers.", Customers)
         nested = [option for nest in self.nests for option in nest.options]
         if len(set(nested)) < len(nested):
             raise InputError("An option is in two of env.customers.nests. Put each in one at most.")
@@ -212,11 +209,18 @@ class ChoiceModel(NamedTuple):
         return np.log(on_time * np.maximum(-break_even, 1.0)) - np.maximum(1 + break_even, 0.0)
 
 
-def checked_customers(given: Any, options: int, has_present_prices: bool) -> Customers:
-    """From a `Customers` or a dict of its fields, for a menu of this length."""
-    customers = LOGIT if given is None else _from_fields(given) if isinstance(given, Mapping) else given
-    if not isinstance(customers, Customers):
-        raise InputError(f"env.customers must be a Customers or a dict of its fields, not {given!r}.")
+def customers_from(given: Any) -> Customers:
+    """From a `Customers` or a dict of its fields."""
+    kind = Customers
+    if isinstance(given, Mapping):
+        kind = own_class(str(given["model"])) if given.get("model") else Customers
+        given = {key: value for key, value in given.items() if key != "model"}
+    customers = LOGIT if given is None else from_fields(kind, "env.customers", given)
+    return LOGIT if customers == LOGIT else customers
+
+
+def check_customers(customers: Customers, options: int, has_present_prices: bool) -> None:
+    """Refuse customers who do not fit a menu of this length."""
     parts: list[Nest | Segment] = [*customers.nests, *customers.segments]
     if (last := max((option for part in parts for option in part.options), default=0)) >= options:
         raise InputError(
@@ -228,46 +232,15 @@ def checked_customers(given: Any, options: int, has_present_prices: bool) -> Cus
         )
     if customers.loss_aversion != 1 and not has_present_prices:
         raise InputError("env.customers.loss_aversion needs the prices charged today. Set env.usual_prices.")
-    return LOGIT if customers == LOGIT else customers
 
 
 def own_class(name: str, trust: bool = False) -> type[Customers]:
     """A user's subclass, as MODULE:CLASS or MODULE.CLASS. Only with `trust` is its module imported."""
-    if name in _SUBCLASSES:
-        return _SUBCLASSES[name]
-    module = name.partition(":")[0] if ":" in name else name.rpartition(".")[0]
-    if not trust and module not in sys.modules:
-        raise InputError(
-            f"The customers are of the class {name}. If you trust that module's code, import it first, or "
-            f"add env.customers.model={name} to the command."
-        )
-    try:
-        found = pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise InputError(
-            f"Cannot import the customers' class {name}: {error}. "
-            "Write MODULE.CLASS, for a module that is installed or in the current folder."
-        ) from None
-    if not (isinstance(found, type) and issubclass(found, Customers)):
+    distrust = "" if trust else f"import it first, or add env.customers.model={name} to the command"
+    found = _SUBCLASSES.get(name) or find_class(name, "the customers' class ", distrust)
+    if not issubclass(found, Customers):
         raise InputError(f"{name} must be a subclass of sddtorch.Customers.")
     return found
-
-
-def _from_fields(given: Mapping[str, Any]) -> Customers:
-    values = dict(given)
-    name = values.pop("model", None)
-    kind = own_class(str(name)) if name else Customers
-    return from_fields(kind, "env.customers", values, "Give each as +env.customers.FIELD=VALUE.")
-
-
-def _parts(kind: type, name: str, values: Any, example: str) -> tuple[Any, ...]:
-    parts = listed(name, values, f"such as {example}")
-    return tuple(from_fields(kind, name, each, f"Write it like {example}.") for each in parts)
-
-
-def _option_numbers(name: str, options: Any) -> tuple[int, ...]:
-    options = listed(f"The options of {name}", options, "such as [0,1]")
-    return tuple(sorted({whole(f"Each option of {name}", option) for option in options}))
 
 
 LOGIT = Customers()
