@@ -88,7 +88,7 @@ def test_a_checkpoint_keeps_the_customers(make_policy, tmp_path, customers):
     [
         ({"nests": [{"options": [1, 1], "parameter": 0.5}]}, r"The nest \[1\] has under two options"),
         ({"nests": [{"options": [0, 1], "parameter": 1.5}]}, "parameter must be a number from 0.01 to 1"),
-        ({"nests": [[0, 1]]}, "env.customers.nests needs options, parameter"),
+        ({"nests": [[0, 1]]}, "nests must be written like {options:…,parameter:…}"),
         ({"nests": [Nest([0, 1], 0.5), Nest([1, 2], 0.5)]}, "in two of"),
         ({"nests": [Nest([0, 3], 0.5)]}, "numbered 0 to 2"),
         ({"segments": [{"share": 0.5}, {"share": 0.4}]}, "add up to 0.9. Make them add up to 1"),
