@@ -26,7 +26,7 @@ from sddtorch.data import calibrate
 from sddtorch.data.example import EXAMPLE, simulate_logs
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
-from sddtorch.evaluation.books import present_policy
+from sddtorch.policies import present_policy
 from sddtorch.scenario.customers.kinds import KINDS, equivalent_logit, kind_of
 from sddtorch.scenario.customers.model import ChoiceModel
 from sddtorch.world.days import Stream

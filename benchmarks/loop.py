@@ -21,9 +21,8 @@ from sddtorch import Options, Policy, Scenario
 from sddtorch.data import calibrate, write_example
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
-from sddtorch.evaluation.books import PresentPrices
 from sddtorch.evaluation.estimates import daily_mean
-from sddtorch.policies import priced_as
+from sddtorch.policies import PresentPrices, priced_as
 from sddtorch.progress import progress_bar
 from sddtorch.report.text import with_error
 from sddtorch.scenario.customers.kinds import KINDS

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy.cluster.vq import kmeans2
 
 import sddtorch
+from sddtorch.advice.evaluate import findings_of
 from sddtorch.data import calibrate, write_example
 from sddtorch.data.example import EXAMPLE
-from sddtorch.evaluation.result import findings_of
 from sddtorch.evaluation.split import parts
 from sddtorch.geo import to_map, to_plane
 from sddtorch.report.text import grid

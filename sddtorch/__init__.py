@@ -5,15 +5,18 @@ and `sddtorch.serve`. Every other module is private. Names load on first use, so
 answers without waiting for torch.
 """
 
+import ast
+import functools
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sddtorch.advice.evaluate import Evaluation, evaluate
+    from sddtorch.advice.fleet import FleetSweep, sweep_fleet
+    from sddtorch.advice.uncertainty.result import Uncertainty
+    from sddtorch.advice.uncertainty.run import assess_uncertainty
     from sddtorch.checks import InputError
-    from sddtorch.evaluation import Evaluation, evaluate
-    from sddtorch.evaluation.fleet import FleetSweep, sweep_fleet
-    from sddtorch.evaluation.uncertainty.result import Uncertainty
-    from sddtorch.evaluation.uncertainty.run import assess_uncertainty
     from sddtorch.policies import Policy
     from sddtorch.pricing.optimal import optimal_prices
     from sddtorch.pricing.options import Options
@@ -58,33 +61,19 @@ __all__ = [
     "train",
 ]
 
-_HOMES = {
-    "training.checkpoint": ("load", "save"),
-    "checks": ("InputError",),
-    "evaluation": ("Evaluation", "evaluate"),
-    "evaluation.fleet": ("FleetSweep", "sweep_fleet"),
-    "evaluation.uncertainty.result": ("Uncertainty",),
-    "evaluation.uncertainty.run": ("assess_uncertainty",),
-    "policies": ("Policy",),
-    "pricing.options": ("Options",),
-    "pricing.optimal": ("optimal_prices",),
-    "scenario": ("Area", "Scenario", "Shift", "Travel"),
-    "scenario.customers.model": ("Customers", "Nest", "Segment"),
-    "scenario.file": ("load_scenario",),
-    "settings.policy": ("PolicySettings", "PriceRules"),
-    "settings.training": ("Training",),
-    "training.train": ("train",),
-    "value.base": ("ValueFunction",),
-    "value.linear": ("LinearValue",),
-    "value.mlp": ("MLPValue",),
-}
+
+@functools.cache
+def _homes() -> dict[str, str]:
+    """Each public name's module, from the imports above, which only a type checker runs."""
+    nodes = ast.walk(ast.parse(Path(__file__).read_bytes()))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+    return {alias.name: str(node.module) for node in imports for alias in node.names}
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"sddtorch.{module}"), name)
-    raise AttributeError(f"module 'sddtorch' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'sddtorch' has no attribute {name!r}")
+    return getattr(importlib.import_module(_homes()[name]), name)
 
 
 def __dir__() -> list[str]:

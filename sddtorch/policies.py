@@ -322,3 +322,15 @@ def _construct(
     except TypeError as error:
         raise InputError(f"Cannot build {kind.__name__}: {error}.") from None
     return kind(*args, **kwargs)
+
+
+class PresentPrices(Policy):
+    """Present prices, waived from the scenario's `free_above`."""
+
+    def prices(self, options: Options) -> torch.Tensor:
+        return todays_prices(self.scenario, options)
+
+
+def present_policy(scenario: Scenario) -> Policy:
+    """Present prices, which are a fact and so obey no cap, under the scenario's least on-time probability."""
+    return assemble_policy(scenario, PolicySettings(PresentPrices, min_on_time=scenario.min_on_time), 0)

@@ -10,9 +10,9 @@ from scipy import stats
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, PriceRules, Scenario, Training, train
+from sddtorch.advice.evaluate import findings_of
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
-from sddtorch.evaluation.result import findings_of
 from sddtorch.world.days import Stream, draw_days
 
 SMALL = Scenario(orders=12)

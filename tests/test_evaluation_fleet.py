@@ -5,8 +5,8 @@ import pytest
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training
+from sddtorch.advice import fleet
 from sddtorch.cli.launch import launch
-from sddtorch.evaluation import fleet
 
 SMALL = Scenario(orders=25)
 BRIEF = Training(search_days=5, search_trials=4, validation_days=2)

@@ -11,12 +11,13 @@ from scipy.optimize import minimize_scalar
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training
+from sddtorch.advice import headline
+from sddtorch.advice.evaluate import findings_of
+from sddtorch.advice.sizes import with_fleet
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
-from sddtorch.evaluation import contenders, headline
+from sddtorch.evaluation import contenders
 from sddtorch.evaluation.pages.operation import breakdown
-from sddtorch.evaluation.result import findings_of
-from sddtorch.evaluation.sizes import with_fleet
 from sddtorch.evaluation.usage import minutes_within
 from sddtorch.scenario import Evidence
 from sddtorch.world.days import Stream, draw_days

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import sddtorch
 from sddtorch import InputError, Options, PolicySettings, PriceRules, Scenario, Training
+from sddtorch.advice.evaluate import findings_of
 from sddtorch.cli.launch import launch
 from sddtorch.evaluation.prices import tariff_table, tariff_text
-from sddtorch.evaluation.result import findings_of
 from sddtorch.evaluation.routed import on_routing_of
 from sddtorch.evaluation.split import parts
 from sddtorch.policies import learned, offer, with_learned

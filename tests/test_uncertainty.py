@@ -7,15 +7,15 @@ import pytest
 
 import sddtorch
 from sddtorch import InputError, Scenario
+from sddtorch.advice.uncertainty.factors import Factor, FactorSpace, find_factors
+from sddtorch.advice.uncertainty.spread import find_spread
+from sddtorch.advice.uncertainty.surface import fit_surface
+from sddtorch.advice.uncertainty.variants import find_variants
+from sddtorch.advice.uncertainty.worlds import Worlds
 from sddtorch.cli.launch import launch
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.evaluation.estimates import Estimate
-from sddtorch.evaluation.uncertainty.factors import Factor, FactorSpace, find_factors
-from sddtorch.evaluation.uncertainty.spread import find_spread
-from sddtorch.evaluation.uncertainty.surface import fit_surface
-from sddtorch.evaluation.uncertainty.variants import find_variants
-from sddtorch.evaluation.uncertainty.worlds import Worlds
 from sddtorch.scenario import Evidence
 from sddtorch.scenario.evidence import Assumed, OpenKind
 from sddtorch.world.days import Stream, draw_days

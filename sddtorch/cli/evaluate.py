@@ -25,7 +25,8 @@ from sddtorch.cli.config import (
 )
 from sddtorch.cli.console import command_line
 from sddtorch.cli.world import check_world, scenario_from
-from sddtorch.evaluation.limits import FILES, TRACE_FILES, checked_counts
+from sddtorch.evaluation.file_names import FILES, TRACE_FILES
+from sddtorch.evaluation.limits import checked_counts
 from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.settings.policy import POLICIES, PolicySettings, has_value
 
@@ -47,8 +48,8 @@ def run(config: Config) -> None:
     wanted = [*configured, *(policy_from(config, name) for name in dict.fromkeys(names))]
     out = path_from(config, "out") or new_folder_name("evaluate")
     with locked_folder(out, FILES + (TRACE_FILES if trace else ()), overwrite):
+        from sddtorch.advice.evaluate import evaluate
         from sddtorch.cli.contenders import assemble
-        from sddtorch.evaluation import evaluate
 
         policies, world = assemble(config, files, wanted, training)
         evaluation = evaluate(

@@ -8,6 +8,8 @@ Examples:
 To resume a stopped sweep, repeat its command with out set to its folder.
 """
 
+from sddtorch.advice.arguments import fleet_sizes, sizes_around
+from sddtorch.advice.file_names import FLEET_FILES
 from sddtorch.checks import InputError
 from sddtorch.cli.config import (
     Config,
@@ -18,7 +20,7 @@ from sddtorch.cli.config import (
 )
 from sddtorch.cli.console import command_line, resumable
 from sddtorch.cli.world import scenario_from
-from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes, sizes_around
+from sddtorch.evaluation.limits import checked_counts
 from sddtorch.files import locked_folder, new_folder_name
 from sddtorch.scenario import Scenario
 from sddtorch.training.limits import check_size
@@ -44,8 +46,8 @@ def run(config: Config) -> None:
     settings = policy_from(config)
     out = out or new_folder_name(f"fleet-{settings.label}")
     with locked_folder(out, FLEET_FILES, overwrite), resumable(command_line(*config.arguments)):
+        from sddtorch.advice.fleet import sweep_fleet
         from sddtorch.cli.policies import warn_of_unused
-        from sddtorch.evaluation.fleet import sweep_fleet
         from sddtorch.policies import build_policy
 
         warn_of_unused(config, [build_policy(scenario, settings, seed)])

@@ -8,16 +8,13 @@ The gain is over present prices. The fitted numbers, the assumed ones and the ki
 The answer recommends how far prices may move from the present ones.
 """
 
+from sddtorch.advice.arguments import checked_kinds_and_limits, checked_ranges
+from sddtorch.advice.file_names import UNCERTAINTY_FILES
 from sddtorch.checks import InputError
 from sddtorch.cli.config import Config, path_from, training_from
 from sddtorch.cli.evaluate import checkpoint_files
 from sddtorch.cli.world import check_world
-from sddtorch.evaluation.limits import (
-    UNCERTAINTY_FILES,
-    checked_counts,
-    checked_kinds_and_limits,
-    checked_ranges,
-)
+from sddtorch.evaluation.limits import checked_counts
 from sddtorch.files import locked_folder, new_folder_name
 
 
@@ -34,8 +31,8 @@ def run(config: Config) -> None:
     check_world(config)
     out = path_from(config, "out") or new_folder_name("uncertainty")
     with locked_folder(out, UNCERTAINTY_FILES, overwrite):
+        from sddtorch.advice.uncertainty.run import assess_uncertainty
         from sddtorch.cli.contenders import assemble
-        from sddtorch.evaluation.uncertainty.run import assess_uncertainty
 
         policies, world = assemble(config, files, [], training)
         (policy,) = policies.values()

@@ -30,7 +30,7 @@ from sddtorch.scenario import DAY, Roads, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario
 
 if TYPE_CHECKING:
-    from sddtorch.evaluation.books import Comparison
+    from sddtorch.advice.books import Comparison
 
 SUMMARY_VERSION = 2
 OUTPUTS = ("scenario.yaml", "places.csv", "held_out.csv", "roads.npz", "summary.json", "report.html")
@@ -251,7 +251,7 @@ def _fleet_and_books(
         scenario = fleet.scenario.replace(evidence=gather_evidence(orders, operation, findings, settings))
         if not checked:
             return fleet._replace(scenario=scenario), None
-        from sddtorch.evaluation.books import compare_books
+        from sddtorch.advice.books import compare_books
 
         return fleet._replace(scenario=scenario), compare_books(scenario)
 

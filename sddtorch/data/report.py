@@ -19,7 +19,7 @@ from sddtorch.report.page import BLUE, GREY, INK, ORANGE, SKY, Page
 from sddtorch.scenario import Scenario, Shift
 
 if TYPE_CHECKING:
-    from sddtorch.evaluation.books import Comparison
+    from sddtorch.advice.books import Comparison
 
 MAP_POINTS = 3_000
 

@@ -8,9 +8,8 @@ from typing import Literal, NamedTuple
 
 from sddtorch.checks import InputError
 from sddtorch.engine.effort import holds
-from sddtorch.evaluation.books import PresentPrices
 from sddtorch.evaluation.routed import on_routing_of, routes_alike
-from sddtorch.policies import Policy, Present, facing, learned, with_learned, with_settings
+from sddtorch.policies import Policy, Present, PresentPrices, facing, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PolicySettings, PriceRules
 from sddtorch.settings.training import Training
@@ -19,6 +18,7 @@ from sddtorch.training.train import train, validation_profit
 from sddtorch.world.days import logged_days
 
 MAX_POLICIES = 32
+SIMPLE_RULE = "the paper's simple dispatch rule"  # It routes the baselines.
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
 Role = Literal[

@@ -6,7 +6,6 @@ from functools import cached_property
 
 from sddtorch.checks import one_of
 from sddtorch.engine.record import METRICS
-from sddtorch.evaluation.books import Comparison
 from sddtorch.evaluation.estimates import Estimate, daily_mean, mean_per
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.routed import routes_alike
@@ -23,7 +22,6 @@ class Findings:
     scenario: Scenario
     seed: int
     outcomes: dict[str, Outcome]  # by name, the subject first
-    books: Comparison | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -40,12 +38,6 @@ class Findings:
     @property
     def tariff(self) -> Tariff | None:
         return learned(self.subject.policy).tariff
-
-    @property
-    def is_firm(self) -> bool:
-        """Whether the reader runs an operation, and wants advice rather than the paper's comparison."""
-        scenario = self.scenario
-        return bool(scenario.present_prices or scenario.counts_profit or scenario.evidence or self.tariff)
 
     @property
     def days(self) -> int:
@@ -95,6 +87,11 @@ class Findings:
 
     def named(self, role: str) -> str | None:
         return next((name for name, outcome in self.outcomes.items() if outcome.role == role), None)
+
+    @property
+    def reference(self) -> str | None:
+        """The policy that the gain from pricing is measured against: present prices on the same routing."""
+        return self.named("present_routed") or self.named("present")
 
     def routes_like(self, name: str) -> bool:
         return routes_alike(self.subject.policy, self.outcomes[name].policy)

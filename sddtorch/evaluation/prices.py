@@ -14,8 +14,6 @@ from sddtorch.scenario.menu import bookable_until
 
 _BINS = 10_000  # Prices beyond the last, at 30 times the usual or more, count as that one.
 _USUAL = (0.1, 0.9)  # the quantiles between which prices "mostly" lie
-_FAR = 0.25  # of the highest price observed: about as far as a fitted response can be trusted past its data
-_FEW_ORDERS = 0.02  # A smaller share of the orders changes the gain too little for a warning.
 
 CLOSING = "An option is closed to a request on which its price would lose money."
 
@@ -49,23 +47,6 @@ class Paid(NamedTuple):
         """The share of orders that paid less than `low` or more than `high`."""
         prices = self.step * np.arange(_BINS)
         return self.counts[:, (prices < low) | (prices > high)].sum() / max(self.counts.sum(), 1)
-
-
-def far_from_observed(paid: Paid, scenario: Scenario) -> str:
-    """A warning, or nothing."""
-    seen = scenario.evidence.prices_seen if scenario.evidence else ()
-    if not seen:
-        return ""
-    room = _FAR * seen[1] + paid.step / 2
-    share = paid.outside(seen[0] - room, seen[1] + room)
-    if share < _FEW_ORDERS:
-        return ""
-    observed = " to ".join(dict.fromkeys(text.amount(price, labels.price_digits(scenario)) for price in seen))
-    return (
-        f"{text.percent(share, 0)} of the orders pay a price far outside those ever observed ({observed}). "
-        "How customers respond there is extrapolated: try such prices on a few first, or set rules.floor "
-        "and rules.cap."
-    )
 
 
 def tariff_table(tariff: Tariff, scenario: Scenario) -> tuple[list[str], list[list[str]], int]:

@@ -2,8 +2,7 @@
 
 from sddtorch.engine.effort import holds, patience_of
 from sddtorch.engine.workers import serial_torch
-from sddtorch.evaluation.books import PresentPrices
-from sddtorch.policies import Dist, Fix, Policy, assemble_policy, learned, with_learned
+from sddtorch.policies import Dist, Fix, Policy, PresentPrices, assemble_policy, learned, with_learned
 from sddtorch.progress import progress_bar
 from sddtorch.settings.training import Training
 from sddtorch.training.refine import refine

@@ -1,13 +1,11 @@
-"""From policies to an `Evaluation`."""
+"""From policies to their comparison on the same test days."""
 
 from sddtorch.checks import flag
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
-from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.limits import check_trace, checked_counts
 from sddtorch.evaluation.outcome import play
-from sddtorch.evaluation.result import Evaluation
 from sddtorch.evaluation.trace import Trace
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
@@ -15,35 +13,20 @@ from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.training import Training, checked_training
 
 
-def evaluate(
+def compare(
     policies: contenders.Policies,
-    scenario: Scenario | None = None,
+    scenario: Scenario | None,
     *,
-    days: int = 1000,
-    seed: int = 0,
-    baselines: bool = True,
-    training: str | Training = "default",
-    threads: int | None = None,
-    progress: bool = True,
-    trace: bool = False,
-    split: bool = True,
-) -> Evaluation:
-    """Run policies through the same test days, which no training or search has seen.
-
-    Args:
-        policies: One policy, a list, or a dict by name. The first is the subject of the report. If it has
-            price rules, it is also run without them.
-        scenario: The world to run in; by default the subject's own.
-        baselines: Also run `dist` and `fix`, tuned for `scenario` with the subject's belief, price rules
-            and `min_on_time`, and the scenario's present prices if it has any.
-        training: How long to tune the baselines.
-        threads: How many batches of days run at once; by default one a core, up to 8. No result depends
-            on it.
-        trace: Keep every request and tour of the subject, which `save` writes as `requests.csv` and
-            `tours.csv`.
-        split: Split each gain into routing and pricing, by also running the baselines on the subject's
-            routing, where that differs.
-    """
+    days: int,
+    seed: int,
+    baselines: bool,
+    training: str | Training,
+    threads: int | None,
+    progress: bool,
+    trace: bool,
+    split: bool,
+) -> tuple[Findings, Trace | None]:
+    """The comparison, and the subject's trace if it is asked for. `evaluate` describes the arguments."""
     found = contenders.given(policies)
     scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
     check_scenario(scenario)
@@ -65,6 +48,5 @@ def evaluate(
             name: play(each, scenario, counts[name], seed, threads, bar.update, traces.get(name))
             for name, each in found.items()
         }
-    return Evaluation(
-        Findings(scenario, seed, outcomes, compare_books(scenario, seed=seed)), *traces.values()
-    )
+    findings = Findings(scenario, seed, outcomes)
+    return findings, traces.get(findings.name)

@@ -3,23 +3,21 @@
 import csv
 import io
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from sddtorch.engine.record import COUNTS, METRICS
-from sddtorch.evaluation import headline
-from sddtorch.evaluation.answer import doubts
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.split import parts
 from sddtorch.files import atomic, csv_text, write_text
-from sddtorch.scenario import Evidence
 
 FORMAT = "sddtorch.metrics"
 VERSION = 3  # Each version only adds keys.
 
 
-def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
+def write_metrics(findings: Findings, path: Path, with_trace: bool, more: dict[str, Any]) -> None:
+    """`more` holds further keys, which follow those of the comparison."""
+
     def metrics(name: str, less: str | None = None) -> dict[str, Any]:
         found = {metric: findings.estimate(name, metric, less).plain() for metric in METRICS}
         return found if less else found | {"minutes_to_delivery": findings.minutes_to_delivery(name).plain()}
@@ -44,32 +42,9 @@ def write_metrics(findings: Findings, path: Path, with_trace: bool) -> None:
             name: {"routing": routing.plain(), "pricing": pricing.plain()}
             for name, (routing, pricing) in parts(findings).items()
         },
-        "headline": _headline(findings),
-        **background(findings),
+        **more,
     }
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
-
-
-def _headline(findings: Findings) -> dict[str, Any]:
-    """The gain from pricing, and that from routing against the firm's own figures; None where not known."""
-    other = headline.reference(findings)
-    own = headline.own_routing(findings)
-    return {
-        "pricing": findings.gain(other).plain() if other and findings.routes_like(other) else None,
-        "routing": own and own.gain,
-    }
-
-
-def background(findings: Findings) -> dict[str, Any]:
-    """What the figures rest on, and the tariff if there is one."""
-    evidence = findings.scenario.evidence or Evidence()
-    return {
-        "books": findings.books and findings.books.summary(),
-        "assumptions": evidence.assumptions,
-        "doubts": evidence.doubts,
-        "warnings": [*doubts(findings), *evidence.doubts, *evidence.warnings],
-        "tariff": findings.tariff and asdict(findings.tariff),
-    }
 
 
 def has_trace(metrics: Path) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sddtorch.checks import InputError
 from sddtorch.engine.record import Record
-from sddtorch.evaluation.limits import TRACE_FILES
+from sddtorch.evaluation.file_names import TRACE_FILES
 from sddtorch.files import atomic
 
 _ASKED = ("day", "time", "x", "y", "margin", "size")

@@ -1,3 +1,1 @@
 """The kit for printouts and self-contained HTML pages: layout, colours, labels and numbers. Private."""
-
-__all__: list[str] = []

@@ -3,7 +3,7 @@
 import torch
 
 from sddtorch.checks import InputError
-from sddtorch.policies import Policy, learned, shares, with_settings
+from sddtorch.policies import Policy, learned, present_policy, shares, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PriceRules
 from sddtorch.training.search import unset
@@ -30,8 +30,6 @@ def safeguarded(
 
 
 def _at_present_prices(scenario: Scenario) -> Policy:
-    from sddtorch.evaluation.books import present_policy
-
     if not scenario.present_prices:
         raise InputError(
             "The scenario does not know present prices. Set its usual_prices, or serve a checkpoint."

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from sddtorch import evaluate, load, save
+from sddtorch.advice.books import compare_books
 from sddtorch.checks import InputError
 from sddtorch.data.fitting.roster import follow_work
-from sddtorch.evaluation.books import compare_books, present_policy
+from sddtorch.policies import present_policy
 from sddtorch.scenario import Scenario, Shift
 from sddtorch.scenario.file import load_scenario
 

@@ -6,8 +6,8 @@ import pytest
 
 from sddtorch import InputError, Scenario, Travel
 from sddtorch.engine.simulation import simulate
-from sddtorch.evaluation.books import present_policy
 from sddtorch.geo import to_map
+from sddtorch.policies import present_policy
 from sddtorch.world.days import Stream, draw_days
 
 CITY = (60.17, 24.94)

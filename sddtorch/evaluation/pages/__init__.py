@@ -1,3 +1,1 @@
-"""The reports of evaluations, fleet sweeps and error bars. Private."""
-
-__all__: list[str] = []
+"""The sections of a report that compare policies. Private."""

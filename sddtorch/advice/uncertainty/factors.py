@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 from scipy.stats import qmc
 
-from sddtorch.evaluation.uncertainty.variants import Variants
+from sddtorch.advice.uncertainty.variants import Variants
 from sddtorch.scenario import Evidence, Scenario
 from sddtorch.scenario.customers.kinds import equivalent_logit
 from sddtorch.scenario.evidence import Fitted

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from sddtorch.evaluation.pages import opening
+from sddtorch.advice.pages import opening
+from sddtorch.advice.uncertainty import words
+from sddtorch.advice.uncertainty.steps import recommended
+from sddtorch.advice.uncertainty.words import Assessed
 from sddtorch.evaluation.pages.settings import add_settings
-from sddtorch.evaluation.uncertainty import words
-from sddtorch.evaluation.uncertainty.steps import recommended
-from sddtorch.evaluation.uncertainty.words import Assessed
 from sddtorch.report import labels
 from sddtorch.report.page import BLUE, GREY, INK, ORANGE, Page
 
@@ -15,7 +15,7 @@ from sddtorch.report.page import BLUE, GREY, INK, ORANGE, Page
 def uncertainty_page(assessed: Assessed) -> Page:
     findings = assessed.findings
     page = Page(f"What {findings.name} earns, and how sure that is")
-    opening.add_opening(page, findings, words.points(assessed))
+    opening.add_opening(page, findings, assessed.books, words.points(assessed))
     tables = words.tables(assessed)
     if "steps" in tables:
         page.section("How far should prices move?")
@@ -36,8 +36,8 @@ def uncertainty_page(assessed: Assessed) -> Page:
     page.paragraph(words.method(assessed))
     opening.add_charges(page, findings)
     opening.add_grounds(page, findings)
-    if findings.books:
-        findings.books.add_to(page)
+    if assessed.books:
+        assessed.books.add_to(page)
     add_settings(page, findings)
     return page
 

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from sddtorch.evaluation.answer import beside_gain
+from sddtorch.advice.answer import beside_gain
+from sddtorch.advice.sizes import Sizes
 from sddtorch.evaluation.pages.settings import scenario_rows
-from sddtorch.evaluation.sizes import Sizes
 from sddtorch.report import labels, text
 from sddtorch.report.axes import from_zero
 from sddtorch.report.page import BLUE, GREY, Page

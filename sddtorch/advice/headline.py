@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
+from sddtorch.evaluation.contenders import SIMPLE_RULE
 from sddtorch.evaluation.findings import Findings
 from sddtorch.policies import Present
 from sddtorch.report import text
-
-SIMPLE_RULE = "the paper's simple dispatch rule"
 
 
 class OwnRouting(NamedTuple):
@@ -16,28 +15,19 @@ class OwnRouting(NamedTuple):
     gain: float  # in running costs
 
 
-def reference(findings: Findings) -> str | None:
-    """The policy that the gain from pricing is measured against: present prices on the same routing."""
-    return findings.named("present_routed") or findings.named("present")
-
-
-def names(findings: Findings) -> list[str]:
-    """The policies of the first screen."""
-    found = (findings.name, findings.named("present_routed"), findings.named("present"))
-    return [name for name in found if name]
-
-
 def table(findings: Findings) -> tuple[list[str], list[list[str]]]:
+    """The subject beside present prices, for the first screen."""
     digits = {"profit": findings.digits, "accepted": 1, "missed": 1, "km": 0}
     rows = [
         [name, *(text.with_error(findings.estimate(name, metric), digits[metric]) for metric in digits)]
-        for name in names(findings)
+        for name in (findings.name, findings.named("present_routed"), findings.named("present"))
+        if name
     ]
     return ["A day", findings.aim, "orders", "late", "km"], rows
 
 
 def from_pricing(findings: Findings) -> str:
-    other = reference(findings)
+    other = findings.reference
     assert other is not None
     gain = findings.gain(other)
     size = f"{text.amount(abs(gain.mean), findings.digits)} {findings.scenario.currency}".strip()
@@ -56,7 +46,7 @@ def own_routing(findings: Findings) -> OwnRouting | None:
     """None unless the firm gave its kilometres or hours, and present prices ran on the subject's routing."""
     scenario = findings.scenario
     evidence = scenario.evidence
-    other = reference(findings)
+    other = findings.reference
     if not (evidence and evidence.books and evidence.take_up and other and findings.routes_like(other)):
         return None
     outcome = findings.outcomes[other]

@@ -6,28 +6,25 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sddtorch.advice.arguments import checked_kinds_and_limits, checked_ranges
+from sddtorch.advice.books import compare_books
+from sddtorch.advice.uncertainty.factors import find_factors
+from sddtorch.advice.uncertainty.result import Uncertainty
+from sddtorch.advice.uncertainty.spread import Spread, find_spread
+from sddtorch.advice.uncertainty.steps import Step, limit_of, limited
+from sddtorch.advice.uncertainty.surface import fit_surface
+from sddtorch.advice.uncertainty.variants import find_variants
+from sddtorch.advice.uncertainty.words import Assessed
+from sddtorch.advice.uncertainty.worlds import Varied, Worlds, gains_over
 from sddtorch.checks import InputError, flag
 from sddtorch.engine.batches import batches_for, share_runs
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
-from sddtorch.evaluation.books import compare_books
 from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.findings import Findings
-from sddtorch.evaluation.limits import (
-    checked_counts,
-    checked_kinds_and_limits,
-    checked_ranges,
-)
+from sddtorch.evaluation.limits import checked_counts
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.routed import routes_alike
-from sddtorch.evaluation.uncertainty.factors import find_factors
-from sddtorch.evaluation.uncertainty.result import Uncertainty
-from sddtorch.evaluation.uncertainty.spread import Spread, find_spread
-from sddtorch.evaluation.uncertainty.steps import Step, limit_of, limited
-from sddtorch.evaluation.uncertainty.surface import fit_surface
-from sddtorch.evaluation.uncertainty.variants import find_variants
-from sddtorch.evaluation.uncertainty.words import Assessed
-from sddtorch.evaluation.uncertainty.worlds import Varied, Worlds, gains_over
 from sddtorch.policies import Policy
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
@@ -113,7 +110,7 @@ def assess_uncertainty(
     with progress_bar("uncertainty", total, unit="day", show=progress) as bar:
         name, subject = next(iter(found.items()))
         findings = Findings(
-            scenario, seed, {name: play(subject, scenario, own_days, seed, threads, bar.update)}, books
+            scenario, seed, {name: play(subject, scenario, own_days, seed, threads, bar.update)}
         )
         jobs = [functools.partial(worlds.profits, policies, group) for group in groups]
         parts = []
@@ -133,4 +130,4 @@ def assess_uncertainty(
     at = list(stepped).index(limit_of(policy))
     whole = spread(len(baselines) + at, 0) if len(baselines) > 1 else steps[at].spread
     pricing = steps[at].spread if is_pricing else None
-    return Uncertainty(Assessed(findings, whole, pricing, steps, space.variants, WORLDS, each))
+    return Uncertainty(Assessed(findings, books, whole, pricing, steps, space.variants, WORLDS, each))

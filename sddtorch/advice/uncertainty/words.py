@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddtorch.evaluation import answer
+from sddtorch.advice import answer
+from sddtorch.advice.books import Comparison
+from sddtorch.advice.uncertainty.factors import Factor
+from sddtorch.advice.uncertainty.spread import Effect, Spread
+from sddtorch.advice.uncertainty.steps import Step, recommended
+from sddtorch.advice.uncertainty.variants import Variant, Variants
+from sddtorch.evaluation.contenders import SIMPLE_RULE
 from sddtorch.evaluation.findings import Findings
-from sddtorch.evaluation.headline import SIMPLE_RULE
-from sddtorch.evaluation.uncertainty.factors import Factor
-from sddtorch.evaluation.uncertainty.spread import Effect, Spread
-from sddtorch.evaluation.uncertainty.steps import Step, recommended
-from sddtorch.evaluation.uncertainty.variants import Variant, Variants
 from sddtorch.policies import Present
 from sddtorch.report import text
 
@@ -47,6 +48,7 @@ NOT_COVERED = (
 
 class Assessed(NamedTuple):
     findings: Findings  # of the subject alone, in the scenario as it is
+    books: Comparison | None
     whole: Spread  # over present prices under the simple dispatch rule
     pricing: Spread | None  # over present prices on the subject's routing, if that was run
     steps: list[Step]

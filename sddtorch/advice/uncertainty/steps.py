@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sddtorch.evaluation.uncertainty.spread import Spread
+from sddtorch.advice.uncertainty.spread import Spread
 from sddtorch.policies import Opt, Policy, Present, learned, priced_as, with_settings
 
 

@@ -9,13 +9,14 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
+from sddtorch.advice.answer import beside_gain
+from sddtorch.advice.arguments import fleet_sizes
+from sddtorch.advice.evaluate import Evaluation, evaluate, findings_of
+from sddtorch.advice.file_names import FLEET_FILES
+from sddtorch.advice.sizes import Sizes, with_fleet
 from sddtorch.checks import InputError, flag
 from sddtorch.engine.record import METRICS
-from sddtorch.evaluation.answer import beside_gain
-from sddtorch.evaluation.limits import FLEET_FILES, checked_counts, fleet_sizes
-from sddtorch.evaluation.result import Evaluation, findings_of
-from sddtorch.evaluation.run import evaluate
-from sddtorch.evaluation.sizes import Sizes, with_fleet
+from sddtorch.evaluation.limits import checked_counts
 from sddtorch.files import PathLike, csv_text, locked_folder, write_text
 from sddtorch.policies import Policy, build_policy
 from sddtorch.report import text
@@ -61,7 +62,7 @@ class FleetSweep:
 
 
 def _write(sizes: Sizes, folder: Path) -> None:
-    from sddtorch.evaluation.pages.fleet import fleet_page  # matplotlib is slow to load
+    from sddtorch.advice.pages.fleet import fleet_page  # matplotlib is slow to load
 
     page = fleet_page(sizes)
     table = io.StringIO()

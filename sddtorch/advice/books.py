@@ -5,16 +5,13 @@ import textwrap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import torch
 
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import Record
-from sddtorch.policies import Policy, assemble_policy, todays_prices
-from sddtorch.pricing.options import Options
+from sddtorch.policies import present_policy
 from sddtorch.report.text import amount, count, decimals, grid, percent
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.evidence import Books
-from sddtorch.settings.policy import PolicySettings
 from sddtorch.world.days import Stream, logged_days
 
 if TYPE_CHECKING:
@@ -30,18 +27,6 @@ _MINUTES = 0.25
 _FEES = 0.1
 _LATE = 0.05  # as a difference of shares
 _BUSY_HOUR = 0.02  # of the day's orders; quieter hours are mostly chance
-
-
-class PresentPrices(Policy):
-    """Present prices, waived from the scenario's `free_above`."""
-
-    def prices(self, options: Options) -> torch.Tensor:
-        return todays_prices(self.scenario, options)
-
-
-def present_policy(scenario: Scenario) -> Policy:
-    """Present prices, which are a fact and so obey no cap, under the scenario's least on-time probability."""
-    return assemble_policy(scenario, PolicySettings(PresentPrices, min_on_time=scenario.min_on_time), 0)
 
 
 class Comparison(NamedTuple):

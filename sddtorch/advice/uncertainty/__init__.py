@@ -1,3 +1,1 @@
 """The gain over present prices, when the model's own numbers are in doubt. Private."""
-
-__all__: list[str] = []

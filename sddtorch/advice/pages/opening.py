@@ -1,6 +1,7 @@
 """The first screen of a firm's report, and the sections that support it."""
 
-from sddtorch.evaluation import answer
+from sddtorch.advice import answer
+from sddtorch.advice.books import Comparison
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.prices import CLOSING, tariff_table
 from sddtorch.evaluation.split import kept_on_test_days
@@ -8,9 +9,8 @@ from sddtorch.report import labels
 from sddtorch.report.page import Page
 
 
-def add_opening(page: Page, findings: Findings, points: dict[str, str]) -> None:
+def add_opening(page: Page, findings: Findings, books: Comparison | None, points: dict[str, str]) -> None:
     """The books come before any gain."""
-    books = findings.books
     if books:
         verdict = "They disagree, so read the gain with care." if books.disagreements else "The two agree."
         page.table([books.title, *books.header[1:]], books.rows, f"At present prices. {verdict}")

@@ -1,16 +1,22 @@
-"""The result of `evaluate`, as its caller sees it."""
+"""The public front of `evaluation/`: its paired comparison, with the advice that a firm reads first."""
 
 from pathlib import Path
 from typing import ClassVar
 
+from sddtorch.advice.books import Comparison, compare_books
+from sddtorch.advice.printout import printout
+from sddtorch.advice.stored import background, headline_gains
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation import stored
+from sddtorch.evaluation.contenders import Policies
+from sddtorch.evaluation.file_names import FILES, TRACE_FILES
 from sddtorch.evaluation.findings import Findings
-from sddtorch.evaluation.limits import FILES, TRACE_FILES
-from sddtorch.evaluation.printout import printout
+from sddtorch.evaluation.run import compare
 from sddtorch.evaluation.trace import Trace
 from sddtorch.files import PathLike, locked_folder
 from sddtorch.report import text
+from sddtorch.scenario import Scenario
+from sddtorch.settings.training import Training
 
 
 class Evaluation:
@@ -25,13 +31,14 @@ class Evaluation:
 
     FILES: ClassVar[tuple[str, ...]] = FILES
 
-    def __init__(self, findings: Findings, trace: Trace | None = None) -> None:
+    def __init__(self, findings: Findings, books: Comparison | None, trace: Trace | None) -> None:
         self.scenario = findings.scenario
         self.days = findings.days
         self.seed = findings.seed
         self.names = findings.names
         self.ceiling = findings.ceiling
         self._findings = findings
+        self._books = books
         self._trace = trace
 
     def metrics(self, name: str | None = None) -> dict[str, dict[str, float]]:
@@ -50,23 +57,24 @@ class Evaluation:
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> Path:
         """Write `FILES` and any trace in the folder `out`, and return the path of the report."""
-        from sddtorch.evaluation.pages.evaluation import evaluation_page  # matplotlib is slow to load
+        from sddtorch.advice.pages.evaluation import evaluation_page  # matplotlib is slow to load
 
         with locked_folder(out, FILES + (TRACE_FILES if self._trace else ()), overwrite) as folder:
             report, days, metrics = (folder / name for name in FILES)
-            page = evaluation_page(self._findings)
+            page = evaluation_page(self._findings, self._books)
             if self._trace:
                 self._trace.copy_to(folder)
             elif stored.has_trace(metrics):  # It would pass for that of the new days.
                 for name in TRACE_FILES:
                     (folder / name).unlink(missing_ok=True)
             stored.write_days(self._findings, days)
-            stored.write_metrics(self._findings, metrics, self._trace is not None)
+            advice = {"headline": headline_gains(self._findings), **background(self._findings, self._books)}
+            stored.write_metrics(self._findings, metrics, self._trace is not None, advice)
             page.write(report)
         return report
 
     def __str__(self) -> str:
-        return printout(self._findings)
+        return printout(self._findings, self._books)
 
     def __repr__(self) -> str:
         return f"<Evaluation of {', '.join(self.names)} on {text.count(self.days, 'day')}>"
@@ -74,3 +82,47 @@ class Evaluation:
 
 def findings_of(evaluation: Evaluation) -> Findings:
     return evaluation._findings
+
+
+def evaluate(
+    policies: Policies,
+    scenario: Scenario | None = None,
+    *,
+    days: int = 1000,
+    seed: int = 0,
+    baselines: bool = True,
+    training: str | Training = "default",
+    threads: int | None = None,
+    progress: bool = True,
+    trace: bool = False,
+    split: bool = True,
+) -> Evaluation:
+    """Run policies through the same test days, which no training or search has seen.
+
+    Args:
+        policies: One policy, a list, or a dict by name. The first is the subject of the report. If it has
+            price rules, it is also run without them.
+        scenario: The world to run in; by default the subject's own.
+        baselines: Also run `dist` and `fix`, tuned for `scenario` with the subject's belief, price rules
+            and `min_on_time`, and the scenario's present prices if it has any.
+        training: How long to tune the baselines.
+        threads: How many batches of days run at once; by default one a core, up to 8. No result depends
+            on it.
+        trace: Keep every request and tour of the subject, which `save` writes as `requests.csv` and
+            `tours.csv`.
+        split: Split each gain into routing and pricing, by also running the baselines on the subject's
+            routing, where that differs.
+    """
+    findings, traced = compare(
+        policies,
+        scenario,
+        days=days,
+        seed=seed,
+        baselines=baselines,
+        training=training,
+        threads=threads,
+        progress=progress,
+        trace=trace,
+        split=split,
+    )
+    return Evaluation(findings, compare_books(findings.scenario, seed=findings.seed), traced)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from sddtorch.advice.uncertainty.factors import Factor, FactorSpace
+from sddtorch.advice.uncertainty.surface import Surface
 from sddtorch.evaluation.estimates import Estimate, daily_mean
-from sddtorch.evaluation.uncertainty.factors import Factor, FactorSpace
-from sddtorch.evaluation.uncertainty.surface import Surface
 
 QUANTILES = (0.05, 0.5, 0.95)
 _DRAWS = 2**13  # of the surface; the ends of the range are then good to 1 % of its width

@@ -1,13 +1,12 @@
-"""The report of an evaluation, for a reader who is not a specialist."""
+"""The sections that compare policies, for a reader who is not a specialist."""
 
 import numpy as np
 
-from sddtorch.evaluation import answer, headline
-from sddtorch.evaluation.contenders import BASELINES
+from sddtorch.evaluation.contenders import BASELINES, SIMPLE_RULE
 from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.outcome import Outcome
-from sddtorch.evaluation.pages import customers, opening, operation
-from sddtorch.evaluation.pages.settings import add_settings, rules_in_words
+from sddtorch.evaluation.pages import customers, operation
+from sddtorch.evaluation.pages.settings import rules_in_words
 from sddtorch.evaluation.split import split_rows
 from sddtorch.report import labels, text
 from sddtorch.report.day import add_day
@@ -25,7 +24,7 @@ _KINDS = {
     "present": "Present prices where they pay, with vehicle and tour chosen as in joint",
 }
 _ROLES = {
-    "present": f"The prices charged today, under {headline.SIMPLE_RULE}",
+    "present": f"The prices charged today, under {SIMPLE_RULE}",
     "no_rules": "The first policy with its price rules removed",
     "dynamic": "The tariff's routing, with prices set for each request, as in joint",
     "present_routed": "The prices charged today, on the first policy's routing",
@@ -34,16 +33,9 @@ _ROLES = {
 }
 
 
-def evaluation_page(findings: Findings) -> Page:
+def add_comparison(page: Page, findings: Findings) -> None:
     name = findings.name
     subject = findings.subject
-    page = Page(f"What {name} earns", "" if findings.is_firm else answer.what_it_earns(findings))
-    if findings.is_firm:
-        opening.add_opening(page, findings, answer.points(findings))
-        if headline.reference(findings):
-            page.table(*headline.table(findings), "± is one standard error.", highlight=0)
-        opening.add_charges(page, findings)
-        opening.add_grounds(page, findings)
     if findings.caveat:
         page.note(findings.caveat)
     _add_earnings(page, findings)
@@ -67,10 +59,6 @@ def evaluation_page(findings: Findings) -> Page:
         page.note(f"No order was placed under {name}, so there are no prices paid or promises to show.")
     if len(subject.shown.choice):
         add_day(page, subject.shown, subject.shown_day)
-    if findings.books:
-        findings.books.add_to(page)
-    add_settings(page, findings)
-    return page
 
 
 def _add_earnings(page: Page, findings: Findings) -> None:
@@ -117,7 +105,7 @@ def _add_split(page: Page, findings: Findings) -> None:
             "it gains there is due to routing, which a firm may have already. The rest is due to pricing."
         )
         page.table(["Gain a day over", "In all", "From routing", "From pricing"], rows)
-    elif not headline.reference(findings) and not all(map(findings.routes_like, baselines)):
+    elif not findings.reference and not all(map(findings.routes_like, baselines)):
         page.paragraph(
             f"{name} also plans its routes differently from the baselines, so not all of the difference "
             "comes from prices."

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import eval_hermitenorm, eval_legendre
 
-from sddtorch.evaluation.uncertainty.factors import FactorSpace
+from sddtorch.advice.uncertainty.factors import FactorSpace
 
 Term = tuple[tuple[int, int], ...]  # coordinates, each with its degree; for the variant, with a contrast
 

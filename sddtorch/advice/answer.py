@@ -1,9 +1,8 @@
 """An evaluation in plain words: what to charge, what that earns, how sure that is, and what it rests on."""
 
-from sddtorch.evaluation import headline
+from sddtorch.advice import headline
 from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.findings import Findings
-from sddtorch.evaluation.prices import far_from_observed
 from sddtorch.evaluation.split import parts
 from sddtorch.policies import Present, learned
 from sddtorch.report import labels, text
@@ -14,6 +13,14 @@ _RIVALS = {
     "dist": "tuned prices by distance (dist)",
 }
 _MOST_NAMED = 5  # options in a sentence
+_FAR = 0.25  # of the highest price observed: about as far as a fitted response can be trusted past its data
+_FEW_ORDERS = 0.02  # A smaller share of the orders changes the gain too little for a warning.
+
+
+def is_firm(findings: Findings) -> bool:
+    """Whether the reader runs an operation, and wants advice rather than the paper's comparison."""
+    scenario = findings.scenario
+    return bool(scenario.present_prices or scenario.counts_profit or scenario.evidence or findings.tariff)
 
 
 def what_to_charge(findings: Findings, loses: bool) -> str:
@@ -103,7 +110,7 @@ def _split(findings: Findings, other: str) -> str:
 
 def how_sure(findings: Findings) -> str:
     """The noise of the test days, and a pointer to what that leaves out."""
-    other = headline.reference(findings) or rival(findings)
+    other = findings.reference or rival(findings)
     estimate = findings.gain(other) if other else findings.estimate(findings.name)
     interval = text.interval(estimate, findings.digits)
     said = "There are too few days to tell."
@@ -118,7 +125,7 @@ def how_sure(findings: Findings) -> str:
 
 def points(findings: Findings) -> dict[str, str]:
     """The answer on a firm's first screen, by question."""
-    today = headline.reference(findings)
+    today = findings.reference
     charge = what_to_charge(findings, today is not None and findings.gain(today).mean < 0)
     if today:
         earned = {
@@ -142,8 +149,22 @@ def beside_gain(said: str, findings: Findings) -> str:
 
 
 def doubts(findings: Findings) -> list[str]:
-    """What must be said before any gain, beside the books' own disagreements."""
-    return list(filter(None, [far_from_observed(findings.subject.paid, findings.scenario)]))
+    """What must be said before any gain, beside the books' own disagreements: prices far from those seen."""
+    scenario = findings.scenario
+    paid = findings.subject.paid
+    seen = scenario.evidence.prices_seen if scenario.evidence else ()
+    if not seen:
+        return []
+    room = _FAR * seen[1] + paid.step / 2
+    share = paid.outside(seen[0] - room, seen[1] + room)
+    if share < _FEW_ORDERS:
+        return []
+    observed = " to ".join(dict.fromkeys(text.amount(price, labels.price_digits(scenario)) for price in seen))
+    return [
+        f"{text.percent(share, 0)} of the orders pay a price far outside those ever observed ({observed}). "
+        "How customers respond there is extrapolated: try such prices on a few first, or set rules.floor "
+        "and rules.cap."
+    ]
 
 
 def grounds(findings: Findings) -> dict[str, tuple[str, ...]]:
@@ -152,6 +173,6 @@ def grounds(findings: Findings) -> dict[str, tuple[str, ...]]:
     kinds = {
         "Calibration warned": evidence.warnings,
         "Calibration assumed": evidence.assumptions,
-        "Training warned": learned(findings.subject.policy).warnings if findings.is_firm else (),
+        "Training warned": learned(findings.subject.policy).warnings if is_firm(findings) else (),
     }
     return {title: sentences for title, sentences in kinds.items() if sentences}

@@ -13,12 +13,12 @@ import torch
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
+from sddtorch.advice.uncertainty.factors import FactorSpace
 from sddtorch.earnings import goods_gained
 from sddtorch.engine.planner import Planner
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import decide
 from sddtorch.engine.world import World
-from sddtorch.evaluation.uncertainty.factors import FactorSpace
 from sddtorch.policies import Policy, facing, offer
 from sddtorch.routing.fleet import Requests
 from sddtorch.scenario import MAX_ORDERS, Scenario

@@ -4,13 +4,13 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sddtorch.evaluation import printout
-from sddtorch.evaluation.limits import UNCERTAINTY_FILES
+from sddtorch.advice import printout
+from sddtorch.advice.file_names import UNCERTAINTY_FILES
+from sddtorch.advice.stored import background
+from sddtorch.advice.uncertainty import words
+from sddtorch.advice.uncertainty.spread import Effect, Spread
+from sddtorch.advice.uncertainty.steps import recommended
 from sddtorch.evaluation.prices import tariff_text
-from sddtorch.evaluation.stored import background
-from sddtorch.evaluation.uncertainty import words
-from sddtorch.evaluation.uncertainty.spread import Effect, Spread
-from sddtorch.evaluation.uncertainty.steps import recommended
 from sddtorch.files import PathLike, locked_folder, write_text
 from sddtorch.report import text
 
@@ -54,13 +54,13 @@ class Uncertainty:
                 for step in (assessed.steps if pricing else ())
             ],
             "recommended_max_change": self.max_change,
-            **background(findings),
+            **background(findings, assessed.books),
         }
         self._assessed = assessed
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> Path:
         """Write `report.html` and `uncertainty.json` in the folder `out`, and return the report's path."""
-        from sddtorch.evaluation.pages.uncertainty import uncertainty_page  # matplotlib is slow to load
+        from sddtorch.advice.pages.uncertainty import uncertainty_page  # matplotlib is slow to load
 
         with locked_folder(out, UNCERTAINTY_FILES, overwrite) as folder:
             report, summary = (folder / name for name in UNCERTAINTY_FILES)
@@ -73,7 +73,7 @@ class Uncertainty:
         assessed = self._assessed
         findings = assessed.findings
         parts = [
-            *printout.checks(findings),
+            *printout.checks(findings, assessed.books),
             *printout.points_text(words.points(assessed)),
             *(
                 text.grid(*table, 1 + (name in ("kinds", "effects")))

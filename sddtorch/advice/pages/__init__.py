@@ -1,0 +1,1 @@
+"""The reports of evaluations, fleet sweeps and error bars. Private."""
