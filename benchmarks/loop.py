@@ -24,7 +24,6 @@ from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.policies import PresentPrices, priced_as
 from sddtorch.progress import progress_bar
-from sddtorch.report.text import with_error
 from sddtorch.scenario.customers.kinds import KINDS
 from sddtorch.scenario.customers.model import ChoiceModel
 from sddtorch.serve import Checkout, simulated_day
@@ -102,9 +101,9 @@ def close_loop(folder: Path, served: Policy, name: str, days: int, options: argp
     return [
         f"{KINDS[name].label}: {KINDS[name].describe(STRENGTHS[name])}",
         f"{days}",
-        with_error(daily_mean(days * (usual - tested)), 0),
+        daily_mean(days * (usual - tested)).with_error(0),
         f"{KINDS[kept].label}: {KINDS[kept].describe(found['strength'])}",
-        *(with_error(daily_mean(gains), 1, "+") for gains in (old, new, best)),
+        *(daily_mean(gains).with_error(1, "+") for gains in (old, new, best)),
         f"{100 * share:.0f} ± {100 * daily_mean(new - share * best).se / abs(best.mean()):.0f} %",
     ]
 

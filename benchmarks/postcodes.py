@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.cluster.vq import kmeans2
 
 import sddtorch
-from sddtorch.advice.evaluate import findings_of
+from sddtorch.advice.evaluate import comparison_of
 from sddtorch.data import calibrate, write_example
 from sddtorch.data.example import EXAMPLE
 from sddtorch.evaluation.split import parts
@@ -38,7 +38,7 @@ def figures(scenario: sddtorch.Scenario, given: argparse.Namespace) -> list[str]
     policy = sddtorch.train(scenario, "joint", training=given.training, seed=given.seed)
     result = sddtorch.evaluate(policy, days=given.days, training="quick", seed=given.seed)
     km = [result.metrics(name) for name in ("present prices", "joint")]
-    pricing = parts(findings_of(result))["present prices"][1].plain()
+    pricing = parts(comparison_of(result))["present prices"][1].plain()
     return [
         *(f"{each['km']['mean'] / each['accepted']['mean']:.3f}" for each in km),
         f"{pricing['mean']:.1f} ± {pricing['se']:.1f}",

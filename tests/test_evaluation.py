@@ -10,7 +10,7 @@ from scipy import stats
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, PriceRules, Scenario, Training, train
-from sddtorch.advice.evaluate import findings_of
+from sddtorch.advice.evaluate import comparison_of
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
@@ -53,7 +53,7 @@ def test_figures_are_those_of_the_test_days(fix, dist):
 def test_batches_and_threads_change_nothing(fix):
     expected = totals(fix, 2100)
     for threads in (1, 3):
-        outcome = findings_of(evaluate(fix, days=2100, threads=threads)).subject
+        outcome = comparison_of(evaluate(fix, days=2100, threads=threads)).subject
         assert np.array_equal(outcome.totals, expected)
         for groups in outcome.summary:
             assert groups.served.sum() == expected[:, METRICS.index("served")].sum()
@@ -80,8 +80,8 @@ def test_baselines_are_tuned_for_the_evaluated_scenario_under_the_subjects_limit
     assert evaluation.names == ("opt", "opt (no rules)", "dist", "fix")
     for name in ("dist", "fix"):
         tuned = train(busy, PolicySettings(name, **limits), BRIEF, seed=1, progress=False)
-        assert np.array_equal(findings_of(evaluation).outcomes[name].totals, totals(tuned, 20, 1, busy))
-    capped, free = (findings_of(evaluation).outcomes[name] for name in evaluation.names[:2])
+        assert np.array_equal(comparison_of(evaluation).outcomes[name].totals, totals(tuned, 20, 1, busy))
+    capped, free = (comparison_of(evaluation).outcomes[name] for name in evaluation.names[:2])
     assert capped.summary.by_option.total().price <= 1 < free.summary.by_option.total().price
     assert free.policy.value is subject.value
     assert "rules removed" in str(evaluation)
@@ -96,7 +96,7 @@ def test_a_baseline_is_not_repeated_but_a_namesake_is_kept(fix):
 @pytest.mark.parametrize("prices", [(1.5, 1.0, 0.5), (1.5, 1.0, 0.0)])
 def test_present_prices_are_charged_as_they_are(make_policy, prices):
     subject = make_policy(SMALL.replace(usual_prices=prices), "fix", alpha=1.0, rules=PriceRules(floor=2))
-    present = findings_of(evaluate(subject, baselines=True)).outcomes["present prices"]
+    present = comparison_of(evaluate(subject, baselines=True)).outcomes["present prices"]
     assert present.summary.by_option.price == pytest.approx(prices)
 
 
@@ -106,7 +106,7 @@ def test_held_out_days_are_clustered_and_set_the_ceiling(fix):
     by_real_day = totals(fix, 30, scenario=scenario)[:, 0].reshape(10, 3).mean(0)
     assert evaluation.metrics()["requests"] == pytest.approx({"mean": 5 / 3, "se": stats.sem([2, 0, 3])})
     assert evaluation.metrics()["revenue"]["se"] == pytest.approx(stats.sem(by_real_day))
-    assert findings_of(evaluation).estimate("fix").half_width == pytest.approx(
+    assert comparison_of(evaluation).estimate("fix").half_width == pytest.approx(
         4.3027 * stats.sem(by_real_day), rel=1e-4
     )
     assert evaluation.ceiling == pytest.approx(5 / 3 * 0.9357, rel=1e-4)

@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training
 from sddtorch.advice import headline
-from sddtorch.advice.evaluate import findings_of
+from sddtorch.advice.evaluate import comparison_of
 from sddtorch.advice.sizes import with_fleet
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
@@ -75,7 +75,7 @@ def test_the_breakdown_and_the_profit_can_be_worked_out_from_the_trace(saved):
         "Wages": -0.3 * 17 * 12,
         "Overtime": -0.3 / 60 * sum(overtime.values()),
     }
-    assert breakdown(findings_of(evaluation), "fix") == pytest.approx(
+    assert breakdown(comparison_of(evaluation), "fix") == pytest.approx(
         {k: v / 12 for k, v in expected.items()}
     )
     profits = [float(row["profit"]) for row in table(folder / "days.csv")]
@@ -94,7 +94,7 @@ def test_the_breakdown_counts_what_waiting_costs(make_policy, tmp_path):
     minutes = sum(
         float(row["arrival"]) - float(row["time"]) for row in rows if row["option"] in ("0", "1", "2")
     )
-    parts = breakdown(findings_of(evaluation), "fix")
+    parts = breakdown(comparison_of(evaluation), "fix")
     assert sum(parts.values()) == pytest.approx(evaluation.metrics()["profit"]["mean"])
     assert parts["Customers' waiting"] == pytest.approx(-0.01 * minutes / 12)
 
@@ -152,7 +152,7 @@ def test_present_prices_cover_slots_are_waived_and_ignore_the_cap(make_policy):
         scenario = SHOP.replace(price_cap=1, free_above=free_above)
         found = contenders.given(make_policy(scenario, "fix", alpha=0.1))
         contenders.add_baselines(found, scenario, BRIEF.replace(search_trials=1), 0, False)
-        outcome = findings_of(evaluate(found["present prices"].policy, scenario)).subject
+        outcome = comparison_of(evaluate(found["present prices"].policy, scenario)).subject
         assert outcome.summary.by_option.price == pytest.approx(paid)
 
 
@@ -182,11 +182,11 @@ def test_the_headline_is_the_gain_from_pricing_and_routing_counts_only_against_t
 
     books = {"days": 1, "held_out": False, "orders": 10, "by_hour": [0] * 24, "km": 100}
     own = SHOP.replace(evidence=Evidence(take_up=0.4, books=books))  # 10 orders on a usual day
-    findings = dataclasses.replace(findings_of(evaluation), scenario=own)
+    comparison = dataclasses.replace(comparison_of(evaluation), scenario=own)
     km = 10 * evaluation.metrics(routed)["km"]["mean"] / evaluation.metrics(routed)["accepted"]["mean"]
-    assert headline.own_routing(findings).gain == pytest.approx(0.1 * (100 - km))
+    assert headline.own_routing(comparison).gain == pytest.approx(0.1 * (100 - km))
     assert f"needs 100 km. For as many orders, this routing needs {km:.0f} km" in headline.from_routing(
-        findings
+        comparison
     )
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import sddtorch
 from sddtorch import Area, PriceRules, Scenario
 from sddtorch.advice.answer import what_it_earns
-from sddtorch.advice.evaluate import findings_of
+from sddtorch.advice.evaluate import comparison_of
 from sddtorch.advice.pages.evaluation import evaluation_page
 from sddtorch.report import text
 from sddtorch.report.axes import time_axis
@@ -28,7 +28,7 @@ def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_polic
     scenario = SMALL.replace(held_out=log, currency=r"$\x{<i>$", shift_start=570)
     name = r"<script>$\frac$"
     evaluation = evaluate({name: make_policy(scenario, "fix", alpha=2.0, rules=PriceRules(cap=0.5))})
-    page = evaluation_page(findings_of(evaluation), None).html()
+    page = evaluation_page(comparison_of(evaluation), None).html()
     assert not re.search(r"<script>\$|<i>|(src|href)=\"(?!data:)", page)
     assert page.count("<img") == 6 and page.count("<canvas") == 1
     cost, _ = evaluation.difference(f"{name} (no rules)", name)
@@ -44,10 +44,10 @@ def test_a_full_report_is_self_contained_and_keeps_users_text_as_text(make_polic
 
 def test_the_answer_says_which_way_and_admits_chance(make_policy):
     good, bad = (make_policy(SMALL, "fix", alpha=alpha) for alpha in (2.5, 0.2))
-    assert what_it_earns(findings_of(evaluate({"a": good, "b": bad}))).endswith("more than b.")
-    assert what_it_earns(findings_of(evaluate({"a": bad, "b": good}))).endswith("less than b.")
-    assert what_it_earns(findings_of(evaluate({"a": good, "b": bad}, days=1))).endswith("could be chance.")
-    assert what_it_earns(findings_of(evaluate({"a": good, "b": bad, "c": good}))).endswith(
+    assert what_it_earns(comparison_of(evaluate({"a": good, "b": bad}))).endswith("more than b.")
+    assert what_it_earns(comparison_of(evaluate({"a": bad, "b": good}))).endswith("less than b.")
+    assert what_it_earns(comparison_of(evaluate({"a": good, "b": bad}, days=1))).endswith("could be chance.")
+    assert what_it_earns(comparison_of(evaluate({"a": good, "b": bad, "c": good}))).endswith(
         "than c, a difference that could be chance."
     )
 
@@ -72,7 +72,7 @@ def test_the_answer_says_which_way_and_admits_chance(make_policy):
 )
 def test_odd_scenarios_give_a_report_without_nonsense(make_policy, changes, alpha, expected):
     policy = make_policy(SMALL.replace(**changes), "fix", alpha=alpha)
-    report = words(evaluation_page(findings_of(evaluate(policy, days=1)), None).html())
+    report = words(evaluation_page(comparison_of(evaluate(policy, days=1)), None).html())
     assert expected in report
     assert not re.search(r"\b(nan|inf|None)\b", report)
 
@@ -82,7 +82,7 @@ def test_a_routing_gain_is_not_sold_as_a_pricing_gain(make_policy):
     for tours in (1, 2):
         subject = make_policy(SMALL.replace(orders=0), "fix", alpha=2.0, tours=tours)
         report = evaluation_page(
-            findings_of(evaluate(subject, baselines=True, training=brief, split=False)), None
+            comparison_of(evaluate(subject, baselines=True, training=brief, split=False)), None
         ).html()
         assert ("plans its routes differently" in report) == (tours == 2)
 

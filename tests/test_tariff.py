@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import sddtorch
 from sddtorch import InputError, Options, PolicySettings, PriceRules, Scenario, Training
-from sddtorch.advice.evaluate import findings_of
+from sddtorch.advice.evaluate import comparison_of
 from sddtorch.cli.launch import launch
 from sddtorch.evaluation.prices import tariff_table, tariff_text
 from sddtorch.evaluation.routed import on_routing_of
@@ -127,17 +127,17 @@ def test_a_trained_tariff_obeys_the_rules_and_survives_its_checkpoint(trained, t
 def test_each_gain_is_split_by_the_same_prices_on_the_subjects_routing(trained):
     weights = {name: each.clone() for name, each in trained.value.state_dict().items()}
     evaluation = sddtorch.evaluate(trained, days=10, training=TINY, progress=False)
-    findings = findings_of(evaluation)
+    comparison = comparison_of(evaluation)
     assert all(torch.equal(weights[name], each) for name, each in trained.value.state_dict().items())
-    assert list(parts(findings)) == ["dist", "fix", "present prices"]
-    for name, (routing, pricing) in parts(findings).items():
-        routed = findings.outcomes[f"{name} (same routing)"].policy
+    assert list(parts(comparison)) == ["dist", "fix", "present prices"]
+    for name, (routing, pricing) in parts(comparison).items():
+        routed = comparison.outcomes[f"{name} (same routing)"].policy
         assert (routed.settings.routing, routed.settings.moves) == ("value", trained.settings.moves)
         assert routing.mean == evaluation.difference(f"{name} (same routing)", name)[0]
         assert math.isclose(routing.mean + pricing.mean, evaluation.difference("tariff", name)[0])
-    present = findings.outcomes["present prices (same routing)"]
+    present = comparison.outcomes["present prices (same routing)"]
     assert present.summary.by_option.price == pytest.approx(SMALL.usual_prices)
-    assert learned(findings.outcomes["dynamic prices"].policy).tariff is None
+    assert learned(comparison.outcomes["dynamic prices"].policy).tariff is None
     assert "Gain from routing" in str(evaluation)
     assert "The tariff. An option is closed" in str(evaluation)
 

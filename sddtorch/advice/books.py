@@ -29,16 +29,12 @@ _LATE = 0.05  # as a difference of shares
 _BUSY_HOUR = 0.02  # of the day's orders; quieter hours are mostly chance
 
 
-class Comparison(NamedTuple):
+class BookCheck(NamedTuple):
     """Printing it gives the table, and then what disagrees."""
 
     log: Books
     model: Books
     counted: str  # what `orders` counts in both: "orders", or "requests"
-
-    @property
-    def header(self) -> tuple[str, ...]:
-        return HEADER
 
     @property
     def title(self) -> str:
@@ -80,17 +76,18 @@ class Comparison(NamedTuple):
         return [text for text in found if text]
 
     def summary(self) -> dict[str, Any]:
-        """For a JSON file."""
-        sides = {name: vars(books) | {"by_hour": list(books.by_hour)} for name, books in self._sides()}
-        return {"counted": self.counted, **sides, "disagreements": self.disagreements}
+        """The same as plain values, for a JSON file."""
+        log, model = (vars(each) | {"by_hour": list(each.by_hour)} for each in (self.log, self.model))
+        return {"counted": self.counted, "log": log, "model": model, "disagreements": self.disagreements}
 
     def __str__(self) -> str:
         verdict = [f"Disagreement: {text}" for text in self.disagreements] or [self._agreement()]
         lines = [textwrap.fill(text, 110, break_on_hyphens=False) for text in verdict]
-        return "\n".join([self.title, grid(self.header, self.rows), *lines])
+        return "\n".join([self.title, grid(HEADER, self.rows), *lines])
 
     def add_to(self, page: "Page") -> None:
         """Add a section with the disagreements, the table, and a picture of the hours."""
+        from sddtorch.report.axes import legend_above  # matplotlib is slow to load
         from sddtorch.report.page import INK, SKY
 
         page.section(self.title)
@@ -99,7 +96,7 @@ class Comparison(NamedTuple):
         verdict = "" if self.disagreements else f"{self._agreement()} "
         replayed = " The model gets the same orders, so this tests whether it serves them as the firm did."
         page.table(
-            self.header,
+            HEADER,
             self.rows,
             f"{verdict}Only orders placed within the shift count." + replayed * self.model.held_out,
         )
@@ -115,16 +112,13 @@ class Comparison(NamedTuple):
             )
             axes.set_xticks(range(0, 25, 2), [f"{hour:02d}:00" for hour in range(0, 25, 2)])
             axes.set(xlim=(busy[0] - 0.5, busy[-1] + 1.5), ylabel=f"{self.counted} an hour")
-            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+            legend_above(axes)
 
     def _agreement(self) -> str:
         room = [(self.log.orders, _ORDERS, self.counted), (self.log.minutes, _MINUTES, "minutes")]
         room.append((self.log.fees, _FEES, "fees"))
         within = [f"{share:.0%} on {name}" for figure, share, name in room if figure is not None]
         return f"The two agree, to within {', '.join(within)}."
-
-    def _sides(self) -> tuple[tuple[str, Books], ...]:
-        return ("log", self.log), ("model", self.model)
 
     def _on_orders(self) -> str:
         logged = self.log.orders
@@ -191,7 +185,7 @@ class Comparison(NamedTuple):
         )
 
 
-def compare_books(scenario: Scenario, *, seed: int = 0) -> Comparison | None:
+def compare_books(scenario: Scenario, *, seed: int = 0) -> BookCheck | None:
     """Run present prices through the test days. None if the scenario has no books, or no present prices."""
     books = scenario.evidence and scenario.evidence.books
     if not books or not scenario.present_prices:
@@ -213,7 +207,7 @@ def compare_books(scenario: Scenario, *, seed: int = 0) -> Comparison | None:
         late_share=late / accepted if accepted else None,
         fees=a_day * fees,
     )
-    return Comparison(books, model, "orders" if scenario.orders_are == "sales" else "requests")
+    return BookCheck(books, model, "orders" if scenario.orders_are == "sales" else "requests")
 
 
 def _sums(record: Record) -> np.ndarray:

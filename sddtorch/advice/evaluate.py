@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import ClassVar
 
-from sddtorch.advice.books import Comparison, compare_books
+from sddtorch.advice.books import BookCheck, compare_books
 from sddtorch.advice.printout import printout
 from sddtorch.advice.stored import background, headline_gains
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation import stored
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import Policies
 from sddtorch.evaluation.file_names import FILES, TRACE_FILES
-from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.run import compare
 from sddtorch.evaluation.trace import Trace
 from sddtorch.files import PathLike, locked_folder
@@ -31,13 +31,13 @@ class Evaluation:
 
     FILES: ClassVar[tuple[str, ...]] = FILES
 
-    def __init__(self, findings: Findings, books: Comparison | None, trace: Trace | None) -> None:
-        self.scenario = findings.scenario
-        self.days = findings.days
-        self.seed = findings.seed
-        self.names = findings.names
-        self.ceiling = findings.ceiling
-        self._findings = findings
+    def __init__(self, comparison: Comparison, books: BookCheck | None, trace: Trace | None) -> None:
+        self.scenario = comparison.scenario
+        self.days = comparison.days
+        self.seed = comparison.seed
+        self.names = comparison.names
+        self.ceiling = comparison.ceiling
+        self._comparison = comparison
         self._books = books
         self._trace = trace
 
@@ -47,12 +47,12 @@ class Evaluation:
         The error is NaN when there is only one independent day.
         """
         name = self.names[0] if name is None else name
-        estimates = {metric: self._findings.estimate(name, metric) for metric in METRICS}
+        estimates = {metric: self._comparison.estimate(name, metric) for metric in METRICS}
         return {metric: {"mean": each.mean, "se": each.se} for metric, each in estimates.items()}
 
     def difference(self, a: str, b: str, metric: str = "profit") -> tuple[float, float]:
         """The mean and standard error of policy `a`'s metric less policy `b`'s, paired day by day."""
-        mean, se, _ = self._findings.estimate(a, metric, less=b)
+        mean, se, _ = self._comparison.estimate(a, metric, less=b)
         return mean, se
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> Path:
@@ -61,27 +61,30 @@ class Evaluation:
 
         with locked_folder(out, FILES + (TRACE_FILES if self._trace else ()), overwrite) as folder:
             report, days, metrics = (folder / name for name in FILES)
-            page = evaluation_page(self._findings, self._books)
+            page = evaluation_page(self._comparison, self._books)
             if self._trace:
                 self._trace.copy_to(folder)
             elif stored.has_trace(metrics):  # It would pass for that of the new days.
                 for name in TRACE_FILES:
                     (folder / name).unlink(missing_ok=True)
-            stored.write_days(self._findings, days)
-            advice = {"headline": headline_gains(self._findings), **background(self._findings, self._books)}
-            stored.write_metrics(self._findings, metrics, self._trace is not None, advice)
+            stored.write_days(self._comparison, days)
+            advice = {
+                "headline": headline_gains(self._comparison),
+                **background(self._comparison, self._books),
+            }
+            stored.write_metrics(self._comparison, metrics, self._trace is not None, advice)
             page.write(report)
         return report
 
     def __str__(self) -> str:
-        return printout(self._findings, self._books)
+        return printout(self._comparison, self._books)
 
     def __repr__(self) -> str:
         return f"<Evaluation of {', '.join(self.names)} on {text.count(self.days, 'day')}>"
 
 
-def findings_of(evaluation: Evaluation) -> Findings:
-    return evaluation._findings
+def comparison_of(evaluation: Evaluation) -> Comparison:
+    return evaluation._comparison
 
 
 def evaluate(
@@ -113,7 +116,7 @@ def evaluate(
         split: Split each gain into routing and pricing, by also running the baselines on the subject's
             routing, where that differs.
     """
-    findings, traced = compare(
+    comparison, traced = compare(
         policies,
         scenario,
         days=days,
@@ -125,4 +128,4 @@ def evaluate(
         trace=trace,
         split=split,
     )
-    return Evaluation(findings, compare_books(findings.scenario, seed=findings.seed), traced)
+    return Evaluation(comparison, compare_books(comparison.scenario, seed=comparison.seed), traced)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sddtorch.advice.answer import beside_gain
 from sddtorch.advice.arguments import fleet_sizes
-from sddtorch.advice.evaluate import Evaluation, evaluate, findings_of
+from sddtorch.advice.evaluate import Evaluation, comparison_of, evaluate
 from sddtorch.advice.file_names import FLEET_FILES
 from sddtorch.advice.sizes import Sizes, with_fleet
 from sddtorch.checks import InputError, flag
@@ -40,7 +40,7 @@ class FleetSweep:
 
     def __init__(self, evaluations: dict[int, Evaluation]) -> None:
         self.evaluations = evaluations
-        self._sizes = Sizes({size: findings_of(each) for size, each in evaluations.items()})
+        self._sizes = Sizes({size: comparison_of(each) for size, each in evaluations.items()})
         self.best = self._sizes.best
 
     def __str__(self) -> str:
@@ -68,9 +68,9 @@ def _write(sizes: Sizes, folder: Path) -> None:
     table = io.StringIO()
     writer = csv.writer(table)
     writer.writerow(["vehicles", "policy", *(m + end for m in METRICS for end in ("", "_se"))])
-    for size, findings in sizes.by_size.items():
-        for name in findings.names:
-            cells = (findings.estimate(name, metric).plain().values() for metric in METRICS)
+    for size, comparison in sizes.by_size.items():
+        for name in comparison.names:
+            cells = (comparison.estimate(name, metric).plain().values() for metric in METRICS)
             writer.writerow([size, csv_text(name), *itertools.chain(*cells)])
     report, rows = (folder / name for name in FLEET_FILES)
     write_text(rows, table.getvalue())

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import SIMPLE_RULE
-from sddtorch.evaluation.findings import Findings
 from sddtorch.policies import Present
 from sddtorch.report import text
 
@@ -12,44 +12,44 @@ class OwnRouting(NamedTuple):
     """A usual day at present prices on the subject's routing, against the firm's own figures."""
 
     figures: dict[str, tuple[float, float]]  # by unit: the firm's, and the model's
-    gain: float  # in running costs
+    gain: float  # the running costs that the routing saves in a day
 
 
-def table(findings: Findings) -> tuple[list[str], list[list[str]]]:
+def table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     """The subject beside present prices, for the first screen."""
-    digits = {"profit": findings.digits, "accepted": 1, "missed": 1, "km": 0}
+    digits = {"profit": comparison.digits, "accepted": 1, "missed": 1, "km": 0}
     rows = [
-        [name, *(text.with_error(findings.estimate(name, metric), digits[metric]) for metric in digits)]
-        for name in (findings.name, findings.named("present_routed"), findings.named("present"))
+        [name, *(comparison.estimate(name, metric).with_error(digits[metric]) for metric in digits)]
+        for name in (comparison.name, comparison.named("present_routed"), comparison.named("present"))
         if name
     ]
-    return ["A day", findings.aim, "orders", "late", "km"], rows
+    return ["A day", comparison.aim, "orders", "late", "km"], rows
 
 
-def from_pricing(findings: Findings) -> str:
-    other = findings.reference
+def from_pricing(comparison: Comparison) -> str:
+    other = comparison.reference
     assert other is not None
-    gain = findings.gain(other)
-    size = f"{text.amount(abs(gain.mean), findings.digits)} {findings.scenario.currency}".strip()
+    gain = comparison.gain(other)
+    size = comparison.money(abs(gain.mean))
     claim = f"{size} a day {'more' if gain.mean >= 0 else 'less'} than"
     chance = "" if gain.clear else " A difference of this size could be chance."
-    if not findings.routes_like(other):
+    if not comparison.routes_like(other):
         return (
-            f"{findings.name} earns {claim} present prices under {SIMPLE_RULE}.{chance} That mixes pricing "
+            f"{comparison.name} earns {claim} present prices under {SIMPLE_RULE}.{chance} That mixes pricing "
             "with routing, and split=true tells them apart."
         )
-    how = "By choosing what to offer" if isinstance(findings.subject.policy, Present) else "With its prices"
-    return f"{how}, {findings.name} earns {claim} present prices on the same routing.{chance}"
+    how = "By choosing what to offer" if isinstance(comparison.subject.policy, Present) else "With its prices"
+    return f"{how}, {comparison.name} earns {claim} present prices on the same routing.{chance}"
 
 
-def own_routing(findings: Findings) -> OwnRouting | None:
+def own_routing(comparison: Comparison) -> OwnRouting | None:
     """None unless the firm gave its kilometres or hours, and present prices ran on the subject's routing."""
-    scenario = findings.scenario
+    scenario = comparison.scenario
     evidence = scenario.evidence
-    other = findings.reference
-    if not (evidence and evidence.books and evidence.take_up and other and findings.routes_like(other)):
+    other = comparison.reference
+    if not (evidence and evidence.books and evidence.take_up and other and comparison.routes_like(other)):
         return None
-    outcome = findings.outcomes[other]
+    outcome = comparison.outcomes[other]
     to_usual_day = scenario.orders * evidence.take_up / max(outcome.column("accepted").sum(), 1)
     busy_hours = float(outcome.usage.busy.sum()) / 60 if outcome.usage else None
     both = {
@@ -65,25 +65,25 @@ def own_routing(findings: Findings) -> OwnRouting | None:
     return OwnRouting(figures, gain) if figures else None
 
 
-def from_routing(findings: Findings) -> str:
+def from_routing(comparison: Comparison) -> str:
     """Empty where the subject routes as the simple rule does, and the firm gave no figures of its own."""
-    if own := own_routing(findings):
+    if own := own_routing(comparison):
         firm, model = (
             text.listed([f"{text.amount(both[side], 0)} {unit}" for unit, both in own.figures.items()])
             for side in (0, 1)
         )
-        worth = f"That {'saves' if own.gain >= 0 else 'costs'} {findings.money(abs(own.gain))} a day."
+        worth = f"That {'saves' if own.gain >= 0 else 'costs'} {comparison.money(abs(own.gain))} a day."
         return (
             f"On a usual day your fleet needs {firm}. For as many orders, this routing needs {model}. "
             f"{worth if own.gain else 'The scenario puts no cost on these.'}"
         )
-    routed, present = findings.named("present_routed"), findings.named("present")
+    routed, present = comparison.named("present_routed"), comparison.named("present")
     if not routed or not present:
         return ""
-    gain = findings.estimate(routed, less=present).mean
-    ours, theirs = (text.amount(findings.estimate(name, "km").mean, 0) for name in (routed, present))
+    gain = comparison.estimate(routed, less=present).mean
+    ours, theirs = (text.amount(comparison.estimate(name, "km").mean, 0) for name in (routed, present))
     return (
-        f"Not counted. At present prices this routing earns {findings.money(abs(gain))} a day "
+        f"Not counted. At present prices this routing earns {comparison.money(abs(gain))} a day "
         f"{'more' if gain >= 0 else 'less'} than {SIMPLE_RULE}, with {ours} km against {theirs}. Your own "
         "dispatch may do as well. To compare with it, calibrate with km_a_day or busy_hours_a_day."
     )

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass, replace
 
 from sddtorch.checks import InputError
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.estimates import Estimate, daily_mean
-from sddtorch.evaluation.findings import Findings
 from sddtorch.report import labels, text
 from sddtorch.scenario import Scenario
 
@@ -37,10 +37,10 @@ def with_fleet(scenario: Scenario, size: int) -> Scenario:
 
 @dataclass(frozen=True)
 class Sizes:
-    by_size: dict[int, Findings]  # smallest first
+    by_size: dict[int, Comparison]  # smallest first
 
     @property
-    def first(self) -> Findings:
+    def first(self) -> Comparison:
         return next(iter(self.by_size.values()))
 
     @property
@@ -67,15 +67,15 @@ class Sizes:
 
     def curves(self, metric: str) -> dict[str, dict[int, Estimate]]:
         curves: dict[str, dict[int, Estimate]] = {}
-        for size, findings in self.by_size.items():
-            for name in findings.names:
-                curves.setdefault(name, {})[size] = findings.estimate(name, metric)
+        for size, comparison in self.by_size.items():
+            for name in comparison.names:
+                curves.setdefault(name, {})[size] = comparison.estimate(name, metric)
         return curves
 
     def rows(self) -> list[list[str]]:
         digits = {"profit": self.digits, "served": 2, "missed": 2, "rejected": 2}
         return [
-            [str(size), name, *(text.with_error(each.estimate(name, m), digits[m]) for m in digits)]
+            [str(size), name, *(each.estimate(name, m).with_error(digits[m]) for m in digits)]
             for size, each in self.by_size.items()
             for name in each.names
         ]
@@ -85,8 +85,8 @@ class Sizes:
         rows = []
         for size in self.by_size:
             step = steps.get(size, Estimate(math.nan, math.nan, 0))
-            added = text.with_error(step, self.digits, "+"), text.interval(step, self.digits)
-            rows.append([str(size), text.with_error(self.earned(size), self.digits), *added])
+            added = step.with_error(self.digits, "+"), step.interval(self.digits)
+            rows.append([str(size), self.earned(size).with_error(self.digits), *added])
         return rows
 
     def verdict(self) -> str:
@@ -95,13 +95,13 @@ class Sizes:
         if not self.first.scenario.counts_profit or len(sizes) == 1:
             return ""
         best = self.best
-        findings = self.by_size[best]
-        scenario = findings.scenario
+        comparison = self.by_size[best]
+        scenario = comparison.scenario
         most = "earns most" if self.earned(best).mean >= 0 else "loses least"
         roster = f" ({labels.roster(scenario)})" if scenario.roster else ""
         said = [
             f"The fleet that {most} has {text.count(best, 'vehicle')}{roster}: "
-            f"{findings.name} {findings.earns(findings.name)} a day with it."
+            f"{comparison.name} {comparison.earns(comparison.name)} a day with it."
         ]
         if close := [str(size) for size in sizes if size != best and not self.lead(best, size).clear]:
             said.append(f"Its lead over {' and '.join(close)} could be chance.")

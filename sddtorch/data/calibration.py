@@ -13,7 +13,7 @@ from sddtorch.data.doubts import check_origins, check_result, describe_places
 from sddtorch.data.fitting.calendar import by_hour, day_numbers
 from sddtorch.data.fitting.evidence import gather_evidence
 from sddtorch.data.fitting.findings import Findings
-from sddtorch.data.fitting.fleet import MAX_CHECKED, Fleet, add_fleet, can_check
+from sddtorch.data.fitting.fleet import MAX_CHECKED, ChosenFleet, add_fleet, can_check
 from sddtorch.data.fitting.operation import Operation, fit_operation
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.fitting.timing import describe_timing, fit_timing
@@ -30,7 +30,7 @@ from sddtorch.scenario import DAY, Roads, Scenario
 from sddtorch.scenario.file import load_scenario, write_scenario
 
 if TYPE_CHECKING:
-    from sddtorch.advice.books import Comparison
+    from sddtorch.advice.books import BookCheck
 
 SUMMARY_VERSION = 2
 OUTPUTS = ("scenario.yaml", "places.csv", "held_out.csv", "roads.npz", "summary.json", "report.html")
@@ -232,7 +232,7 @@ def _with_origins_on(roads: Roads, orders: Orders, findings: Findings) -> Orders
 
 def _fleet_and_books(
     orders: Orders, operation: Operation, settings: Settings, findings: Findings
-) -> tuple[Fleet, "Comparison | None"]:
+) -> tuple[ChosenFleet, "BookCheck | None"]:
     """The scenario with its fleet and its evidence, and how it compares with the log if that is checked."""
     checked = can_check(operation.scenario, settings)
     if settings.check and not checked:

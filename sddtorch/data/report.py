@@ -14,29 +14,31 @@ from sddtorch.data.fitting.operation import Operation
 from sddtorch.data.fitting.pace import Pace
 from sddtorch.data.fitting.promises import HEADER, pace_quantiles, promise_rows
 from sddtorch.data.fitting.roster import STEP, paid_hours, work_by_step
-from sddtorch.report import labels
+from sddtorch.report import labels, text
+from sddtorch.report.axes import legend_above
 from sddtorch.report.page import BLUE, GREY, INK, ORANGE, SKY, Page
 from sddtorch.scenario import Scenario, Shift
 
 if TYPE_CHECKING:
-    from sddtorch.advice.books import Comparison
+    from sddtorch.advice.books import BookCheck
 
 MAP_POINTS = 3_000
+_LEGEND_SPACING = 1.2
 
 
 def build_report(
     operation: Operation,
     roster: tuple[Shift, ...],
-    books: "Comparison | None",
+    books: "BookCheck | None",
     summary: dict[str, Any],
     findings: Findings,
 ) -> Page:
-    """`roster` is the proposed one."""
+    """`roster` is the one that calibration proposes, which the scenario need not have."""
     scenario = operation.scenario
     orders = summary["orders"]
     page = Page(
         f"Calibration of {orders['file']}",
-        f"{orders['used']:,} orders on {orders['days']:,} day{'s' * (orders['days'] > 1)}, "
+        f"{orders['used']:,} orders on {text.count(orders['days'], 'day')}, "
         f"{orders['in_shift'] / orders['used']:.0%} of them within the shift, "
         f"{figure(orders['mean_distance_km'])} km from {labels.origin(scenario)} on average.",
     )
@@ -120,7 +122,7 @@ def _arrivals(page: Page, scenario: Scenario, demand: Demand) -> None:
                 rates, (scenario.shift_start + edges) / 60 - turn, color=INK, linewidth=1.5, label=label
             )
         _clock_axis(axes, "orders or requests an hour")
-        _legend(axes)
+        legend_above(axes, _LEGEND_SPACING)
 
 
 def _totals(page: Page, operation: Operation) -> None:
@@ -145,7 +147,7 @@ def _totals(page: Page, operation: Operation) -> None:
                 axes.plot(days[part], totals[part], "o", color=colour, markersize=4, label=f"{label} days")
         axes.set(xlabel="day of business", ylabel="orders", xlim=(0, days[-1] + 1), ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        _legend(axes)
+        legend_above(axes, _LEGEND_SPACING)
 
 
 def _roster(page: Page, scenario: Scenario, roster: tuple[Shift, ...]) -> None:
@@ -172,7 +174,7 @@ def _roster(page: Page, scenario: Scenario, roster: tuple[Shift, ...]) -> None:
         bottom.set_xticks(ticks, [f"{hour % 24:02d}:00" for hour in ticks])
         bottom.set_ylabel("vehicles on duty")
         bottom.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        _legend(bottom)
+        legend_above(bottom, _LEGEND_SPACING)
 
 
 def _pace(page: Page, pace: Pace) -> None:
@@ -196,7 +198,7 @@ def _pace(page: Page, pace: Pace) -> None:
             times = pace_quantiles(travel, share) * km**travel.exponent
             grid[0].plot(km, times, color=INK, linewidth=1.5, linestyle=style, label=label)
         grid[0].set(xlabel="km", ylabel="minutes", xlim=(0, None), ylim=(0, None))
-        _legend(grid[0])
+        legend_above(grid[0], _LEGEND_SPACING)
         if legs.start is not None:
             rush = np.array(travel.rush or np.ones(24))
             seen, counts = np.unique(legs.hours, return_counts=True)
@@ -206,7 +208,7 @@ def _pace(page: Page, pace: Pace) -> None:
             )
             grid[1].plot(seen + 0.5, means, "o", color=BLUE, markersize=4, label="trips")
             _clock_axis(grid[1], "mean minutes for 1 km")
-            _legend(grid[1])
+            legend_above(grid[1], _LEGEND_SPACING)
 
 
 def _choices(page: Page, fit: dict[str, Any]) -> None:
@@ -269,7 +271,3 @@ def _reading(page: Page, kind: str, read: dict[str, Any]) -> None:
 def _clock_axis(axes: Axes, label: str) -> None:
     axes.set(xlim=(0, 24), ylim=(0, None), ylabel=label)
     axes.set_xticks(range(0, 25, 4), [f"{hour:02d}:00" for hour in range(0, 25, 4)])
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, columnspacing=1.2)

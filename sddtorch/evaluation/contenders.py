@@ -18,7 +18,7 @@ from sddtorch.training.train import train, validation_profit
 from sddtorch.world.days import logged_days
 
 MAX_POLICIES = 32
-SIMPLE_RULE = "the paper's simple dispatch rule"  # It routes the baselines.
+SIMPLE_RULE = "the paper's simple dispatch rule"  # the baselines' routing, as reports name it
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
 Role = Literal[
@@ -123,16 +123,6 @@ def _brief(training: Training) -> Training:
     """For a real operation's baselines. Profit is flat near the best α and γ, so few days lose little."""
     days = {name: getattr(training, name) for name in ("search_days", "validation_days")}
     return training.replace(**{name: max(count // 4, min(count, 50)) for name, count in days.items()})
-
-
-def add_present(
-    found: dict[str, Contender], scenario: Scenario, training: Training, seed: int, progress: bool
-) -> None:
-    if not scenario.present_prices:
-        raise InputError("There are no present prices to gain over. Set env.usual_prices.")
-    add_baselines(found, scenario, training, seed, progress, roles=["present"])
-    if len(found) == 1:
-        raise InputError("This policy charges the present prices, so it has no gain over them. Give another.")
 
 
 def add_split(found: dict[str, Contender], training: Training, progress: bool) -> None:

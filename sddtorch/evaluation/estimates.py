@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from sddtorch.report.text import UNKNOWN, amount
+
 
 class Estimate(NamedTuple):
     mean: float
@@ -22,6 +24,15 @@ class Estimate(NamedTuple):
         """Whether the 95 % interval leaves out 0."""
         return abs(self.mean) > self.half_width
 
+    def with_error(self, digits: int = 2, sign: str = "") -> str:
+        mean = amount(self.mean, digits, sign)
+        return mean if math.isnan(self.se) else f"{mean} ± {amount(self.se, digits)}"
+
+    def interval(self, digits: int = 2) -> str:
+        if math.isnan(self.se):
+            return UNKNOWN
+        return " to ".join(amount(self.mean + side * self.half_width, digits, "+") for side in (-1, 1))
+
     def plain(self) -> dict[str, float | None]:
         """For JSON, which has no NaN."""
         return {
@@ -35,12 +46,9 @@ def daily_mean(values: np.ndarray, real_days: int = 0) -> Estimate:
     influence: np.ndarray = (values - mean) / len(values)
     if real_days:
         influence = np.bincount(np.arange(len(values)) % real_days, influence)
-    return _estimate(mean, influence)
-
-
-def mean_per(tops: np.ndarray, bottoms: np.ndarray, real_days: int = 0) -> Estimate:
-    """The ratio of the sums of two [days] values, with its error by the delta method. NaN over nothing."""
-    return daily_mean(daily_ratio(tops, bottoms), real_days)
+    units = len(influence)
+    se = math.sqrt(np.square(influence).sum() * units / (units - 1)) if units > 1 else math.nan
+    return Estimate(mean, se, units)
 
 
 def daily_ratio(tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
@@ -53,15 +61,5 @@ def daily_ratio(tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
 
 def ratio_gap(tops: np.ndarray, bottoms: np.ndarray) -> Estimate:
     """The second ratio of sums less the first, from [independent units, 2] sums, by the delta method."""
-    totals = bottoms.sum(0)
-    if not totals.all():
-        return Estimate(math.nan, math.nan, len(tops))
-    ratios = tops.sum(0) / totals
-    influence = (tops - ratios * bottoms) / totals
-    return _estimate(float(ratios[1] - ratios[0]), influence[:, 1] - influence[:, 0])
-
-
-def _estimate(mean: float, influence: np.ndarray) -> Estimate:
-    units = len(influence)
-    se = math.sqrt(np.square(influence).sum() * units / (units - 1)) if units > 1 else math.nan
-    return Estimate(mean, se, units)
+    first, second = map(daily_ratio, tops.T, bottoms.T)
+    return daily_mean(second - first)

@@ -5,7 +5,7 @@ from sddtorch.scenario import Scenario
 from sddtorch.settings.cores import checked_threads
 from sddtorch.settings.training import MAX_DAYS
 
-MAX_TRACED = 50_000_000  # requests: about 6 GB
+MAX_TRACED = 50_000_000  # A trace of this many requests takes about 6 GB.
 
 
 def checked_counts(days: int, seed: int, threads: int | None) -> tuple[int, int, int]:

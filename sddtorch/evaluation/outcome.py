@@ -33,13 +33,15 @@ class Outcome(NamedTuple):
     usage: Usage | None  # None in the paper's world, where vehicles have no costs and no capacity
     attainable: float  # the most that the requests of replayed days could bring, before wages; else 0
     shown_day: int
-    shown: Record  # of that one day
+    shown: Record  # the record of `shown_day` alone
 
     def column(self, metric: str) -> np.ndarray:
         return self.totals[:, METRICS.index(metric)]
 
 
-class _Batch(NamedTuple):
+class _Reduced(NamedTuple):
+    """What is kept of a batch of days. `play` adds these up to an `Outcome`."""
+
     totals: np.ndarray
     minutes: np.ndarray
     summary: Summary
@@ -91,11 +93,11 @@ def play(
     return Outcome(*contender, totals, minutes, summary, sides, paid, used, attainable, *shown)
 
 
-def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Batch:
+def _reduce(bins: Bins, with_trace: bool, record: Record) -> _Reduced:
     scenario = record.scenario
     days = record.days
     is_replay = scenario.held_out is not None
-    return _Batch(
+    return _Reduced(
         record.totals(),
         record.by_day(record.minutes_to_delivery),
         *summarise(record, bins),

@@ -3,7 +3,7 @@
 from sddtorch.checks import flag
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
-from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.limits import check_trace, checked_counts
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.trace import Trace
@@ -25,7 +25,7 @@ def compare(
     progress: bool,
     trace: bool,
     split: bool,
-) -> tuple[Findings, Trace | None]:
+) -> tuple[Comparison, Trace | None]:
     """The comparison, and the subject's trace if it is asked for. `evaluate` describes the arguments."""
     found = contenders.given(policies)
     scenario = next(iter(found.values())).policy.scenario if scenario is None else scenario
@@ -48,5 +48,5 @@ def compare(
             name: play(each, scenario, counts[name], seed, threads, bar.update, traces.get(name))
             for name, each in found.items()
         }
-    findings = Findings(scenario, seed, outcomes)
-    return findings, traces.get(findings.name)
+    comparison = Comparison(scenario, seed, outcomes)
+    return comparison, traces.get(comparison.name)

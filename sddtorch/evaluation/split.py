@@ -6,8 +6,8 @@ from sddtorch.engine.batches import run_days
 from sddtorch.engine.effort import affordable
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation import contenders
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.estimates import Estimate, daily_mean
-from sddtorch.evaluation.findings import Findings
 from sddtorch.policies import Policy, learned
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
@@ -15,40 +15,40 @@ from sddtorch.settings.training import Training
 from sddtorch.world.days import Stream
 
 
-def parts(findings: Findings) -> dict[str, tuple[Estimate, Estimate]]:
+def parts(comparison: Comparison) -> dict[str, tuple[Estimate, Estimate]]:
     """By baseline, what the subject's routing adds to it, and what the subject's prices add to that."""
     found = {}
     for role, routed_role in contenders.ROUTED.items():
-        baseline = findings.named(role)
-        routed = findings.named(routed_role)
+        baseline = comparison.named(role)
+        routed = comparison.named(routed_role)
         if baseline and routed:
-            found[baseline] = findings.estimate(routed, less=baseline), findings.gain(routed)
+            found[baseline] = comparison.estimate(routed, less=baseline), comparison.gain(routed)
     return found
 
 
-def split_rows(findings: Findings) -> list[list[str]]:
+def split_rows(comparison: Comparison) -> list[list[str]]:
     """Empty where there are present prices: the headline splits the gain over those."""
-    if findings.named("present"):
+    if comparison.named("present"):
         return []
     return [
-        [name, *(text.with_error(each, findings.digits, "+") for each in (findings.gain(name), *both))]
-        for name, both in parts(findings).items()
+        [name, *(each.with_error(comparison.digits, "+") for each in (comparison.gain(name), *both))]
+        for name, both in parts(comparison).items()
     ]
 
 
-def kept_on_test_days(findings: Findings) -> str:
+def kept_on_test_days(comparison: Comparison) -> str:
     """A sentence on the share of the dynamic gain that a tariff keeps; empty for any other subject."""
-    dynamic = findings.named("dynamic")
-    flat = findings.named("fix_routed") or findings.named("fix")
+    dynamic = comparison.named("dynamic")
+    flat = comparison.named("fix_routed") or comparison.named("fix")
     if not dynamic or not flat:
         return ""
     return _kept(
-        findings.gain(flat), findings.estimate(dynamic, less=flat), findings.scenario, findings.digits
+        comparison.gain(flat), comparison.estimate(dynamic, less=flat), comparison.scenario, comparison.digits
     )
 
 
 def kept_on_validation_days(policy: Policy, training: Training, progress: bool = True) -> str:
-    """The same for a tariff that has just been trained, which must not meet the test days."""
+    """That share for a tariff that has just been trained, which must not meet the test days."""
     scenario = policy.scenario
     seed = learned(policy).seed
     found = contenders.given(policy)
@@ -68,9 +68,7 @@ def kept_on_validation_days(policy: Policy, training: Training, progress: bool =
 
 
 def _kept(kept: Estimate, whole: Estimate, scenario: Scenario, digits: int) -> str:
-    ours, theirs = (
-        f"{text.with_error(each, digits, '+')} {scenario.currency}".strip() for each in (kept, whole)
-    )
+    ours, theirs = (f"{each.with_error(digits, '+')} {scenario.currency}".strip() for each in (kept, whole))
     said = (
         f"Against tuned flat prices on the same routing, the tariff earns {ours} a day, and prices set for "
         f"each request {theirs}."

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sddtorch.engine.record import COUNTS, METRICS
-from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.split import parts
 from sddtorch.files import atomic, csv_text, write_text
 
@@ -15,32 +15,34 @@ FORMAT = "sddtorch.metrics"
 VERSION = 3  # Each version only adds keys.
 
 
-def write_metrics(findings: Findings, path: Path, with_trace: bool, more: dict[str, Any]) -> None:
+def write_metrics(comparison: Comparison, path: Path, with_trace: bool, more: dict[str, Any]) -> None:
     """`more` holds further keys, which follow those of the comparison."""
 
     def metrics(name: str, less: str | None = None) -> dict[str, Any]:
-        found = {metric: findings.estimate(name, metric, less).plain() for metric in METRICS}
-        return found if less else found | {"minutes_to_delivery": findings.minutes_to_delivery(name).plain()}
+        found = {metric: comparison.estimate(name, metric, less).plain() for metric in METRICS}
+        return (
+            found if less else found | {"minutes_to_delivery": comparison.minutes_to_delivery(name).plain()}
+        )
 
-    subject = findings.name
+    subject = comparison.name
     content = {
         **metrics(subject),
         "format": FORMAT,
         "version": VERSION,
         "policy": subject,
-        "days": findings.days,
-        "real_days": findings.real_days,
-        "seed": findings.seed,
-        "ceiling": findings.ceiling,
+        "days": comparison.days,
+        "real_days": comparison.real_days,
+        "seed": comparison.seed,
+        "ceiling": comparison.ceiling,
         "trace": with_trace,
         "policies": {
             name: {"role": each.role, "days": len(each.totals), **metrics(name)}
-            for name, each in findings.outcomes.items()
+            for name, each in comparison.outcomes.items()
         },
-        "differences": {name: metrics(subject, name) for name in findings.names[1:]},
+        "differences": {name: metrics(subject, name) for name in comparison.names[1:]},
         "split": {
             name: {"routing": routing.plain(), "pricing": pricing.plain()}
-            for name, (routing, pricing) in parts(findings).items()
+            for name, (routing, pricing) in parts(comparison).items()
         },
         **more,
     }
@@ -56,13 +58,13 @@ def has_trace(metrics: Path) -> bool:
         return False
 
 
-def write_days(findings: Findings, path: Path) -> None:
-    real_days = findings.real_days
+def write_days(comparison: Comparison, path: Path) -> None:
+    real_days = comparison.real_days
     with atomic(path) as file:
         stream = io.TextIOWrapper(file, encoding="utf-8", newline="")
         writer = csv.writer(stream)
         writer.writerow(["policy", "day", *(["real_day"] if real_days else []), *METRICS])
-        for name, outcome in findings.outcomes.items():
+        for name, outcome in comparison.outcomes.items():
             label = csv_text(name)
             for day, row in enumerate(outcome.totals):
                 values = zip(METRICS, row.tolist(), strict=True)

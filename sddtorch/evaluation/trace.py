@@ -34,7 +34,7 @@ class Traced(NamedTuple):
 def traced(record: Record) -> Traced:
     days = record.days
     tours = record.tours()
-    number = np.arange(len(tours.day)) - np.searchsorted(tours.day, tours.day)  # within its day
+    number = np.arange(len(tours.day)) - np.searchsorted(tours.day, tours.day)  # Each day counts from 0.
     tour = np.append(number, -1)[tours.of_request]
     return Traced(
         (days.day, days.time, *days.place.T, days.margin, days.size),

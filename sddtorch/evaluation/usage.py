@@ -15,7 +15,7 @@ class Usage(NamedTuple):
 
     tours: np.ndarray
     orders: np.ndarray
-    load: np.ndarray  # sizes
+    load: np.ndarray  # the sum of the orders' sizes
     busy: np.ndarray  # on the way to an origin, and from loading to the return
     waiting: np.ndarray  # at doors, for a slot to begin; part of `busy`
     overtime: np.ndarray
@@ -42,7 +42,7 @@ def usage(record: Record) -> Usage:
     delivery = record.delivery[accepted]
     shift = np.repeat(np.arange(len(shifts)), [each.count for each in shifts])[delivery["vehicle"]]
     busy = record.busy[accepted]
-    is_last = delivery["returned"] > delivery["departed"]  # on its tour
+    is_last = delivery["returned"] > delivery["departed"]  # whether it is the last stop of its tour
     columns = (
         is_last,
         np.ones(len(shift)),

@@ -35,3 +35,8 @@ def from_zero(axes: Axes) -> None:
         high = 1
     axes.set_ylim(1.08 * min(low, 0), 1.08 * max(high, 0))
     axes.yaxis.set_major_formatter("{x:z,.10g}")
+
+
+def legend_above(axes: Axes, spacing: float | None = None) -> None:
+    """A legend in one row, where it hides no data. `spacing` is between its entries, in font sizes."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, columnspacing=spacing)

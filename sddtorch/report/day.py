@@ -10,7 +10,7 @@ from sddtorch.report.page import GREY, INK, RED, Page
 from sddtorch.report.replay import VEHICLE_COLOURS, add_replay
 from sddtorch.world.choice import DECLINED, REJECTED
 
-_MAX_ROWS = 40  # vehicles on the timeline
+_MAX_ROWS = 40  # The timeline shows this many vehicles at most.
 _TALL_ROWS = 8  # Past this many, the rows get thinner.
 
 

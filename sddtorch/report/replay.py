@@ -25,7 +25,7 @@ WHOLE_TOURS = 10  # With more vehicles, their tours would hide the map, so only 
 
 
 def add_replay(page: Page, record: Record) -> None:
-    """`record` holds one day."""
+    """Add the replay of the one day that `record` holds."""
     packed = gzip.compress(json.dumps(_describe(record), separators=(",", ":")).encode(), mtime=0)
     roads = record.scenario.roads
     page.embed(

@@ -3,21 +3,9 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Protocol
 
 UNKNOWN = "-"
 _WIDTH = 100
-
-
-class Uncertain(Protocol):
-    """A mean, its standard error, and half the width of its interval."""
-
-    @property
-    def mean(self) -> float: ...
-    @property
-    def se(self) -> float: ...
-    @property
-    def half_width(self) -> float: ...
 
 
 def decimals(scale: float) -> int:
@@ -33,17 +21,6 @@ def amount(value: float, digits: int = 2, sign: str = "") -> str:
 
 def percent(share: float, digits: int = 1) -> str:
     return UNKNOWN if math.isnan(share) else f"{100 * share:z.{digits}f}%"
-
-
-def with_error(estimate: Uncertain, digits: int = 2, sign: str = "") -> str:
-    mean = amount(estimate.mean, digits, sign)
-    return mean if math.isnan(estimate.se) else f"{mean} ± {amount(estimate.se, digits)}"
-
-
-def interval(estimate: Uncertain, digits: int = 2) -> str:
-    if math.isnan(estimate.se):
-        return UNKNOWN
-    return " to ".join(amount(estimate.mean + side * estimate.half_width, digits, "+") for side in (-1, 1))
 
 
 def count(number: int, noun: str) -> str:

@@ -14,10 +14,10 @@ from sddtorch.serve.units import to_km
 _SDS = 4.0  # One customer in 3,000 of a bell-shaped area lives farther out.
 _RADIUS = 3.0  # times the farthest customer: no new suburb lies beyond that, but a mistaken place does
 _LEAST_KM = 1.0
-_REMEMBERED = 20_000  # places; some days of orders
+_REMEMBERED = 20_000  # This many places keep their sites, which covers some days of orders.
 
 
-class Found(NamedTuple):
+class DropOff(NamedTuple):
     """A place as the planner takes it, and why nothing is delivered there, if so."""
 
     km: np.ndarray  # [1, 2]
@@ -60,18 +60,18 @@ class ServiceArea:
             return f"{text} Its latitude and longitude seem to be swapped."
         return text
 
-    def find(self, place: Place) -> Found:
+    def find(self, place: Place) -> DropOff:
         roads = self._scenario.roads
         km = to_km(self._scenario, [place])
         if math.hypot(*km[0].tolist()) > self.radius:
-            return Found(km, sites_of(roads, km), ("outside_area", str(self.why_outside(place))))
+            return DropOff(km, sites_of(roads, km), ("outside_area", str(self.why_outside(place))))
         if roads is None:
-            return Found(km, sites_of(roads, km), None)
+            return DropOff(km, sites_of(roads, km), None)
         site, off = roads.snap(km)
-        return Found(km, site, ("off_map", EXPLANATIONS["off_map"]) if off[0] > roads.reach else None)
+        return DropOff(km, site, ("off_map", EXPLANATIONS["off_map"]) if off[0] > roads.reach else None)
 
     def sites(self, km: np.ndarray) -> np.ndarray:
-        """Those of [places, 2]. An open order comes with every call, and is snapped to the roads once."""
+        """The site of each of [places, 2]. An open order comes with every call, and is snapped only once."""
         roads = self._scenario.roads
         if roads is None:
             return sites_of(roads, km)

@@ -13,7 +13,7 @@ from sddtorch.pricing.options import Options
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
 from sddtorch.scenario.origins import has_logged_origins
-from sddtorch.serve.area import Found
+from sddtorch.serve.area import DropOff
 from sddtorch.serve.arrivals import forecast_orders, offered_arrivals
 from sddtorch.serve.closed import fingerprint, outcome_of
 from sddtorch.serve.dispatch import Dispatch, myopic
@@ -154,7 +154,7 @@ def _refusal(reason: Reason) -> Refusal:
     return reason, EXPLANATIONS[reason]
 
 
-def _obstacle(situation: Situation, call: Call, place: Found, asked: Order | QuoteCall) -> Refusal | None:
+def _obstacle(situation: Situation, call: Call, place: DropOff, asked: Order | QuoteCall) -> Refusal | None:
     """Why no option at all can be taken, if so."""
     dispatch = situation.dispatch
     if place.refusal:

@@ -11,7 +11,7 @@ from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.scenario.goods import Goods
 from sddtorch.scenario.origins import Pickups
 from sddtorch.serve import packing, silence
-from sddtorch.serve.area import Found
+from sddtorch.serve.area import DropOff
 from sddtorch.serve.dispatch import Dispatch, Needs, myopic
 from sddtorch.serve.messages import Deadhead, Plan, QuoteCall
 from sddtorch.serve.origins import destination, order_origin, station_km, with_ended_tours
@@ -114,7 +114,7 @@ class Situation:
         """The lowest on-time probability among the planned orders of one of the vehicles."""
         return float(self._forecast(vehicle)[1]["on_time"].min(initial=1.0))
 
-    def requests(self, place: Found, goods: Goods, asked: Order | QuoteCall) -> Requests:
+    def requests(self, place: DropOff, goods: Goods, asked: Order | QuoteCall) -> Requests:
         """For the whole menu."""
         scenario = self.scenario
         pickups = Pickups.at_depot(1, scenario.picking)

@@ -7,23 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.evaluation.estimates import Estimate, daily_mean
-from sddtorch.study.sample import Sample, change
+from sddtorch.study.sample import CellSample, change
 
 
-class Comparison(NamedTuple):
+class Contrast(NamedTuple):
+    """The difference between two sets of cells, here and in the paper."""
+
     label: str
-    cells: int  # on each side
+    cells: int  # how many cells each side has
     ours: Estimate
     paper: float = math.nan
 
 
 class Claim(NamedTuple):
-    """A comparison supports it if its whole 95 % interval is over `threshold`."""
+    """A contrast supports it if its whole 95 % interval is over `threshold`."""
 
     title: str
     measure: str
     threshold: float
-    comparisons: list[Comparison]
+    contrasts: list[Contrast]
 
     def verdict(self, estimate: Estimate) -> str:
         if estimate.mean - estimate.half_width > self.threshold:
@@ -31,7 +33,7 @@ class Claim(NamedTuple):
         return "does not hold" if estimate.mean + estimate.half_width < self.threshold else "undecided"
 
 
-def claims(sample: Sample) -> list[Claim]:
+def claims(sample: CellSample) -> list[Claim]:
     """Those that the sample has cells for."""
     stochastic = sample.where(belief="stochastic")
     found = [
@@ -59,7 +61,7 @@ def claims(sample: Sample) -> list[Claim]:
             "points by which opt_basis narrows dist's gap in take-up between the nearest and the farthest "
             "fifth of customers, stochastic belief",
             0,
-            list(_fairness(stochastic, Sample.take_up_gap, -1)),
+            list(_fairness(stochastic, CellSample.take_up_gap, -1)),
         ),
         Claim(
             "Distant customers get more same-day service",
@@ -68,28 +70,28 @@ def claims(sample: Sample) -> list[Claim]:
             list(_fairness(stochastic, lambda part: part.take_up("far"), 1)),
         ),
     ]
-    return [claim for claim in found if claim.comparisons]
+    return [claim for claim in found if claim.contrasts]
 
 
-def _compare(label: str, pair: tuple[Sample, Sample], name: str, sign: int = 1) -> Iterator[Comparison]:
+def _compare(label: str, pair: tuple[CellSample, CellSample], name: str, sign: int = 1) -> Iterator[Contrast]:
     if pair[0]:
-        yield Comparison(label, len(pair[0]), *change(*pair, name, sign))
+        yield Contrast(label, len(pair[0]), *change(*pair, name, sign))
 
 
-def _parts(sample: Sample, axis: str = "customers") -> dict[str, Sample]:
+def _parts(sample: CellSample, axis: str = "customers") -> dict[str, CellSample]:
     """Nothing if there is one part only, since that would repeat the whole."""
     parts = sample.split(axis)
     return parts if len(parts) > 1 else {}
 
 
-def _misses(sample: Sample) -> Iterator[Comparison]:
+def _misses(sample: CellSample) -> Iterator[Contrast]:
     basis = _parts(sample.where(policy="opt_basis"))
     groups = sample.split("policy") | {f"opt_basis, {area} customers": part for area, part in basis.items()}
     for label, part in groups.items():
         yield from _compare(label, part.pair("belief", "stochastic", "deterministic"), "missed", -1)
 
 
-def _revenue(sample: Sample) -> Iterator[Comparison]:
+def _revenue(sample: CellSample) -> Iterator[Contrast]:
     for new in ("opt_basis", "joint"):
         for old in ("fix", "dist", "opp" if new == "opt_basis" else "opt_basis"):
             yield from _compare(f"{new} against {old}", sample.pair("policy", new, old), "revenue")
@@ -98,17 +100,19 @@ def _revenue(sample: Sample) -> Iterator[Comparison]:
         yield from _compare(label, part.pair("policy", "opt_basis", "dist"), "revenue")
 
 
-def _basis(sample: Sample) -> Iterator[Comparison]:
+def _basis(sample: CellSample) -> Iterator[Contrast]:
     for belief, part in sample.split("belief").items():
         yield from _compare(f"{belief} belief", part.pair("policy", "opt_basis", "opt"), "revenue")
 
 
-def _misspecified(sample: Sample) -> Iterator[Comparison]:
+def _misspecified(sample: CellSample) -> Iterator[Contrast]:
     for policy, part in sample.split("policy").items():
         yield from _compare(policy, part.pair("belief", "misspecified", "stochastic"), "revenue")
 
 
-def _fairness(sample: Sample, measure: Callable[[Sample], np.ndarray], sign: int) -> Iterator[Comparison]:
+def _fairness(
+    sample: CellSample, measure: Callable[[CellSample], np.ndarray], sign: int
+) -> Iterator[Contrast]:
     busy = sample.where(orders=80, vehicles=1).split("customers")
     groups = {"all instances": sample} | {
         f"{area}, 80 orders, 1 vehicle": part for area, part in busy.items() if len(part) < len(sample)
@@ -119,4 +123,4 @@ def _fairness(sample: Sample, measure: Callable[[Sample], np.ndarray], sign: int
             new = measure(basis)
             old = measure(dist)
             levels = f" (from {old.mean():.1f} to {new.mean():.1f})" if math.isfinite(old.mean()) else ""
-            yield Comparison(label + levels, len(basis), daily_mean(sign * (new - old)))
+            yield Contrast(label + levels, len(basis), daily_mean(sign * (new - old)))

@@ -11,7 +11,7 @@ from sddtorch.evaluation.estimates import Estimate
 from sddtorch.evaluation.summary import ratio
 from sddtorch.report.page import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED
 from sddtorch.scenario import Scenario
-from sddtorch.study.sample import Sample, change
+from sddtorch.study.sample import CellSample, change
 
 OPTIONS = ("1 hour", "2 hours", "4 hours")
 _POLICY_COLOURS = {"dist": RED, "opt_basis": BLUE, "joint": GREEN}
@@ -38,7 +38,7 @@ def choice_shares(figure: Figure) -> None:
     axes.legend()
 
 
-def training_curves(figure: Figure, sample: Sample) -> None:
+def training_curves(figure: Figure, sample: CellSample) -> None:
     """One panel for each cell."""
     panels = figure.subplots(1, len(sample), squeeze=False)[0]
     for axes, (cell, result) in zip(panels, sample.results.items(), strict=True):
@@ -54,7 +54,7 @@ def training_curves(figure: Figure, sample: Sample) -> None:
     _legend(figure, panels[0])
 
 
-def segments(new: Sample) -> list[tuple[str, dict[str, object]]]:
+def segments(new: CellSample) -> list[tuple[str, dict[str, object]]]:
     """The labels and filters of the whole and of each value of the axes that vary."""
     found: list[tuple[str, dict[str, object]]] = [("all", {})]
     for axis, label in _SEGMENTS.items():
@@ -63,7 +63,7 @@ def segments(new: Sample) -> list[tuple[str, dict[str, object]]]:
     return found
 
 
-def improvements(figure: Figure, new: Sample, old: Sample) -> None:
+def improvements(figure: Figure, new: CellSample, old: CellSample) -> None:
     labels, filters = zip(*segments(new), strict=True)
     rows = np.arange(len(labels))
     panels = figure.subplots(1, 2, sharey=True)
@@ -82,7 +82,7 @@ def improvements(figure: Figure, new: Sample, old: Sample) -> None:
     _legend(figure, panels[0])
 
 
-def fairness(figure: Figure, instances: dict[str, Sample]) -> None:
+def fairness(figure: Figure, instances: dict[str, CellSample]) -> None:
     """A row for each instance: the prices paid and the take-up, by distance from the depot."""
     policies = {}
     rows = figure.subplots(len(instances), 2, squeeze=False)
@@ -105,7 +105,7 @@ def fairness(figure: Figure, instances: dict[str, Sample]) -> None:
     figure.legend(handles=[*policies.values(), *lines], loc="outside lower center", ncols=6)
 
 
-def penalty_sweep(figure: Figure, sample: Sample) -> None:
+def penalty_sweep(figure: Figure, sample: CellSample) -> None:
     parts = sample.split("penalty")
     penalties = list(parts)
     panels = figure.subplots(2, 2, sharex=True).ravel()

@@ -1,24 +1,19 @@
 """The tables and warnings that both the terminal and the report show."""
 
 import math
-import textwrap
-from typing import NamedTuple
 
-from sddtorch.report.text import grid
+from sddtorch.report.text import grid, wrapped
 from sddtorch.study.claims import Claim, claims
-from sddtorch.study.sample import Sample
+from sddtorch.study.sample import CellSample
 
-
-class Table(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
+TextTable = tuple[list[str], list[list[str]]]  # the header and the rows
 
 
 def shown(value: float, form: str = ".2f") -> str:
     return format(value, form) if math.isfinite(value) else "–"
 
 
-def overview(sample: Sample) -> Table:
+def overview(sample: CellSample) -> TextTable:
     """Mean revenue and misses of each policy under each belief."""
     rows = []
     for belief, with_belief in sample.split("belief").items():
@@ -28,21 +23,21 @@ def overview(sample: Sample) -> Table:
             ours = [f"{revenue.mean:.2f} ± {revenue.se:.2f}", f"{missed.mean:.3f} ± {missed.se:.3f}"]
             theirs = [shown(part.reported(metric)) for metric in ("revenue", "missed")]
             rows.append([belief, policy, str(len(part)), *ours, *theirs])
-    return Table(["belief", "policy", "cells", "revenue", "missed", "paper revenue", "paper missed"], rows)
+    return ["belief", "policy", "cells", "revenue", "missed", "paper revenue", "paper missed"], rows
 
 
-def evidence(claim: Claim) -> Table:
+def evidence(claim: Claim) -> TextTable:
     rows = []
-    for label, cells, ours, paper in claim.comparisons:
+    for label, cells, ours, paper in claim.contrasts:
         low = ours.mean - ours.half_width
         high = ours.mean + ours.half_width
         interval = f"{low:+z.2f} to {high:+z.2f}" if math.isfinite(low) else "–"
         figures = [shown(ours.mean, "+z.2f"), interval, shown(paper, "+z.2f")]
         rows.append([label, str(cells), *figures, claim.verdict(ours)])
-    return Table(["comparison", "pairs", "here", "95 % interval", "paper", "verdict"], rows)
+    return ["comparison", "pairs", "here", "95 % interval", "paper", "verdict"], rows
 
 
-def ceiling(sample: Sample) -> str:
+def ceiling(sample: CellSample) -> str:
     above = sample.above_ceiling()
     examples = f" Among them: {', '.join(cell.name for cell in above[:3])}." if above else ""
     return (
@@ -51,8 +46,8 @@ def ceiling(sample: Sample) -> str:
     )
 
 
-def mixed_code(sample: Sample) -> str:
-    """A warning, or nothing."""
+def mixed_code(sample: CellSample) -> str:
+    """A warning if the source changed between cells; else empty."""
     if (versions := len({result.code for result in sample.results.values()})) == 1:
         return ""
     return (
@@ -61,13 +56,13 @@ def mixed_code(sample: Sample) -> str:
     )
 
 
-def as_text(sample: Sample) -> str:
+def as_text(sample: CellSample) -> str:
     parts = []
     for travel, part in sample.split("travel").items():
         parts.append(
             f"Means a day ± standard error, with {travel} travel times\n{grid(*overview(part), labels=2)}"
         )
         for claim in claims(part):
-            heading = textwrap.fill(f"{claim.title}: {claim.measure}", 100)
+            heading = wrapped(f"{claim.title}: {claim.measure}")
             parts.append(f"{heading}\n{grid(*evidence(claim))}")
     return "\n\n".join(filter(None, [*parts, ceiling(sample), mixed_code(sample)]))

@@ -12,12 +12,12 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from sddtorch.processes import follow_parent
 from sddtorch.settings.training import TRAININGS
 from sddtorch.study.grid import Cell, Method
-from sddtorch.study.store import Store
+from sddtorch.study.store import StudyStore
 
 Ended = Callable[[Cell], None]
 
 
-def run_cell(cell: Cell, store: Store) -> Cell:
+def run_cell(cell: Cell, store: StudyStore) -> Cell:
     """Save the cell's result, or why there is none."""
     try:
         if not store.has(cell):
@@ -29,7 +29,7 @@ def run_cell(cell: Cell, store: Store) -> Cell:
     return cell
 
 
-def run_locally(cells: list[Cell], store: Store, jobs: int, ended: Ended = lambda cell: None) -> None:
+def run_locally(cells: list[Cell], store: StudyStore, jobs: int, ended: Ended = lambda cell: None) -> None:
     """Run `cells` in order. With one job they run in this process."""
     if jobs == 1:
         for cell in cells:
@@ -46,7 +46,7 @@ def run_locally(cells: list[Cell], store: Store, jobs: int, ended: Ended = lambd
                 ended(cell)
 
 
-def _until_a_worker_dies(cells: list[Cell], store: Store, jobs: int, ended: Ended) -> list[Cell]:
+def _until_a_worker_dies(cells: list[Cell], store: StudyStore, jobs: int, ended: Ended) -> list[Cell]:
     """Returns the cells that have not ended."""
     left = dict.fromkeys(cells)
     workers = max(2, min(jobs, len(cells)))  # joblib would run a single job in this process.

@@ -15,18 +15,17 @@ from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.policies import Policy
 from sddtorch.study.grid import CHARTED, Cell
-from sddtorch.study.store import DAILY, Result, Store
+from sddtorch.study.store import DAILY, Result, StudyStore
 from sddtorch.training import checkpoint
 from sddtorch.training.train import add_basis, train
 from sddtorch.world.days import Stream
 
-_ENGINE = ("policies",)
 _ENGINE_FOLDERS = ("engine", "pricing", "routing", "scenario", "settings", "training", "value", "world")
 
 Sums = dict[str, np.ndarray]
 
 
-def measure(cell: Cell, store: Store) -> Result:
+def measure(cell: Cell, store: StudyStore) -> Result:
     method = store.method
     started = time.perf_counter()
     code = _code()
@@ -48,7 +47,7 @@ def measure(cell: Cell, store: Store) -> Result:
     )
 
 
-def _train(cell: Cell, store: Store, out: Path | None) -> Policy:
+def _train(cell: Cell, store: StudyStore, out: Path | None) -> Policy:
     """`opt_basis` starts from the value of `opt` if that cell is done: it would only learn the same again."""
     opt = cell._replace(policy="opt")
     method = store.method
@@ -114,6 +113,6 @@ def _curves(folder: Path) -> Sums:
 def _code() -> str:
     """A digest of the engine's source, which an editable install can change under one version number."""
     root = Path(__file__).parents[1]
-    paths = [root / f"{name}.py" for name in _ENGINE]
+    paths = [root / "policies.py"]
     paths += [path for name in _ENGINE_FOLDERS for path in sorted((root / name).rglob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

@@ -16,13 +16,13 @@ from sddtorch.study import figures, findings, paper
 from sddtorch.study.claims import claims
 from sddtorch.study.findings import shown
 from sddtorch.study.grid import SWEPT, Cell
-from sddtorch.study.sample import Sample
-from sddtorch.study.store import FIGURES, REPORT, Result, Store
+from sddtorch.study.sample import CellSample
+from sddtorch.study.store import FIGURES, REPORT, Result, StudyStore
 
 _MOST_PANELS = 3
 
 
-def write_report(store: Store, sample: Sample, with_sweep: Sample, failed: int) -> None:
+def write_report(store: StudyStore, sample: CellSample, with_sweep: CellSample, failed: int) -> None:
     method = store.method
     training = next((name for name, each in TRAININGS.items() if each == method.training), "custom")
     page = Page(
@@ -52,14 +52,14 @@ def write_report(store: Store, sample: Sample, with_sweep: Sample, failed: int) 
 class _Chapter:
     """Everything about one family of travel times."""
 
-    def __init__(self, page: Page, folder: Path, sample: Sample, travel: str) -> None:
+    def __init__(self, page: Page, folder: Path, sample: CellSample, travel: str) -> None:
         self._page = page
         self._folder = folder
         self._sample = sample
         self._travel = travel
         self._stochastic = sample.where(belief="stochastic")
 
-    def write(self, swept: Sample) -> None:
+    def write(self, swept: CellSample) -> None:
         self._overview()
         self._claims()
         self._service_levels()
@@ -133,8 +133,8 @@ class _Chapter:
             rows = []
             for belief, with_belief in area.split("belief").items():
                 parts = [with_belief.where(policy=policy) for policy in policies]
-                rows.append([belief, *(_triple(part, Sample.mean) for part in parts)])
-                if set(theirs := [_triple(part, Sample.reported) for part in parts]) != {"–"}:
+                rows.append([belief, *(_triple(part, CellSample.mean) for part in parts)])
+                if set(theirs := [_triple(part, CellSample.reported) for part in parts]) != {"–"}:
                     rows.append(["paper", *theirs])
             self._page.table([customers, *policies], rows)
         self._page.paragraph(
@@ -153,10 +153,10 @@ class _Chapter:
             return self._missing("opt_basis with the stochastic belief, 80 orders, 1 vehicle and penalty 2")
         chosen = dict(curves[key] for key in sorted(curves, reverse=True)[:_MOST_PANELS])
         with self._figure(4, f"The cells {', '.join(cell.name for cell in chosen)}.") as figure:
-            figures.training_curves(figure, Sample(chosen))
+            figures.training_curves(figure, CellSample(chosen))
         return None
 
-    def _improvements(self, number: int, what: str, new: Sample, old: Sample) -> None:
+    def _improvements(self, number: int, what: str, new: CellSample, old: CellSample) -> None:
         if not new:
             return self._missing(what)
         caption = f"{what}. The paper's points are worked out from its appendix."
@@ -181,7 +181,7 @@ class _Chapter:
             figures.fairness(figure, instances)
         return None
 
-    def _penalties(self, swept: Sample) -> None:
+    def _penalties(self, swept: CellSample) -> None:
         self._section("Figure 8: the penalty")
         what = "opt_basis with the stochastic belief, gaussian customers, 80 orders and 1 vehicle"
         if len(swept.values("penalty")) < 2:
@@ -205,7 +205,7 @@ class _Chapter:
                 figure.savefig(file, format="png", dpi=120, metadata={"Software": None})
 
 
-def _service_level(sample: Sample) -> tuple[tuple[float, ...], tuple[float, ...], float]:
+def _service_level(sample: CellSample) -> tuple[tuple[float, ...], tuple[float, ...], float]:
     """In the layout of `paper.SERVICE_LEVELS`."""
     accepted, paid, requests = (sample.total("by_option", name) for name in ("accepted", "paid", "requests"))
     others = [sample.mean(name) / max(sample.mean("requests"), 1e-9) for name in ("declined", "rejected")]
@@ -213,6 +213,6 @@ def _service_level(sample: Sample) -> tuple[tuple[float, ...], tuple[float, ...]
     return tuple(100 * share for share in shares), tuple(ratio(paid, accepted)), sample.mean("revenue")
 
 
-def _triple(sample: Sample, mean: Callable[[Sample, str], float]) -> str:
+def _triple(sample: CellSample, mean: Callable[[CellSample, str], float]) -> str:
     values = [mean(sample, name) for name in ("revenue", "accepted", "missed")] if sample else [math.nan]
     return "–" if math.isnan(values[0]) else "/".join(f"{value:.1f}" for value in values)

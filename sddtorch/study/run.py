@@ -10,7 +10,7 @@ from sddtorch.progress import progress_bar
 from sddtorch.study.grid import Cell, Method, grid, sweep
 from sddtorch.study.local import run_locally
 from sddtorch.study.slurm import Slurm
-from sddtorch.study.store import REPORT, TABLE, Result, Store
+from sddtorch.study.store import REPORT, TABLE, Result, StudyStore
 from sddtorch.study.table import write_table
 
 
@@ -24,7 +24,7 @@ def run_study(config: Mapping[str, Any], out: Path) -> dict[Cell, str]:
     overwrite = flag("overwrite", config["overwrite"])
     report = flag("report", config["report"])
     with locked_folder(out) as folder:
-        store = Store(folder, method)
+        store = StudyStore(folder, method)
         store.claim(overwrite)
         pending = sorted(
             (cell for cell in everything if not store.has(cell)), key=method.effort, reverse=True
@@ -62,7 +62,7 @@ def _launcher(config: Mapping[str, Any]) -> Slurm | int:
     return int(cpu_count())
 
 
-def _run(pending: list[Cell], store: Store, launcher: Slurm | int) -> None:
+def _run(pending: list[Cell], store: StudyStore, launcher: Slurm | int) -> None:
     for cell in pending:
         store.forget(cell)
     with progress_bar("cells", len(pending), unit="cell") as bar:
@@ -79,14 +79,18 @@ def _run(pending: list[Cell], store: Store, launcher: Slurm | int) -> None:
 
 
 def _present(
-    requested: dict[Cell, Result], everything: dict[Cell, Result], store: Store, failed: int, report: bool
+    requested: dict[Cell, Result],
+    everything: dict[Cell, Result],
+    store: StudyStore,
+    failed: int,
+    report: bool,
 ) -> None:
     from sddtorch.study.findings import as_text
-    from sddtorch.study.sample import Sample
+    from sddtorch.study.sample import CellSample
 
-    print(f"\n{as_text(Sample(requested))}\n")
+    print(f"\n{as_text(CellSample(requested))}\n")
     if report:
         from sddtorch.study.report import write_report
 
-        write_report(store, Sample(requested), Sample(everything), failed)
+        write_report(store, CellSample(requested), CellSample(everything), failed)
         print(f"Report: {store.folder / REPORT}")

@@ -18,7 +18,7 @@ from sddtorch.study.store import Result
 
 
 @dataclass(frozen=True)
-class Sample:
+class CellSample:
     """Some finished cells. Empty ones are false."""
 
     results: Mapping[Cell, Result]
@@ -26,25 +26,25 @@ class Sample:
     def __len__(self) -> int:
         return len(self.results)
 
-    def where(self, **axes: Any) -> "Sample":
-        return Sample({cell: result for cell, result in self.results.items() if cell.matches(**axes)})
+    def where(self, **axes: Any) -> "CellSample":
+        return CellSample({cell: result for cell, result in self.results.items() if cell.matches(**axes)})
 
     def values(self, axis: str) -> list[Any]:
         """Numbers in rising order, and names in the order of the grid."""
         found = list(dict.fromkeys(getattr(cell, axis) for cell in self.results))
         return found if found and isinstance(found[0], str) else sorted(found)
 
-    def split(self, axis: str) -> dict[Any, "Sample"]:
+    def split(self, axis: str) -> dict[Any, "CellSample"]:
         return {value: self.where(**{axis: value}) for value in self.values(axis)}
 
-    def pair(self, axis: str, new: Any, old: Any) -> tuple["Sample", "Sample"]:
+    def pair(self, axis: str, new: Any, old: Any) -> tuple["CellSample", "CellSample"]:
         """The cells at two values of an axis, each only if its partner at the other value is there too."""
         partners = {cell: cell._replace(**{axis: old}) for cell in self.where(**{axis: new}).results}
         partners = {cell: partner for cell, partner in partners.items() if partner in self.results}
         first, second = (
             {cell: self.results[cell] for cell in side} for side in (partners, partners.values())
         )
-        return Sample(first), Sample(second)
+        return CellSample(first), CellSample(second)
 
     def daily(self, name: str) -> np.ndarray:
         """[days] the average over the cells."""
@@ -76,7 +76,7 @@ class Sample:
         return self.take_up("near") - self.take_up("far")
 
 
-def change(new: Sample, old: Sample, name: str, sign: int = 1) -> tuple[Estimate, float]:
+def change(new: CellSample, old: CellSample, name: str, sign: int = 1) -> tuple[Estimate, float]:
     """The percentage by which `new` is above `old` (below, with a `sign` of -1): ours, and the paper's."""
     ours = daily_mean(100 * sign * (daily_ratio(new.daily(name), old.daily(name)) - 1))
     return ours, 100 * sign * (new.reported(name) / old.reported(name) - 1)

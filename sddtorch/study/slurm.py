@@ -12,7 +12,7 @@ from annotated_types import Interval
 from sddtorch.checks import InputError, check_fields, require_extra
 from sddtorch.study.grid import Cell
 from sddtorch.study.local import Ended, run_locally
-from sddtorch.study.store import Store
+from sddtorch.study.store import StudyStore
 
 _POLL_SECONDS = 5
 
@@ -40,9 +40,9 @@ class Slurm:
                 "Run it on the cluster's login node, or set launcher=local."
             )
 
-    def run(self, cells: list[Cell], store: Store, ended: Ended) -> None:
+    def run(self, cells: list[Cell], store: StudyStore, ended: Ended) -> None:
         """Divide the cells among the tasks, and wait for them. Ctrl-C cancels the array."""
-        store = Store(store.folder.resolve(), store.method)
+        store = StudyStore(store.folder.resolve(), store.method)
         array = self._submit(cells, store)
         left = list(cells)
         try:
@@ -58,7 +58,7 @@ class Slurm:
             store.fail(cell, f"Slurm job {array} ended without it. See the logs in {store.folder / 'slurm'}.")
             ended(cell)
 
-    def _submit(self, cells: list[Cell], store: Store) -> str:
+    def _submit(self, cells: list[Cell], store: StudyStore) -> str:
         import submitit
         from submitit.core.utils import FailedJobError
 
@@ -84,7 +84,7 @@ class Slurm:
         return str(jobs[0].job_id).partition("_")[0]
 
 
-def _has_ended(cell: Cell, store: Store, ended: Ended) -> bool:
+def _has_ended(cell: Cell, store: StudyStore, ended: Ended) -> bool:
     if done := store.path(cell).exists() or store.failure_path(cell).exists():
         ended(cell)
     return done

@@ -42,7 +42,7 @@ _TABLES = ("daily", "by_option", "by_distance", "by_promise", "by_distance_and_o
 
 
 @dataclass(frozen=True)
-class Store:
+class StudyStore:
     folder: Path
     method: Method
 

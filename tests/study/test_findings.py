@@ -8,21 +8,21 @@ from sddtorch.study.claims import claims
 from sddtorch.study.findings import as_text
 from sddtorch.study.grid import Cell, Method, grid
 from sddtorch.study.report import write_report
-from sddtorch.study.sample import Sample, change
-from sddtorch.study.store import Store
+from sddtorch.study.sample import CellSample, change
+from sddtorch.study.store import StudyStore
 
 BASIS = Cell("opt_basis", "stochastic", "gaussian", 80, 1, 2, "gaussian", 0)
 DIST = BASIS._replace(policy="dist")
 
 
 def test_instances_that_share_days_do_not_shrink_the_error(made_up):
-    twins = Sample({BASIS._replace(vehicles=count): made_up([1, 3]) for count in (1, 2, 3)})
+    twins = CellSample({BASIS._replace(vehicles=count): made_up([1, 3]) for count in (1, 2, 3)})
     assert twins.estimate("revenue") == pytest.approx((2, 1, 2))
 
 
 def test_a_comparison_leaves_out_cells_without_a_twin(made_up):
     cells = {BASIS: made_up([11, 33]), DIST: made_up([10, 30]), BASIS._replace(orders=120): made_up([90, 99])}
-    ours, theirs = change(*Sample(cells).pair("policy", "opt_basis", "dist"), "revenue")
+    ours, theirs = change(*CellSample(cells).pair("policy", "opt_basis", "dist"), "revenue")
     assert (ours.mean, ours.se) == pytest.approx((10, 0), abs=1e-9)  # 10 % more on either day
     assert theirs == pytest.approx(100 * (55.52 / paper.appendix()[DIST]["revenue"] - 1))
 
@@ -31,14 +31,14 @@ def test_intervals_cover_the_truth_19_times_in_20(made_up):
     generator, covered = np.random.default_rng(0), 0
     for _ in range(500):
         load = generator.gamma(2, 1, 200)
-        new, old = (Sample({BASIS: made_up(load, generator.poisson(rate * load))}) for rate in (0.6, 1))
+        new, old = (CellSample({BASIS: made_up(load, generator.poisson(rate * load))}) for rate in (0.6, 1))
         ours, _ = change(new, old, "missed", -1)
         covered += abs(ours.mean - 40) <= ours.half_width
     assert 460 <= covered <= 490
 
 
 def test_verdicts(made_up):
-    sample = Sample(
+    sample = CellSample(
         {
             BASIS: made_up([104, 104], [1, 1], near_accepted=[4, 4], far_accepted=[2, 2]),
             DIST: made_up([100, 100], near_accepted=[6, 6], far_accepted=[3, 3]),
@@ -47,7 +47,7 @@ def test_verdicts(made_up):
             BASIS._replace(belief="misspecified"): made_up([52, 52]),
         }
     )
-    found = [(claim.comparisons[0].ours, claim) for claim in claims(sample)]
+    found = [(claim.contrasts[0].ours, claim) for claim in claims(sample)]
     assert [(round(ours.mean, 1), claim.verdict(ours)) for ours, claim in found] == [
         (75, "holds"),
         (4, "does not hold"),
@@ -59,14 +59,14 @@ def test_verdicts(made_up):
 
 
 def test_the_ceiling_allows_three_standard_errors(made_up):
-    sample = Sample({BASIS: made_up([77, 79]), DIST: made_up([76.8, 78.8])})  # 74.86 + 3 × 1
+    sample = CellSample({BASIS: made_up([77, 79]), DIST: made_up([76.8, 78.8])})  # 74.86 + 3 × 1
     assert sample.above_ceiling() == [BASIS]
 
 
 def test_cells_of_edited_source_are_pointed_out(made_up):
     same = {BASIS: made_up([1, 2]), DIST: made_up([1, 2])}
-    assert "states of" not in as_text(Sample(same))
-    assert "2 different states" in as_text(Sample(same | {DIST: same[DIST]._replace(code="edited")}))
+    assert "states of" not in as_text(CellSample(same))
+    assert "2 different states" in as_text(CellSample(same | {DIST: same[DIST]._replace(code="edited")}))
 
 
 def test_the_papers_appendix_gives_its_tables_3_and_4(settings_of):
@@ -87,7 +87,7 @@ def test_the_papers_appendix_gives_its_tables_3_and_4(settings_of):
 
 
 def report(folder, config, results):
-    write_report(Store(folder, Method.of(config)), Sample(results), Sample(results), failed=0)
+    write_report(StudyStore(folder, Method.of(config)), CellSample(results), CellSample(results), failed=0)
     page = (folder / "report.html").read_text()
     assert ">nan" not in page
     return page, sorted(path.stem for path in folder.glob("figures/*.png"))

@@ -9,7 +9,7 @@ import pytest
 
 from sddtorch.study import local
 from sddtorch.study.grid import Method, grid
-from sddtorch.study.store import Store
+from sddtorch.study.store import StudyStore
 
 # A study whose two workers each name a file after their pid, and then work for ever.
 BUSY = """
@@ -29,7 +29,7 @@ local.run_locally([sys.argv[1]] * 2, Busy(), 2)
 
 
 def test_a_cell_that_kills_its_worker_fails_alone(tmp_path, settings_of, monkeypatch):
-    class Deadly(Store):
+    class Deadly(StudyStore):
         def has(self, cell):
             if cell.seed == 1:
                 os._exit(1)

@@ -9,13 +9,14 @@ from sddtorch.advice.uncertainty.steps import recommended
 from sddtorch.advice.uncertainty.words import Assessed
 from sddtorch.evaluation.pages.settings import add_settings
 from sddtorch.report import labels
+from sddtorch.report.axes import legend_above
 from sddtorch.report.page import BLUE, GREY, INK, ORANGE, Page
 
 
 def uncertainty_page(assessed: Assessed) -> Page:
-    findings = assessed.findings
-    page = Page(f"What {findings.name} earns, and how sure that is")
-    opening.add_opening(page, findings, assessed.books, words.points(assessed))
+    comparison = assessed.comparison
+    page = Page(f"What {comparison.name} earns, and how sure that is")
+    opening.add_opening(page, comparison, assessed.books, words.points(assessed))
     tables = words.tables(assessed)
     if "steps" in tables:
         page.section("How far should prices move?")
@@ -24,7 +25,7 @@ def uncertainty_page(assessed: Assessed) -> Page:
         caption = "Gains a day from pricing. The marked row is the step that the evidence supports."
         page.table(*tables["steps"], caption, highlight=advised)
     if "kinds" in tables:
-        page.section(f"The gain of {findings.name} under each kind of customer")
+        page.section(f"The gain of {comparison.name} under each kind of customer")
         page.table(*tables["kinds"], "Each kind buys as your customers do at present prices.")
     page.section("What matters most")
     _add_curves(page, assessed)
@@ -34,11 +35,11 @@ def uncertainty_page(assessed: Assessed) -> Page:
     page.section("The range of the gain")
     page.table(*tables["ranges"], "A gain over a simple dispatch rule is not a gain over your own dispatch.")
     page.paragraph(words.method(assessed))
-    opening.add_charges(page, findings)
-    opening.add_grounds(page, findings)
+    opening.add_charges(page, comparison)
+    opening.add_grounds(page, comparison)
     if assessed.books:
         assessed.books.add_to(page)
-    add_settings(page, findings)
+    add_settings(page, comparison)
     return page
 
 
@@ -55,8 +56,8 @@ def _add_steps(page: Page, assessed: Assessed) -> None:
         axes.axhline(0, color=INK, linewidth=1)
         axes.set_xticks(places, [words.limit_text(step) for step in assessed.steps])
         axes.set_xlabel("Prices may move")
-        axes.set_ylabel(labels.in_currency("Gain a day", assessed.findings.scenario))
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
+        axes.set_ylabel(labels.in_currency("Gain a day", assessed.comparison.scenario))
+        legend_above(axes)
 
 
 def _add_curves(page: Page, assessed: Assessed) -> None:
@@ -75,5 +76,5 @@ def _add_curves(page: Page, assessed: Assessed) -> None:
             axes.locator_params(axis="x", nbins=4)
             if factor.name in ("take_up", "walk_away"):
                 axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        panels[0].set_ylabel(labels.in_currency("Gain a day", assessed.findings.scenario))
+        panels[0].set_ylabel(labels.in_currency("Gain a day", assessed.comparison.scenario))
         panels[0].yaxis.set_major_formatter("{x:z,.10g}")

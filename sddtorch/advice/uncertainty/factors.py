@@ -70,7 +70,7 @@ class FactorSpace(NamedTuple):
 
     @property
     def is_normal(self) -> np.ndarray:
-        """[coordinates] but the last."""
+        """Whether each coordinate is standard normal. The last one, the variant, is left out."""
         return np.array([each.source == "fitted" for each in self.factors] + [True] * self.spread.shape[1])
 
     @property

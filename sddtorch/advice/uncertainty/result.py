@@ -32,7 +32,7 @@ class Uncertainty:
     """
 
     def __init__(self, assessed: words.Assessed) -> None:
-        findings = assessed.findings
+        comparison = assessed.comparison
         self.gain = assessed.whole.modelled.mean
         self.low, _, self.high = assessed.whole.quantiles
         self.chance_of_loss = assessed.whole.chance_of_loss
@@ -42,11 +42,11 @@ class Uncertainty:
         self.summary: dict[str, Any] = {
             "format": FORMAT,
             "version": VERSION,
-            "policy": findings.name,
-            "seed": findings.seed,
+            "policy": comparison.name,
+            "seed": comparison.seed,
             "worlds": assessed.worlds,
             "days_a_world": assessed.days,
-            "real_days": findings.real_days,
+            "real_days": comparison.real_days,
             "gain": _plain(assessed.whole, assessed),
             "pricing": pricing and _plain(pricing, assessed),
             "steps": [
@@ -54,7 +54,7 @@ class Uncertainty:
                 for step in (assessed.steps if pricing else ())
             ],
             "recommended_max_change": self.max_change,
-            **background(findings, assessed.books),
+            **background(comparison, assessed.books),
         }
         self._assessed = assessed
 
@@ -71,16 +71,16 @@ class Uncertainty:
 
     def __str__(self) -> str:
         assessed = self._assessed
-        findings = assessed.findings
+        comparison = assessed.comparison
         parts = [
-            *printout.checks(findings, assessed.books),
+            *printout.checks(comparison, assessed.books),
             *printout.points_text(words.points(assessed)),
             *(
                 text.grid(*table, 1 + (name in ("kinds", "effects")))
                 for name, table in words.tables(assessed).items()
             ),
-            tariff_text(findings.tariff, findings.scenario) if findings.tariff else "",
-            *printout.grounds(findings),
+            tariff_text(comparison.tariff, comparison.scenario) if comparison.tariff else "",
+            *printout.grounds(comparison),
             text.wrapped(words.method(assessed)),
         ]
         return "\n\n".join(filter(None, parts))

@@ -11,7 +11,7 @@ from sddtorch.advice.books import compare_books
 from sddtorch.advice.uncertainty.factors import find_factors
 from sddtorch.advice.uncertainty.result import Uncertainty
 from sddtorch.advice.uncertainty.spread import Spread, find_spread
-from sddtorch.advice.uncertainty.steps import Step, limit_of, limited
+from sddtorch.advice.uncertainty.steps import PriceStep, limit_of, limited
 from sddtorch.advice.uncertainty.surface import fit_surface
 from sddtorch.advice.uncertainty.variants import find_variants
 from sddtorch.advice.uncertainty.words import Assessed
@@ -20,8 +20,8 @@ from sddtorch.checks import InputError, flag
 from sddtorch.engine.batches import batches_for, share_runs
 from sddtorch.engine.workers import using_cores
 from sddtorch.evaluation import contenders
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.estimates import daily_mean
-from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.limits import checked_counts
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.routed import routes_alike
@@ -81,12 +81,18 @@ def assess_uncertainty(
     given = checked_ranges(ranges)
     kinds, limits = checked_kinds_and_limits(kinds, limits)
     split = flag("split", split)
+    if not scenario.present_prices:
+        raise InputError("There are no present prices to gain over. Set env.usual_prices.")
 
     books = compare_books(scenario, seed=seed)
     if 0 < logged_days(scenario) < _FEWEST_REAL_DAYS:
         scenario = scenario.replace(held_out=None)
     with using_cores(threads):
-        contenders.add_present(found, scenario, training, seed, progress)
+        contenders.add_baselines(found, scenario, training, seed, progress, roles=["present"])
+        if len(found) == 1:
+            raise InputError(
+                "This policy charges the present prices, so it has no gain over them. Give another."
+            )
         worlds = Worlds(scenario, seed)
         space = find_factors(scenario, worlds.take_up, given, find_variants(scenario, kinds, trust))
         if split:
@@ -109,7 +115,7 @@ def assess_uncertainty(
     total = (WORLDS * each + own_days) * len(policies) + own_days
     with progress_bar("uncertainty", total, unit="day", show=progress) as bar:
         name, subject = next(iter(found.items()))
-        findings = Findings(
+        comparison = Comparison(
             scenario, seed, {name: play(subject, scenario, own_days, seed, threads, bar.update)}
         )
         jobs = [functools.partial(worlds.profits, policies, group) for group in groups]
@@ -124,10 +130,14 @@ def assess_uncertainty(
         gains = gains.reshape(WORLDS, each)
         surface = fit_surface(space, points, gains.mean(1))
         real_days = min(gains.size, logged_days(scenario))
-        return find_spread(surface, points, gains, real_days, daily_mean(modelled, findings.real_days), seed)
+        return find_spread(
+            surface, points, gains, real_days, daily_mean(modelled, comparison.real_days), seed
+        )
 
-    steps = [Step(limit, spread(at, len(baselines) - 1)) for at, limit in enumerate(stepped, len(baselines))]
+    steps = [
+        PriceStep(limit, spread(at, len(baselines) - 1)) for at, limit in enumerate(stepped, len(baselines))
+    ]
     at = list(stepped).index(limit_of(policy))
     whole = spread(len(baselines) + at, 0) if len(baselines) > 1 else steps[at].spread
     pricing = steps[at].spread if is_pricing else None
-    return Uncertainty(Assessed(findings, books, whole, pricing, steps, space.variants, WORLDS, each))
+    return Uncertainty(Assessed(comparison, books, whole, pricing, steps, space.variants, WORLDS, each))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from sddtorch.advice.uncertainty.factors import Factor, FactorSpace
+from sddtorch.advice.uncertainty.factors import Factor
 from sddtorch.advice.uncertainty.surface import Surface
 from sddtorch.evaluation.estimates import Estimate, daily_mean
 
@@ -21,7 +21,7 @@ class Effect(NamedTuple):
     """The gain as one factor goes through its range, and the others stay as they are."""
 
     factor: Factor
-    share: float  # of the gain's variance
+    share: float  # the part of the gain's variance that the factor explains
     values: np.ndarray
     gains: np.ndarray
     loss_sign: int  # +1 or -1 if losses go with high or low values; else 0
@@ -42,8 +42,8 @@ class Spread(NamedTuple):
     draws: np.ndarray
     effects: list[Effect]  # the largest share first
     utilities: float  # the share of the variance that is due to the fitted utilities
-    kind: float  # to the kind of customer
-    noise: float  # and to the noise of the test days
+    kind: float  # the share that is due to the kind of customer
+    noise: float  # the share that is due to the noise of the test days
     by_variant: np.ndarray  # [variants] the gain, with all else as modelled
     error: float  # roughly the standard error of a gain at the end of a range
 
@@ -92,7 +92,7 @@ def find_spread(
         shifts = drawn[draws < 0].mean(0) / drawn.std(0).clip(1e-9)
         loss_signs = np.sign(shifts).astype(int) * (np.abs(shifts) > _LEAST_SHIFT)
     effects = [
-        Effect(factor, float(shares[at]), *_curve(surface, space, at), int(loss_signs[at]))
+        Effect(factor, float(shares[at]), *_curve(surface, at), int(loss_signs[at]))
         for at, factor in enumerate(space.factors)
     ]
     effects.sort(key=lambda effect: -effect.share)
@@ -110,8 +110,8 @@ def find_spread(
     )
 
 
-def _curve(surface: Surface, space: FactorSpace, at: int) -> tuple[np.ndarray, np.ndarray]:
-    factor = space.factors[at]
-    points = np.tile(space.origin, (_CURVE_POINTS, 1))
+def _curve(surface: Surface, at: int) -> tuple[np.ndarray, np.ndarray]:
+    factor = surface.space.factors[at]
+    points = np.tile(surface.space.origin, (_CURVE_POINTS, 1))
     points[:, at] = np.linspace(-factor.reach, factor.reach, _CURVE_POINTS)
     return np.array([factor.value(x) for x in points[:, at]]), surface.at(points)

@@ -8,7 +8,7 @@ from sddtorch.advice.uncertainty.spread import Spread
 from sddtorch.policies import Opt, Policy, Present, learned, priced_as, with_settings
 
 
-class Step(NamedTuple):
+class PriceStep(NamedTuple):
     """The gain from pricing under one limit on how far prices move from today's."""
 
     limit: float | None  # 0 is `policy=present`, and None is no limit
@@ -37,7 +37,7 @@ def limited(subject: Policy, limits: Sequence[float]) -> dict[float | None, Poli
     return dict(sorted(found.items(), key=lambda item: (item[0] is None, item[0])))
 
 
-def recommended(steps: Sequence[Step]) -> tuple[Step, Step | None]:
+def recommended(steps: Sequence[PriceStep]) -> tuple[PriceStep, PriceStep | None]:
     """The safe step with the highest mean gain, or else the first; and the next that may gain more."""
     best = max((step for step in steps if step.is_safe), key=lambda step: step.spread.mean, default=steps[0])
     later = steps[[step.limit for step in steps].index(best.limit) + 1 :]

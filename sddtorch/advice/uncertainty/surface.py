@@ -20,7 +20,7 @@ _RANGED_DEGREE = 4  # Wide ranges bend the gain, as when a fleet fills up.
 _FITTED_DEGREE = 3
 _PAIRED_DEGREES = ((1, 1), (1, 2), (2, 1))
 _SIGNIFICANT = 2.5  # standard errors that a curved or paired term must reach to be kept
-_VARIANT = -1  # its coordinate
+_VARIANT = -1  # The variant is a point's last coordinate.
 
 
 class Surface(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.advice import answer
-from sddtorch.advice.books import Comparison
+from sddtorch.advice.books import BookCheck
 from sddtorch.advice.uncertainty.factors import Factor
 from sddtorch.advice.uncertainty.spread import Effect, Spread
-from sddtorch.advice.uncertainty.steps import Step, recommended
+from sddtorch.advice.uncertainty.steps import PriceStep, recommended
 from sddtorch.advice.uncertainty.variants import Variant, Variants
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import SIMPLE_RULE
-from sddtorch.evaluation.findings import Findings
 from sddtorch.policies import Present
 from sddtorch.report import text
 
@@ -47,14 +47,14 @@ NOT_COVERED = (
 
 
 class Assessed(NamedTuple):
-    findings: Findings  # of the subject alone, in the scenario as it is
-    books: Comparison | None
+    comparison: Comparison  # of the subject alone, in the scenario as it is
+    books: BookCheck | None
     whole: Spread  # over present prices under the simple dispatch rule
     pricing: Spread | None  # over present prices on the subject's routing, if that was run
-    steps: list[Step]
+    steps: list[PriceStep]
     variants: Variants
     worlds: int
-    days: int  # in each
+    days: int  # test days in each world
 
     @property
     def main(self) -> Spread:
@@ -68,7 +68,7 @@ class Assessed(NamedTuple):
         )
 
     def money(self, value: float) -> str:
-        return text.amount(value, self.findings.digits, "+")
+        return text.amount(value, self.comparison.digits, "+")
 
     def span(self, low: float, high: float) -> str:
         return " to ".join(dict.fromkeys(map(self.money, (low, high))))
@@ -82,24 +82,24 @@ def value_text(factor: Factor, value: float) -> str:
 
 def points(assessed: Assessed) -> dict[str, str]:
     """The answer on the first screen, by question."""
-    findings = assessed.findings
+    comparison = assessed.comparison
     main = assessed.main
     low, _, high = main.quantiles
-    a_day = f"{findings.scenario.currency} a day".strip()
+    a_day = f"{comparison.scenario.currency} a day".strip()
     against = "on the same routing" if assessed.pricing else f"under {SIMPLE_RULE}"
     gain = (
-        f"As modelled, {findings.name} gains {text.with_error(main.modelled, findings.digits, '+')} {a_day} "
+        f"As modelled, {comparison.name} gains {main.modelled.with_error(comparison.digits, '+')} {a_day} "
         f"over present prices {against}. Allowing for what the model does not know, the gain is "
         f"{assessed.span(low, high)} {a_day}, nine times in ten."
     )
     sure = " ".join(filter(None, [_matters_most(main), _worst_kind(assessed), _where_it_loses(main)]))
     said = {
         "Gain from pricing" if assessed.pricing else "Gain from pricing and routing": gain,
-        "How sure that is": answer.beside_gain(sure, findings),
+        "How sure that is": answer.beside_gain(sure, comparison),
     }
     if len(assessed.steps) > 1:
         return said | {"What to do": _advice(assessed)}
-    return said | {"What to charge": answer.what_to_charge(findings, main.modelled.mean < 0)}
+    return said | {"What to charge": answer.what_to_charge(comparison, main.modelled.mean < 0)}
 
 
 def _shares(spread: Spread) -> dict[str, float]:
@@ -128,7 +128,7 @@ def _worst_kind(assessed: Assessed) -> str:
     return f"The worst possible kind of customer is {_named(worst)}: {assessed.money(gains.min())}."
 
 
-def limit_text(step: Step) -> str:
+def limit_text(step: PriceStep) -> str:
     return "freely" if step.limit is None else f"by {100 * step.limit:g}%" if step.limit else "not at all"
 
 
@@ -139,7 +139,7 @@ def _advice(assessed: Assessed) -> str:
         said = "Keep present prices, and choose what to offer (policy=present)."
     else:
         setting = "null" if best.limit is None else f"{best.limit:g}"
-        other = "policy=joint " * isinstance(assessed.findings.subject.policy, Present)
+        other = "policy=joint " * isinstance(assessed.comparison.subject.policy, Present)
         said = f"Let prices move {limit_text(best)} ({other}rules.max_change={setting})."
     said += f" That gains {assessed.span(low, high)} a day"
     said += ", and gains under every possible kind of customer." if best.is_safe else "."
@@ -230,7 +230,7 @@ def _effect_rows(assessed: Assessed) -> list[list[str]]:
     if main.utilities:
         cells["utilities"] = ["fitted", "", ""]
     if len(main.by_variant) > 1:
-        evidence = assessed.findings.scenario.evidence
+        evidence = assessed.comparison.scenario.evidence
         source = "fitted" if evidence and evidence.kinds else "assumed"
         cells["kind"] = [source, "", assessed.span(main.by_variant.min(), main.by_variant.max())]
     shares = _shares(main)
@@ -242,11 +242,11 @@ def method(assessed: Assessed) -> str:
         len(assessed.steps) > 1
     )
     return (
-        f"As modelled is a mean over {text.count(assessed.findings.days, 'test day')}, so it can differ a "
+        f"As modelled is a mean over {text.count(assessed.comparison.days, 'test day')}, so it can differ a "
         "little from the result of evaluate. "
-        f"{assessed.findings.name} and present prices were run unchanged in {assessed.worlds} worlds, for "
+        f"{assessed.comparison.name} and present prices were run unchanged in {assessed.worlds} worlds, for "
         f"{text.count(assessed.days, 'day')} in each.{steps} Fitted numbers vary by their errors, shown here "
         "as two standard errors either way; the others vary evenly over their ranges. The gains at their "
-        f"ends have an error of about {assessed.findings.money(assessed.main.error)}, which more days would "
-        f"lower. {NOT_COVERED}"
+        f"ends have an error of about {assessed.comparison.money(assessed.main.error)}, which more days "
+        f"would lower. {NOT_COVERED}"
     )

@@ -22,21 +22,21 @@ from sddtorch.world.tastes import would_buy
 SERVED = 0.99  # of the sales, on simulated days; real days come in bursts, and lose a point or so more
 MAX_CHECKED = 5_000  # requests a day; beyond it the search would take minutes
 _AS_GOOD = 0.005  # of the sales: a fleet that is this near another serves as well
-_REQUESTS = 12_000  # simulated for each fleet that is tried
-_DAYS = (8, 100)  # at least enough to meet a busy one
-_ROSTERS = 4  # tried, each a tenth larger than the last
-_STOPS_A_TOUR = 6  # for the first guess only
+_REQUESTS = 12_000  # This many are simulated for each fleet that is tried.
+_DAYS = (8, 100)  # the fewest and the most; the fewest are enough to meet a busy day
+_ROSTERS = 4  # This many rosters are tried, each a tenth larger than the last.
+_STOPS_A_TOUR = 6  # Only the first guess at the fleet uses it.
 _HOP = 1.5  # a tour's mean leg, over the distance to the nearest other stop
 
 
-class Fleet(NamedTuple):
+class ChosenFleet(NamedTuple):
     scenario: Scenario
     proposed_roster: tuple[Shift, ...]
 
 
 class Service(NamedTuple):
     served: float  # orders accepted, as a share of those who would buy if every option were open
-    minutes: float  # to delivery, on average
+    minutes: float  # the mean time from request to delivery
 
 
 def running_fields(
@@ -64,7 +64,7 @@ def can_check(scenario: Scenario, settings: Settings) -> bool:
 
 def add_fleet(
     scenario: Scenario, settings: Settings, findings: Findings, tried: Callable[[], object]
-) -> Fleet:
+) -> ChosenFleet:
     """The given fleet, or else the proposed one. `tried` is called after each simulation."""
 
     @functools.cache
@@ -104,12 +104,12 @@ def add_fleet(
     how = f"{paid_hours(roster):g} paid hours a day, against {flat:g} for {vehicles} all day"
     if settings.roster == "proposed":
         findings.add("roster", _spell(roster, scenario), "proposed", how)
-        return Fleet(scenario.replace(roster=roster), roster)
+        return ChosenFleet(scenario.replace(roster=roster), roster)
     if roster != all_day(vehicles):
         findings.add(
             "proposed_roster", _spell(roster, scenario), "proposed", f"{how}; roster=proposed adopts it"
         )
-    return Fleet(scenario if scenario.roster else scenario.replace(vehicles=vehicles), roster)
+    return ChosenFleet(scenario if scenario.roster else scenario.replace(vehicles=vehicles), roster)
 
 
 def _with_roster(scenario: Scenario, roster: tuple[Shift, ...]) -> Scenario:

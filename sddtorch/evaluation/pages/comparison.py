@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import BASELINES, SIMPLE_RULE
-from sddtorch.evaluation.findings import Findings
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.pages import customers, operation
 from sddtorch.evaluation.pages.settings import rules_in_words
@@ -33,38 +33,38 @@ _ROLES = {
 }
 
 
-def add_comparison(page: Page, findings: Findings) -> None:
-    name = findings.name
-    subject = findings.subject
-    if findings.caveat:
-        page.note(findings.caveat)
-    _add_earnings(page, findings)
-    _add_split(page, findings)
+def add_comparison(page: Page, comparison: Comparison) -> None:
+    name = comparison.name
+    subject = comparison.subject
+    if comparison.caveat:
+        page.note(comparison.caveat)
+    _add_earnings(page, comparison)
+    _add_split(page, comparison)
     compared = [
-        other for other, each in findings.outcomes.items() if each.role in ("subject", "given", *BASELINES)
+        other for other, each in comparison.outcomes.items() if each.role in ("subject", "given", *BASELINES)
     ]
-    if findings.scenario.counts_profit:
-        operation.add_breakdown(page, findings, compared)
-    _add_service(page, findings)
+    if comparison.scenario.counts_profit:
+        operation.add_breakdown(page, comparison, compared)
+    _add_service(page, comparison)
     if subject.usage:
-        operation.add_fleet(page, findings, compared)
-    if (free := findings.named("no_rules")) is not None:
-        _add_rules(page, findings, free)
+        operation.add_fleet(page, comparison, compared)
+    if (free := comparison.named("no_rules")) is not None:
+        _add_rules(page, comparison, free)
     if subject.column("accepted").any():
-        customers.add_options(page, findings)
-        customers.add_times(page, findings)
-        customers.add_distances(page, findings)
-        customers.add_promises(page, findings)
+        customers.add_options(page, comparison)
+        customers.add_times(page, comparison)
+        customers.add_distances(page, comparison)
+        customers.add_promises(page, comparison)
     else:
         page.note(f"No order was placed under {name}, so there are no prices paid or promises to show.")
     if len(subject.shown.choice):
         add_day(page, subject.shown, subject.shown_day)
 
 
-def _add_earnings(page: Page, findings: Findings) -> None:
-    names = findings.names
-    scenario = findings.scenario
-    title = findings.aim.capitalize()
+def _add_earnings(page: Page, comparison: Comparison) -> None:
+    names = comparison.names
+    scenario = comparison.scenario
+    title = comparison.aim.capitalize()
     penalty = labels.money(scenario.penalty, labels.price_digits(scenario), scenario)
     fees = f"the delivery fees of orders that arrive on time, less a penalty of {penalty} for each late one"
     meaning = f"Revenue is {fees}. It leaves out the margin on the goods and the cost of the fleet."
@@ -74,15 +74,15 @@ def _add_earnings(page: Page, findings: Findings) -> None:
         ceiling = "what the best prices would earn if the fleet were never late, and never too busy"
     page.section(title)
     page.paragraph(
-        f"{meaning} All policies ran on the same {text.count(findings.days, 'test day')}, kept apart from "
+        f"{meaning} All policies ran on the same {text.count(comparison.days, 'test day')}, kept apart from "
         f"training and tuning. The ceiling is {ceiling}."
     )
-    _add_bars(page, findings)
+    _add_bars(page, comparison)
     page.table(
         ["Policy", "What it does", f"{title} a day"],
         [
-            [name, _describe(outcome), text.with_error(findings.estimate(name), findings.digits)]
-            for name, outcome in findings.outcomes.items()
+            [name, _describe(outcome), comparison.estimate(name).with_error(comparison.digits)]
+            for name, outcome in comparison.outcomes.items()
         ],
         "± is one standard error, here and below.",
         highlight=0,
@@ -90,32 +90,32 @@ def _add_earnings(page: Page, findings: Findings) -> None:
     if len(names) > 1:
         page.table(
             [f"{names[0]} against", "Gain a day", "95% interval", "Relative gain"],
-            findings.gain_rows(),
+            comparison.gain_rows(),
             "Policies are compared day by day, so a busy or a quiet day favours neither.",
         )
 
 
-def _add_split(page: Page, findings: Findings) -> None:
-    name = findings.name
-    baselines = [other for other, each in findings.outcomes.items() if each.role in BASELINES]
-    if rows := split_rows(findings):
+def _add_split(page: Page, comparison: Comparison) -> None:
+    name = comparison.name
+    baselines = [other for other, each in comparison.outcomes.items() if each.role in BASELINES]
+    if rows := split_rows(comparison):
         page.section("Routing or pricing?")
         page.paragraph(
             f"{name} also plans its routes differently, so each baseline was run on that routing too. What "
             "it gains there is due to routing, which a firm may have already. The rest is due to pricing."
         )
         page.table(["Gain a day over", "In all", "From routing", "From pricing"], rows)
-    elif not findings.reference and not all(map(findings.routes_like, baselines)):
+    elif not comparison.reference and not all(map(comparison.routes_like, baselines)):
         page.paragraph(
             f"{name} also plans its routes differently from the baselines, so not all of the difference "
             "comes from prices."
         )
 
 
-def _add_bars(page: Page, findings: Findings) -> None:
-    names = findings.names
-    ceiling = findings.ceiling
-    title = f"{findings.aim.capitalize()} a day"
+def _add_bars(page: Page, comparison: Comparison) -> None:
+    names = comparison.names
+    ceiling = comparison.ceiling
+    title = f"{comparison.aim.capitalize()} a day"
     caption = "Thin lines are 95% intervals."
     if len(names) > 1:
         caption += " They may overlap even when a gain is clear: the table of gains below is the test."
@@ -124,17 +124,17 @@ def _add_bars(page: Page, findings: Findings) -> None:
         rows = np.arange(len(names))
         colours = [
             BLUE if each.role == "subject" else GREY if each.role in BASELINES else SKY
-            for each in findings.outcomes.values()
+            for each in comparison.outcomes.values()
         ]
-        means, errors = np.array([(each.mean, each.half_width) for each in map(findings.estimate, names)]).T
+        means, errors = np.array([(each.mean, each.half_width) for each in map(comparison.estimate, names)]).T
         errors = np.nan_to_num(errors)
         axes.barh(rows, means, 0.65, xerr=errors, color=colours, error_kw={"ecolor": INK, "lw": 1})
         axes.barh(len(names), ceiling, 0.65, fill=False, edgecolor=GREY, linestyle="--")
         ends = [*(means + errors), ceiling]
         for row, (mean, end) in enumerate(zip([*means, ceiling], ends, strict=True)):
-            axes.text(max(end, 0), row, f"  {text.amount(mean, findings.digits)}", va="center")
+            axes.text(max(end, 0), row, f"  {text.amount(mean, comparison.digits)}", va="center")
         axes.set_yticks([*rows, len(names)], [*map(labels.short, names), "ceiling"])
-        axes.set_xlabel(labels.in_currency(title, findings.scenario))
+        axes.set_xlabel(labels.in_currency(title, comparison.scenario))
         axes.margins(x=0.12)
         axes.xaxis.set_major_formatter("{x:,.10g}")
         axes.locator_params(axis="x", nbins=7)
@@ -149,15 +149,15 @@ def _describe(outcome: Outcome) -> str:
     return f"{kind}; tuned for this scenario" if outcome.role in BASELINES else kind
 
 
-def _add_service(page: Page, findings: Findings) -> None:
+def _add_service(page: Page, comparison: Comparison) -> None:
     columns = {"served": "On time", "missed": "Late", "declined": "Declined", "rejected": "No offer"}
-    requests = findings.estimate(findings.name, "requests")
+    requests = comparison.estimate(comparison.name, "requests")
     page.section("What became of the requests")
     page.table(
         ["Policy", *columns.values()],
         [
-            [name, *(text.with_error(findings.estimate(name, metric)) for metric in columns)]
-            for name in findings.names
+            [name, *(comparison.estimate(name, metric).with_error() for metric in columns)]
+            for name in comparison.names
         ],
         f"Requests a day, of {text.amount(requests.mean)} in all. In days.csv and metrics.json these columns "
         f"are {', '.join(columns)}.",
@@ -165,26 +165,26 @@ def _add_service(page: Page, findings: Findings) -> None:
     )
 
 
-def _add_rules(page: Page, findings: Findings, free: str) -> None:
-    name = findings.name
-    cost = findings.estimate(free, less=name)
-    size = findings.money(abs(cost.mean))
-    relative = findings.relative_gain(free)[1:]
-    share = f", or {relative} of the {findings.aim} without them" if relative else ""
+def _add_rules(page: Page, comparison: Comparison, free: str) -> None:
+    name = comparison.name
+    cost = comparison.estimate(free, less=name)
+    size = comparison.money(abs(cost.mean))
+    relative = comparison.relative_gain(free)[1:]
+    share = f", or {relative} of the {comparison.aim} without them" if relative else ""
     doubt = "" if cost.clear else " A difference of this size could be chance."
     page.section("What the price rules cost")
     page.paragraph(
-        f"The rules ({rules_in_words(findings.subject.policy.settings.rules)}) "
+        f"The rules ({rules_in_words(comparison.subject.policy.settings.rules)}) "
         f"{'cost' if cost.mean >= 0 else 'add'} {size} a day{share}.{doubt}"
     )
     rows = []
     for each in (name, free):
-        total = findings.outcomes[each].summary.by_distance.total()
-        price = text.amount(float(total.price), labels.price_digits(findings.scenario))
-        earned = text.with_error(findings.estimate(each), findings.digits)
+        total = comparison.outcomes[each].summary.by_distance.total()
+        price = text.amount(float(total.price), labels.price_digits(comparison.scenario))
+        earned = comparison.estimate(each).with_error(comparison.digits)
         rows.append([each, earned, price, text.percent(float(total.take_up))])
     page.table(
-        ["Policy", f"{findings.aim.capitalize()} a day", "Mean price paid", "Take-up"],
+        ["Policy", f"{comparison.aim.capitalize()} a day", "Mean price paid", "Take-up"],
         rows,
         "The rules were removed without training or tuning again: the value function and the price list are "
         "the same. A policy trained without the rules may earn more.",

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sddtorch.evaluation.estimates import Estimate, ratio_gap
-from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.comparison import Comparison
+from sddtorch.evaluation.estimates import ratio_gap
 from sddtorch.evaluation.summary import PROMISE_EDGES, SIDE_BINS, Bins, Groups
 from sddtorch.report import labels, text
 from sddtorch.report.axes import from_zero, share_axis, time_axis
@@ -17,9 +17,9 @@ _MAX_OPTION_LINES = 6
 _FEW_ORDERS = 30  # A rate from fewer orders says little.
 
 
-def add_options(page: Page, findings: Findings) -> None:
-    scenario = findings.scenario
-    options = findings.subject.summary.by_option
+def add_options(page: Page, comparison: Comparison) -> None:
+    scenario = comparison.scenario
+    options = comparison.subject.summary.by_option
     names = labels.options(scenario)
     digits = labels.price_digits(scenario)
     deadlines = len(scenario.deadlines)
@@ -33,7 +33,7 @@ def add_options(page: Page, findings: Findings) -> None:
     mean = labels.money(float(options.total().price), digits, scenario)
     page.section("What customers choose and pay")
     page.paragraph(
-        f"Under {findings.name}, {text.percent(options.take_up.sum())} of requests become same-day "
+        f"Under {comparison.name}, {text.percent(options.take_up.sum())} of requests become same-day "
         f"orders (the take-up), at a mean price of {mean}. {chosen}"
     )
     with page.figure("Share and price of each option", size=(9, 2.8)) as figure:
@@ -63,9 +63,9 @@ def _menu_title(scenario: Scenario) -> str:
     return "Delivery" if scenario.slots else "Delivery within"
 
 
-def add_times(page: Page, findings: Findings) -> None:
-    scenario = findings.scenario
-    summary = findings.subject.summary
+def add_times(page: Page, comparison: Comparison) -> None:
+    scenario = comparison.scenario
+    summary = comparison.subject.summary
     edges = Bins.of(scenario).time
     middles = (edges[:-1] + edges[1:]) / 2
     options = scenario.options
@@ -91,18 +91,18 @@ def add_times(page: Page, findings: Findings) -> None:
             time_axis(axes, scenario, scenario.last_order, ticks=7)
 
 
-def add_distances(page: Page, findings: Findings) -> None:
-    scenario = findings.scenario
-    outcomes = findings.outcomes
+def add_distances(page: Page, comparison: Comparison) -> None:
+    scenario = comparison.scenario
+    outcomes = comparison.outcomes
     digits = labels.price_digits(scenario)
     edges = Bins.of(scenario).distance
-    sides = findings.subject.sides.total()
+    sides = comparison.subject.sides.total()
     page.section("Near and far customers")
     if sides.requests.all():
         pay = " and ".join(labels.money(price, digits, scenario) for price in sides.price)
         page.paragraph(
             f"Of the nearest fifth of customers (within {edges[SIDE_BINS]:.3g} km of "
-            f"{labels.origin(findings.scenario)}), "
+            f"{labels.origin(comparison.scenario)}), "
             f"{text.percent(sides.take_up[0])} order; of the farthest fifth (from "
             f"{edges[-1 - SIDE_BINS]:.3g} km), {text.percent(sides.take_up[1])} do."
             + (f" On average they pay {pay}." if sides.accepted.all() else "")
@@ -124,7 +124,7 @@ def add_distances(page: Page, findings: Findings) -> None:
         from_zero(prices)
         share_axis(shares)
         for axes in (prices, shares):
-            axes.set_xlabel(f"Distance from {labels.origin(findings.scenario)} (km)")
+            axes.set_xlabel(f"Distance from {labels.origin(comparison.scenario)} (km)")
         figure.legend(prices.lines, [*map(labels.short, drawn)], loc="outside lower center", ncols=4)
     if sides.requests.all():
         page.table(
@@ -137,17 +137,16 @@ def add_distances(page: Page, findings: Findings) -> None:
 
 def _gaps(sides: Groups, digits: int) -> list[str]:
     total = sides.total()
-    take_up = ratio_gap(sides.accepted, sides.requests)
     return [
         *(text.amount(price, digits) for price in total.price),
-        text.with_error(ratio_gap(sides.paid, sides.accepted), digits, "+"),
+        ratio_gap(sides.paid, sides.accepted).with_error(digits, "+"),
         *map(text.percent, total.take_up),
-        text.with_error(Estimate(100 * take_up.mean, 100 * take_up.se, take_up.units), 1, "+"),
+        ratio_gap(100 * sides.accepted, sides.requests).with_error(1, "+"),
     ]
 
 
-def add_promises(page: Page, findings: Findings) -> None:
-    bands = findings.subject.summary.by_promise
+def add_promises(page: Page, comparison: Comparison) -> None:
+    bands = comparison.subject.summary.by_promise
     total = bands.total()
     filled = bands.accepted >= _FEW_ORDERS
     page.section("Do the promises hold?")

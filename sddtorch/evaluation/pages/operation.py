@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.summary import ratio
 from sddtorch.evaluation.usage import Usage, minutes_within, periods
 from sddtorch.report import labels, text
-from sddtorch.report.axes import from_zero, time_axis
+from sddtorch.report.axes import from_zero, legend_above, time_axis
 from sddtorch.report.page import BLUE, INK, Page
 from sddtorch.scenario.ceiling import paid_cost
 from sddtorch.scenario.roster import paid_minutes, vehicle_shifts
@@ -14,17 +14,17 @@ from sddtorch.scenario.roster import paid_minutes, vehicle_shifts
 _MAX_COLUMNS = 5  # policies side by side
 
 
-def breakdown(findings: Findings, name: str) -> dict[str, float]:
+def breakdown(comparison: Comparison, name: str) -> dict[str, float]:
     """The parts of a day's profit, which add up to it. Those that the scenario lacks are left out."""
-    scenario = findings.scenario
-    used = findings.outcomes[name].usage
+    scenario = comparison.scenario
+    used = comparison.outcomes[name].usage
     assert used is not None
 
     def mean(metric: str) -> float:
-        return findings.estimate(name, metric).mean
+        return comparison.estimate(name, metric).mean
 
     penalties = scenario.penalty * mean("missed")
-    hours = 1 / 60 / findings.days
+    hours = 1 / 60 / comparison.days
     wage = scenario.cost_per_paid_hour
     busy = scenario.cost_per_busy_hour
     goodwill = scenario.cost_per_order_hour
@@ -41,23 +41,23 @@ def breakdown(findings: Findings, name: str) -> dict[str, float]:
     return {label: float(value) for label, counts, value in parts if counts}
 
 
-def add_breakdown(page: Page, findings: Findings, names: list[str]) -> None:
+def add_breakdown(page: Page, comparison: Comparison, names: list[str]) -> None:
     names = names[:_MAX_COLUMNS]
-    parts = [breakdown(findings, name) | {"Profit": findings.estimate(name).mean} for name in names]
-    rows = [[label, *(text.amount(each[label], findings.digits) for each in parts)] for label in parts[0]]
+    parts = [breakdown(comparison, name) | {"Profit": comparison.estimate(name).mean} for name in names]
+    rows = [[label, *(text.amount(each[label], comparison.digits) for each in parts)] for label in parts[0]]
     caption = "Fees are those of on-time orders."
-    if 0 < findings.scenario.walk_away < 1 and findings.scenario.margin:
+    if 0 < comparison.scenario.walk_away < 1 and comparison.scenario.margin:
         caption += (
-            f" Only {text.percent(findings.scenario.walk_away, 0)} of an order's margin counts, as the other "
-            "customers would have bought the goods anyway."
+            f" Only {text.percent(comparison.scenario.walk_away, 0)} of an order's margin counts, as the "
+            "other customers would have bought the goods anyway."
         )
     page.section("Where the profit comes from")
-    page.table([labels.in_currency("A day", findings.scenario), *names], rows, caption, len(rows) - 1)
+    page.table([labels.in_currency("A day", comparison.scenario), *names], rows, caption, len(rows) - 1)
 
 
-def add_fleet(page: Page, findings: Findings, names: list[str]) -> None:
-    scenario = findings.scenario
-    used = findings.subject.usage
+def add_fleet(page: Page, comparison: Comparison, names: list[str]) -> None:
+    scenario = comparison.scenario
+    used = comparison.subject.usage
     assert used is not None
     shifts = scenario.shifts
     header = ["Tours a day", "Orders a tour", "Load", "Idle", "Waiting at doors", "Overtime, min a day"]
@@ -67,12 +67,12 @@ def add_fleet(page: Page, findings: Findings, names: list[str]) -> None:
         return [cell for cell, show in zip(cells, shown, strict=True) if show]
 
     page.section("How the vehicles are used")
-    _add_picture(page, findings, used)
+    _add_picture(page, comparison, used)
     rows = []
     for name in names:
-        km = findings.estimate(name, "km").mean
-        orders = findings.estimate(name, "accepted").mean
-        cells = _cells(findings, name, slice(None))
+        km = comparison.estimate(name, "km").mean
+        orders = comparison.estimate(name, "accepted").mean
+        cells = _cells(comparison, name, slice(None))
         rows.append([name, *kept(cells), text.amount(km / orders if orders else np.nan)])
     caption = "Idle is the share of time on duty that is spent between tours."
     if shown[header.index("Load")]:
@@ -80,45 +80,45 @@ def add_fleet(page: Page, findings: Findings, names: list[str]) -> None:
     page.table(["Policy", *kept(header), "km an order"], rows, caption, highlight=0)
     if len(shifts) > 1:
         page.table(
-            [f"Shift, under {findings.name}", *kept(header)],
+            [f"Shift, under {comparison.name}", *kept(header)],
             [
-                [labels.shift(shift, scenario), *kept(_cells(findings, findings.name, slice(at, at + 1)))]
+                [labels.shift(shift, scenario), *kept(_cells(comparison, comparison.name, slice(at, at + 1)))]
                 for at, shift in enumerate(shifts)
             ],
         )
 
 
-def _cells(findings: Findings, name: str, which: slice) -> list[str]:
-    used = findings.outcomes[name].usage
+def _cells(comparison: Comparison, name: str, which: slice) -> list[str]:
+    used = comparison.outcomes[name].usage
     assert used is not None
-    shifts = findings.scenario.shifts[which]
+    shifts = comparison.scenario.shifts[which]
     by_shift = used.tours, used.orders, used.load, used.busy, used.waiting, used.overtime
     tours, orders, load, busy, waiting, overtime = (sums[which].sum() for sums in by_shift)
     room = np.dot(used.tours[which], [shift.capacity or np.nan for shift in shifts])
-    duty = findings.days * paid_minutes(shifts) + overtime
+    duty = comparison.days * paid_minutes(shifts) + overtime
     return [
-        text.amount(tours / findings.days, 1),
+        text.amount(tours / comparison.days, 1),
         text.amount(float(ratio(orders, tours)), 1),
         text.percent(float(ratio(load, room)), 0),
         text.percent(1 - busy / duty, 0),
         text.percent(waiting / duty),
-        text.amount(overtime / findings.days, 1),
+        text.amount(overtime / comparison.days, 1),
     ]
 
 
-def _add_picture(page: Page, findings: Findings, used: Usage) -> None:
-    scenario = findings.scenario
+def _add_picture(page: Page, comparison: Comparison, used: Usage) -> None:
+    scenario = comparison.scenario
     edges = periods(scenario)
     spans = np.array([(shift.start, shift.end) for shift in vehicle_shifts(scenario)])
-    caption = f"Means under {findings.name}. The gap between the two is vehicles that wait between tours."
+    caption = f"Means under {comparison.name}. The gap between the two is vehicles that wait between tours."
     with page.figure("Vehicles on duty and at work over the day", caption, (9, 2.6)) as figure:
         axes = figure.subplots()
-        at_work = used.away / np.diff(edges) / findings.days
+        at_work = used.away / np.diff(edges) / comparison.days
         axes.stairs(at_work, edges, fill=True, color=BLUE, alpha=0.7, label="Loading or on a tour")
         changes = np.unique([0, *spans.flat, scenario.shift_end])
         on_duty = minutes_within(spans[:, 0], spans[:, 1], changes) / np.diff(changes)
         axes.stairs(on_duty, changes, color=INK, linewidth=1.5, label="On duty")
         axes.set_ylabel("Vehicles")
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+        legend_above(axes)
         from_zero(axes)
         time_axis(axes, scenario, scenario.shift_end, ticks=13)

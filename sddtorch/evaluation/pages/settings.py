@@ -3,7 +3,7 @@
 import dataclasses
 
 from sddtorch.engine.effort import holds
-from sddtorch.evaluation.findings import Findings
+from sddtorch.evaluation.comparison import Comparison
 from sddtorch.policies import Policy
 from sddtorch.report import labels, text
 from sddtorch.report.page import Page
@@ -34,15 +34,15 @@ def _list(values: tuple[float, ...]) -> str:
     return ", ".join(f"{value:.10g}" for value in values)
 
 
-def add_settings(page: Page, findings: Findings) -> None:
+def add_settings(page: Page, comparison: Comparison) -> None:
     page.section("Settings")
-    days = f"{findings.days:,}, seed {findings.seed}"
-    page.table(["Scenario", "Value"], [["Test days", days], *scenario_rows(findings.scenario)])
+    days = f"{comparison.days:,}, seed {comparison.seed}"
+    page.table(["Scenario", "Value"], [["Test days", days], *scenario_rows(comparison.scenario)])
     page.table(
         ["Policy", "Settings"],
-        [[name, _policy(each.policy, findings.scenario)] for name, each in findings.outcomes.items()],
+        [[name, _policy(each.policy, comparison.scenario)] for name, each in comparison.outcomes.items()],
         "alpha multiplies the base price list, and gamma is the surcharge at "
-        f"{findings.scenario.area.max_distance:.4g} km.",
+        f"{comparison.scenario.area.max_distance:.4g} km.",
     )
 
 

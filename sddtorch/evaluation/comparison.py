@@ -1,4 +1,4 @@
-"""What an evaluation found, as its printout, its files and its report read it."""
+"""Policies on the same test days, as the printout, the files and the report read them."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sddtorch.checks import one_of
 from sddtorch.engine.record import METRICS
-from sddtorch.evaluation.estimates import Estimate, daily_mean, mean_per
+from sddtorch.evaluation.estimates import Estimate, daily_mean, daily_ratio
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.routed import routes_alike
 from sddtorch.policies import learned
@@ -18,7 +18,7 @@ from sddtorch.world.days import logged_days
 
 
 @dataclass(frozen=True)
-class Findings:
+class Comparison:
     scenario: Scenario
     seed: int
     outcomes: dict[str, Outcome]  # by name, the subject first
@@ -74,7 +74,7 @@ class Findings:
 
     def minutes_to_delivery(self, name: str) -> Estimate:
         outcome = self.outcomes[name]
-        return mean_per(outcome.minutes, outcome.column("accepted"), self.real_days)
+        return daily_mean(daily_ratio(outcome.minutes, outcome.column("accepted")), self.real_days)
 
     def gain(self, over: str) -> Estimate:
         return self.estimate(self.name, less=over)
@@ -108,8 +108,8 @@ class Findings:
         return [
             [
                 name,
-                text.with_error(self.gain(name), self.digits, "+"),
-                text.interval(self.gain(name), self.digits),
+                self.gain(name).with_error(self.digits, "+"),
+                self.gain(name).interval(self.digits),
                 self.relative_gain(name),
             ]
             for name in self.names[1:]
