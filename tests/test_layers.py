@@ -1,6 +1,7 @@
-"""The layout that docs/architecture.md states is the one that the imports have."""
+"""The layout that docs/architecture.md states is the one that the source has."""
 
 import ast
+import collections
 import graphlib
 import re
 from pathlib import Path
@@ -12,16 +13,14 @@ MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in FILES
 }
 TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in MODULES.items()}
+PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 NAMED_TUPLES = {"_replace", "_asdict", "_fields", "_make"}
 
 
-def layers():
-    """Each top-level module's row in the page's table."""
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    table = page.split("| In `sddtorch/` |")[1].split("\n\n")[0].splitlines()[2:]
-    return {
-        name: row for row, line in enumerate(table) for name in re.findall(r"`(\w+)/?`", line.split("|")[1])
-    }
+def rows_of(text):
+    """The top-level modules in each row of the text's tables of layout."""
+    tables = re.findall(r"^\| In `sddtorch/` \|.*\n.*\n((?:\|.*\n)+)", text, re.MULTILINE)
+    return [re.findall(r"`(\w+)/?`", line.split("|")[1]) for table in tables for line in table.splitlines()]
 
 
 def imports(name):
@@ -36,12 +35,41 @@ def imports(name):
 
 
 def test_each_layer_imports_only_from_those_above_it():
-    row = layers()
+    row = {name: at for at, names in enumerate(rows_of(PAGE)) for name in names}
     assert set(row) == {name.split(".")[1] for name in MODULES}
     pairs = {
         (name.split(".")[1], (*other.split("."), "")[1]) for name in MODULES for other, _ in imports(name)
     }
     assert [(one, other) for one, other in pairs if one != other and row.get(other, 99) >= row[one]] == []
+
+
+def test_the_advice_and_the_service_come_after_all_of_the_trainer():
+    """With the order of the rows, this keeps `evaluation/` and `study/` from importing them."""
+    sections = [part for part in PAGE.split("\n## ") if part.startswith("Ring ")]
+    trainer, advice, service = ({name for row in rows_of(part) for name in row} for part in sections)
+    assert trainer >= {"engine", "training", "evaluation", "study", "gym"}
+    assert advice == {"offer_log", "advice", "data"}
+    assert service == {"serve"}
+
+
+def test_the_loop_on_the_page_is_the_one_that_runs():
+    bodies = {
+        node.name: node.body[1:]  # The docstring is left out.
+        for node in TREES["sddtorch.engine.simulation"].body
+        if isinstance(node, ast.FunctionDef)
+    }
+    section = PAGE.split("### The loop")[1].split("\n#")[0]
+    shown = [ast.unparse(ast.parse(code)) for code in re.findall(r"```python\n(.*?)```", section, re.DOTALL)]
+    assert shown == [ast.unparse(bodies[name]) for name in ("simulate", "decide")]
+
+
+def test_no_two_classes_have_the_same_name():
+    homes = collections.defaultdict(list)
+    for name, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(name)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def test_there_is_no_import_cycle():
