@@ -10,8 +10,9 @@ hooks: [scripts/docs_pages.py]
 nav:
   - Home: index.md
   - Tutorials: [method.md, decision.md]
-  - Price your operation: [your-data.md, operations.md, origins.md, customers.md, roads.md, evaluation.md]
-  - Quote live: [serving.md, price-test.md]
+  - Describe your operation: [your-data.md, calibration.md, operations.md, origins.md, customers.md, roads.md]
+  - Decide: [evaluation.md, uncertainty.md, fleet.md, price-rules.md, promises.md]
+  - Quote live: [serving.md, booking.md, server.md, price-test.md]
   - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md, extending.md, new-rule.md]
   - Reference:
       - results.md
