@@ -16,6 +16,9 @@ from sddtorch.cli.launch import configure
 from sddtorch.cli.overrides import leaves
 from sddtorch.cli.usage import COMMANDS
 from sddtorch.data import example, write_example
+from sddtorch.data.reading.roles import ROLES
+from sddtorch.scenario.area import GOODS, PICKUP
+from sddtorch.scenario.side_files import COLUMNS
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^(?<!<!-- excerpt -->\n)```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -89,6 +92,43 @@ def test_excerpts_that_name_a_file_stand_in_it():
     )
     assert len(excerpts) == 4
     assert [line for name, line in excerpts if line not in (ROOT / name).read_text("utf-8")] == []
+
+
+def names_in(page, heading):
+    """The names that are set as code in one section of a page."""
+    section = (ROOT / "docs" / page).read_text("utf-8").split(f"# {heading}\n")[1].split("\n#")[0]
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", section))))
+
+
+@pytest.fixture(scope="module")
+def evaluated(inputs, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("evaluated")
+    policy = sddtorch.load(inputs / "run" / "checkpoint.pt")
+    sddtorch.evaluate(policy, days=DAYS, baselines=False, trace=True, threads=1).save(folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["requests.csv", "tours.csv"])
+def test_the_columns_of_a_trace_are_described_in_order(name, evaluated):
+    table = (ROOT / "docs/evaluation.md").read_text("utf-8").split(f"| In `{name}` |")[1].split("\n\n")[0]
+    first_cells = " ".join(row.split("|")[1] for row in table.splitlines()[2:])
+    header = (evaluated / name).read_text("utf-8").splitlines()[0]
+    assert re.findall(r"`(\w+)`", first_cells) == header.split(",")
+
+
+def test_the_keys_of_the_metrics_are_described(evaluated):
+    keys = json.loads((evaluated / "metrics.json").read_text("utf-8")).keys()
+    metrics = names_in("evaluation.md", "Metrics and errors")
+    assert keys <= metrics | names_in("evaluation.md", "`metrics.json`")
+
+
+def test_the_columns_beside_a_scenario_file_are_described():
+    columns = {*COLUMNS["places"], *COLUMNS["held_out"], *GOODS, *PICKUP}
+    assert columns <= names_in("files.md", "What is written")
+
+
+def test_the_columns_of_an_order_log_are_described():
+    assert ROLES["orders"].keys() <= names_in("files.md", "What each log needs")
 
 
 def run_notebook(name, monkeypatch):
