@@ -1,4 +1,4 @@
-"""The tables of docs/joint.md: `python -m benchmarks.joint [--only PART ...] [--out DIR]`.
+"""The tables of docs/results.md: `python -m benchmarks.joint [--only PART ...] [--out DIR]`.
 
 Trained policies are kept in the folder, so the command resumes, and parts share them.
 """

@@ -1,4 +1,4 @@
-"""Three operations whose best profit is known from mathematics, for docs/operations.md.
+"""Three operations whose best profit is known from mathematics, for docs/results.md.
 
 python -m benchmarks.operations
 """

@@ -1,4 +1,4 @@
-"""The tables of docs/roads.md.
+"""The tables on roads in docs/results.md and docs/performance.md.
 
     python -m benchmarks.roads map MAP.osm.pbf LEGS.csv   # errors, time, memory, and the engine's speed
     python -m benchmarks.roads size                       # made-up maps, of a city's size and far larger

@@ -1,5 +1,7 @@
 """Writing files so that nothing is lost: atomically, one writer a folder, never over results unasked."""
 
+import codecs
+import csv
 import errno
 import os
 import re
@@ -12,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from sddtorch.checks import InputError
 
@@ -44,6 +46,13 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as file:
         file.write(text.encode())
+
+
+@contextmanager
+def csv_file(path: Path, line_end: str = "\r\n") -> Iterator[Any]:
+    """The `csv.writer` of a file that is written atomically."""
+    with atomic(path) as file:
+        yield csv.writer(codecs.getwriter("utf-8")(file), lineterminator=line_end)
 
 
 @contextmanager

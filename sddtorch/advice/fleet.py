@@ -1,8 +1,6 @@
 """How many vehicles? One policy, trained and evaluated for each of several fleet sizes."""
 
-import csv
 import functools
-import io
 import itertools
 import sys
 from collections.abc import Iterable
@@ -17,7 +15,7 @@ from sddtorch.advice.sizes import Sizes, with_fleet
 from sddtorch.checks import InputError, flag
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.limits import checked_counts
-from sddtorch.files import PathLike, csv_text, locked_folder, write_text
+from sddtorch.files import PathLike, csv_file, csv_text, locked_folder
 from sddtorch.policies import Policy, build_policy
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
@@ -65,15 +63,13 @@ def _write(sizes: Sizes, folder: Path) -> None:
     from sddtorch.advice.pages.fleet import fleet_page  # matplotlib is slow to load
 
     page = fleet_page(sizes)
-    table = io.StringIO()
-    writer = csv.writer(table)
-    writer.writerow(["vehicles", "policy", *(m + end for m in METRICS for end in ("", "_se"))])
-    for size, comparison in sizes.by_size.items():
-        for name in comparison.names:
-            cells = (comparison.estimate(name, metric).plain().values() for metric in METRICS)
-            writer.writerow([size, csv_text(name), *itertools.chain(*cells)])
     report, rows = (folder / name for name in FLEET_FILES)
-    write_text(rows, table.getvalue())
+    with csv_file(rows) as writer:
+        writer.writerow(["vehicles", "policy", *(m + end for m in METRICS for end in ("", "_se"))])
+        for size, comparison in sizes.by_size.items():
+            for name in comparison.names:
+                cells = (comparison.estimate(name, metric).plain().values() for metric in METRICS)
+                writer.writerow([size, csv_text(name), *itertools.chain(*cells)])
     page.write(report)
 
 

@@ -1,10 +1,12 @@
 """From a scenario to an `Effort`, and from that to the planner's searches."""
 
 import math
-from typing import Any, NamedTuple
+from collections import namedtuple
+from typing import Any, cast
 
 import numpy as np
 
+from sddtorch.checks import field_types
 from sddtorch.earnings import running_cost
 from sddtorch.policies import Policy, learned
 from sddtorch.routing.candidates import Search
@@ -20,27 +22,11 @@ _PAPER_STAKE = 2.3228  # on the paper's menu, in units of 1 / price sensitivity
 _MAX_HARM = 2.0  # stakes; no booking or move is worth more
 _LEAST_ON_TIME = 0.05  # A place with a lower on-time probability is not valued.
 _PATIENCE = 60.0  # minutes; training tries more and less
+_EffortFields: Any = cast(Any, namedtuple)("_EffortFields", field_types(Effort))
 
 
-class ResolvedEffort(NamedTuple):
+class ResolvedEffort(_EffortFields):
     """An `Effort` with every field known."""
-
-    stake: float
-    money: float
-    places: int
-    move_share: float
-    move_passes: int
-    move_sample: float
-    move_noise: float
-    idle_share: float
-    learning_move_share: float
-    credit: str
-    horizon: float
-    stride: int
-    round_share: float
-    day_share: float
-    calibration_share: float
-    check: bool
 
 
 def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:

@@ -1,7 +1,5 @@
 """An evaluation as `metrics.json` and `days.csv`."""
 
-import csv
-import io
 import json
 from pathlib import Path
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 from sddtorch.engine.record import COUNTS, METRICS
 from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.split import parts
-from sddtorch.files import atomic, csv_text, write_text
+from sddtorch.files import csv_file, csv_text, write_text
 
 FORMAT = "sddtorch.metrics"
 VERSION = 3  # Each version only adds keys.
@@ -60,9 +58,7 @@ def has_trace(metrics: Path) -> bool:
 
 def write_days(comparison: Comparison, path: Path) -> None:
     real_days = comparison.real_days
-    with atomic(path) as file:
-        stream = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        writer = csv.writer(stream)
+    with csv_file(path) as writer:
         writer.writerow(["policy", "day", *(["real_day"] if real_days else []), *METRICS])
         for name, outcome in comparison.outcomes.items():
             label = csv_text(name)
@@ -70,4 +66,3 @@ def write_days(comparison: Comparison, path: Path) -> None:
                 values = zip(METRICS, row.tolist(), strict=True)
                 cells = [int(value) if metric in COUNTS else value for metric, value in values]
                 writer.writerow([label, day, *([day % real_days] if real_days else []), *cells])
-        stream.detach()
