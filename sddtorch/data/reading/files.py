@@ -17,7 +17,7 @@ import pyarrow
 import python_calamine
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.table import Table, check_size
+from sddtorch.data.reading.table import Table, check_rows, check_size
 
 MAX_JSON_CHARACTERS = 200_000_000  # parsed, JSON takes about ten times its size
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -35,25 +35,27 @@ class Source(NamedTuple):
     sheet: str | None = None
 
 
-def read_file(path: Path, encoding: str | None, setting: str) -> Table | list[Source]:
-    """`setting` is the name of the `encoding` setting."""
+def read_file(path: Path, encoding: str | None, kind: str) -> Table | list[Source]:
+    """`kind` is the setting that names the file, such as `orders`."""
     if path.is_dir():
-        return _parquet(path)
+        return _parquet(path, kind)
     if not path.is_file():
         raise InputError("no such file. Check the path.")
     check_size(path.stat().st_size)
     with unpacked(path) as file:
         head = file.read(4096)
     if head.startswith(b"PAR1"):
-        return _parquet(path)
+        return _parquet(path, kind)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(path)
-    foreign = _foreign_lines(path)
+    foreign = _foreign_lines(path, kind)
     encoding = encoding or _encoding(head, foreign)
     try:
         text = head.decode(encoding, "replace")
     except (LookupError, UnicodeError):
-        raise InputError(f"{setting}={encoding} is not a known encoding. Try utf-8 or cp1252.") from None
+        raise InputError(
+            f"{kind}_file.encoding={encoding} is not a known encoding. Try utf-8 or cp1252."
+        ) from None
     if re.match(r'\s*(\[\s*)?\{\s*"|\s*\[\s*(\[|\]\s*$)', _REMARK.sub("", text)):
         return _json(path, encoding)
     if re.match(r"\s*<(\?xml|!doctype|html)|%PDF", text, re.IGNORECASE):
@@ -81,7 +83,7 @@ def unpacked(path: Path) -> Any:
     return gzip.open(path) if start == b"\x1f\x8b" else path.open("rb")
 
 
-def _foreign_lines(path: Path) -> bytes:
+def _foreign_lines(path: Path, kind: str) -> bytes:
     """Some lines that are not ASCII. It reads the whole file, and so checks its size."""
     size = feeds = returns = 0
     foreign = b""
@@ -90,7 +92,8 @@ def _foreign_lines(path: Path) -> bytes:
             size += len(chunk)
             feeds += chunk.count(b"\n")
             returns += chunk.count(b"\r")
-            check_size(size, max(feeds, returns))
+            check_size(size)
+            check_rows(max(feeds, returns), kind)
             if len(foreign) < 50_000 and not chunk.isascii():
                 foreign += b"\n".join(line for line in chunk.splitlines() if not line.isascii())[:50_000]
     return foreign
@@ -151,7 +154,7 @@ def _sheet_rows(sheet: Any) -> Rows:
     return enumerate(rows, 1)
 
 
-def _parquet(path: Path) -> Table:
+def _parquet(path: Path, kind: str) -> Table:
     """A file, or a folder of parts. The fields of a struct become columns."""
     from pyarrow import dataset
 
@@ -161,7 +164,7 @@ def _parquet(path: Path) -> Table:
         else:
             with unpacked(path) as file:
                 parts = dataset.ParquetFileFormat().make_fragment(pyarrow.py_buffer(file.read()))
-        check_size(0, parts.count_rows())
+        check_rows(parts.count_rows(), kind)
         table = parts.to_table(use_threads=False)
     except (pyarrow.ArrowException, OSError):
         raise InputError("it is taken as Parquet, but cut off or damaged. Export it again.") from None

@@ -16,13 +16,14 @@ from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import SAMPLE, Column
 from sddtorch.data.reading.files import Source
 from sddtorch.data.reading.roles import ROLES, candidates
-from sddtorch.data.reading.table import Table, cell_text, check_size, typed
+from sddtorch.data.reading.table import Table, cell_text, check_rows, typed
 from sddtorch.data.reading.words import MEANING, key, meanings
 from sddtorch.progress import progress_bar
 
 HEADER_ROWS = 60
 MAX_COLUMNS = 2_000
 _CHUNK = 200_000  # cells that are Python objects at one time
+_CHUNK_ROWS = 1_000  # More rows live long enough for the garbage collector to double the time of reading.
 _FEW_LABELS = 20  # distinct values in the first rows: such a column is stored as categories
 _VALUE = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 _RECORD = re.compile(r".*\w@\w.*|\d+[-/.]\d+[-/.]\d+[ T]\d+:\d\d.*")  # a cell that no header has
@@ -39,10 +40,10 @@ class Header(NamedTuple):
     below: list[list[str]]  # the first rows of data
 
 
-def from_frame(table: Table) -> Table:
+def from_frame(table: Table, kind: str) -> Table:
     """With text for names, and its records numbered. An index of moments, or with a name, is a column too."""
     frame = table.frame
-    check_size(0, len(frame))
+    check_rows(len(frame), kind)
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
     if named or (isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None):
         frame = frame.reset_index(allow_duplicates=True)
@@ -69,7 +70,8 @@ def from_sources(sources: list[Source], kind: str, options: Mapping[str, object]
     titled = [each for score, each in scored if score > 1 and kind[:-1] in key(each.source.sheet or "")]
     rivals = titled or [each for score, each in scored if score >= min(most, max(2, most - 1))]
     if len(rivals) > 1:
-        raise InputError(f"several of its sheets could hold the {kind}: {sheets}. Set {setting} to one.")
+        remedy = "Save the right one alone" if kind in ("postcodes", "roads") else f"Set {setting} to one"
+        raise InputError(f"several of its sheets could hold the {kind}: {sheets}. {remedy}.")
     return _read(rivals[0], kind)
 
 
@@ -135,7 +137,7 @@ def _read(header: Header, kind: str) -> Table:
         return replace(table, frame=cells.mask(cells == "").apply(typed))
     labels = [len(set(cells)) <= _FEW_LABELS for cells in zip_longest(*header.below, header.names)]
     chunks = []
-    while chunk := dict(islice(rows, _CHUNK // len(header.names))):
+    while chunk := dict(islice(rows, min(_CHUNK_ROWS, _CHUNK // len(header.names)))):
         texts = map(pc.utf8_trim_whitespace, map(pa.array, zip(*chunk.values(), strict=True)))
         stored = [text.dictionary_encode() if few else text for text, few in zip(texts, labels, strict=False)]
         chunks.append(pa.table([list(chunk), *stored], ["", *header.names]))

@@ -82,7 +82,7 @@ class Log:
                 if same(column.name) == same(str(name)):
                     return column
         label = setting if setting == "split" else self.setting(setting)
-        raise InputError(f"{label} names {name!r}, which is not a column. {self._listing()}")
+        raise InputError(f"{label} names {name!r}, which is not a column. {self.listing()}")
 
     def find(self, role: str, *, ties: bool = False) -> Column | None:
         """The column that was set for a role, or else recognised. With `ties`, a tie is no column."""
@@ -104,10 +104,10 @@ class Log:
         settings = " and ".join(f"{self.setting(role)}=COLUMN" for role in roles)
         return InputError(
             f"no column was recognised as {what}. If the file has that, set {settings}; if not, export it "
-            f"again with that. {self._listing()}"
+            f"again with that. {self.listing()}"
         )
 
-    def _listing(self) -> str:
+    def listing(self) -> str:
         names = [repr(column.name[:40]) for column in self.available]
         return f"Read as {self.description}, its columns are: {', '.join(names[:80])}."
 
@@ -161,7 +161,7 @@ class Log:
     def check_some_left(self) -> None:
         if not self.valid.any():
             remedy = f"Check {self.setting('filter')}" if FILTERED in self.skipped else "Check those lines"
-            raise InputError(f"no row is left: {'; '.join(self.reasons())}. {remedy}. {self._listing()}")
+            raise InputError(f"no row is left: {'; '.join(self.reasons())}. {remedy}. {self.listing()}")
 
     def mention(self, rows: np.ndarray, what: str) -> None:
         """Tell the user about rows that are used although something is amiss."""
@@ -218,10 +218,12 @@ def reading(kind: str, given: Input, options: Mapping[str, Any]) -> Iterator[Log
 def _table(kind: str, given: Input, path: Path | None, options: Mapping[str, Any]) -> Table:
     try:
         if path is None:
-            table = from_frame(Table(given, "a data frame"))
+            table = from_frame(Table(given, "a data frame"), kind)
         else:
-            found = read_file(path, options.get("encoding"), f"{kind}_file.encoding")
-            table = from_frame(found) if isinstance(found, Table) else from_sources(found, kind, options)
+            found = read_file(path, options.get("encoding"), kind)
+            table = (
+                from_frame(found, kind) if isinstance(found, Table) else from_sources(found, kind, options)
+            )
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
         raise InputError(f"cannot read it: {error}. Check the file, or export it again.") from None
     if table.frame.empty and not table.surplus:

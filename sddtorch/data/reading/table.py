@@ -29,11 +29,15 @@ class Table:
     passed: list[int] = field(default_factory=list)  # the lines of totals, comments and repeated headers
 
 
-def check_size(size: int, lines: int = 0) -> None:
-    if size > MAX_BYTES or lines > MAX_ROWS + _TITLES:
-        raise InputError(
-            f"it is over the limit of {MAX_ROWS:,} rows or {MAX_BYTES / 1e9:g} GB. Export fewer days."
-        )
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"it is over the limit of {MAX_BYTES / 1e9:g} GB. Export fewer rows or columns.")
+
+
+def check_rows(lines: int, kind: str) -> None:
+    """A table of roads has a row for each pair of places, and it is the places that are limited."""
+    if lines > MAX_ROWS + _TITLES and kind != "roads":
+        raise InputError(f"it is over the limit of {MAX_ROWS:,} rows. Export fewer days.")
 
 
 def cell_text(value: Any) -> str:

@@ -22,8 +22,11 @@ _CURRENCY = re.compile(r"[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩₽₺₫₪₱฿₦
 
 
 def read_numbers(log: Log, column: Column, kind: str = "plain") -> np.ndarray:
-    """A column of `plain` numbers, `degrees`, `money`, `margin` or `size`; NaN where there is none."""
-    values, marks, codes = _parse(log, column, fraction=kind == "degrees")
+    """A column of `plain` numbers, `degrees`, `money`, `margin` or `size`; NaN where there is none.
+
+    In `degrees`, and in the kind `fraction`, 1,234 and 1.234 are never thousands.
+    """
+    values, marks, codes = _parse(log, column, fraction=kind in ("degrees", "fraction"))
     for mark in set(marks) - {""}:
         rows = marks == mark
         if kind == "degrees" and mark.upper() in ("N", "E", "S", "W"):

@@ -1,6 +1,5 @@
-"""Roads from a table of times that the user has: a row for each pair of places, in CSV or Parquet."""
+"""Roads from a table of times that the user has: a row for each pair of places."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,51 +8,73 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sddtorch.checks import InputError
+from sddtorch.data.reading.log import Log, reading
+from sddtorch.data.reading.roles import ROLES
+from sddtorch.data.reading.values import KILOMETRES, Units, read_numbers
 from sddtorch.data.roads.lookup import build_roads
 from sddtorch.data.roads.region import REACH, SWAPPED, Region, spell
-from sddtorch.geo import KM_PER_MILE
 from sddtorch.scenario import Roads
 from sddtorch.scenario.travel import USUAL_DETOUR
 
 MAX_PLACES = 3_000
-MAX_BYTES = 10**9
 EXACT_PLACES = 1_500  # Up to this many keep every entry, in 9 MB.
 FARTHEST_REACH = 1.0  # A table of postcodes stands for the doors around each, but not beyond this many km.
 
-_ENDS = {"from": "from|origin|orig|source|src|start", "to": "to|destination|dest|dst|target|end"}
-_AXES = {"lat": "lat|latitude", "lon": "lon|lng|long|longitude", "x": "x", "y": "y"}
-_TIME = "(?:travel|drive|driving)?(?:time|duration)?(?:in)?"
-_SECONDS = {f"{_TIME}(?:minutes|mins?)": 60.0, f"{_TIME}(?:seconds|secs?|s)": 1.0}
-_KM = {
-    "(?:distance|dist|length)?(?:km|kilometres|kilometers)": 1.0,
-    "(?:distance|dist|length)?(?:metres|meters|m)": 0.001,
-    "(?:distance|dist|length)?(?:miles|mi)": KM_PER_MILE,
-}
+_SECONDS = {"min": 60.0, "s": 1.0}
 
 
 def roads_from_table(path: Path, region: Region) -> tuple[Roads, list[str]]:
     """The roads, and notes on what was assumed."""
-    table = _Table(path)
-    ends = [table.places(end, ("lat", "lon") if region.unit is None else ("x", "y")) for end in _ENDS]
-    codes, distinct = pd.factorize(np.concatenate(ends))
+    axes = ("lat", "lon") if region.unit is None else ("x", "y")
+    log = _read_legs(path, [f"{end}_{axis}" for end in ("from", "to") for axis in axes])
+    codes, distinct = pd.factorize(np.concatenate([_places(log, end, axes) for end in ("from", "to")]))
     check_size(path, len(distinct))
     coordinates = np.column_stack([distinct.real, distinct.imag])
     origin, destination = np.split(codes, 2)
     pair = origin * len(coordinates) + destination
-    seconds = table.quantity(_SECONDS)
-    if seconds is None:
-        raise table.lacks("minutes")
-    km = table.quantity(_KM)
-    notes = []
+    seconds = _matrix(pair, _quantity(log, "minutes", _SECONDS), len(distinct))
+    km = _matrix(pair, _quantity(log, "km", KILOMETRES), len(distinct)) if "km" in log.columns else None
+    notes = [f"The table of roads: {text}" for text in (*log.notes, *log.reasons())]
     if repeats := int((np.bincount(pair) > 1).sum()):
         notes.append(f"The table of roads lists {repeats:,} legs more than once. Each has its mean.")
     if km is None:
         notes.append(
             f"The table of roads has no km, so they are taken as {USUAL_DETOUR:g} × the straight line."
         )
-    matrices = [None if each is None else _matrix(pair, each, len(coordinates)) for each in (seconds, km)]
-    assert matrices[0] is not None
-    return roads_from_matrix(path, coordinates, matrices[0], matrices[1], region), notes
+    return roads_from_matrix(path, coordinates, seconds, km, region), notes
+
+
+def _read_legs(path: Path, places: list[str]) -> Log:
+    """The table, with a column for each of these roles, for the minutes, and perhaps for the km."""
+    try:
+        with reading("roads", path, {}) as log:
+            log.use({role: log.match(ROLES["roads"][role]) for role in (*places, "minutes", "km")})
+            if lacking := [role for role in (*places, "minutes") if role not in log.columns]:
+                raise InputError(f"it has no column {lacking[0]}. {log.listing()}")
+    except InputError as error:
+        raise InputError(
+            f"{error} roads takes an OpenStreetMap map (.osm.pbf or .osm), a VRPLIB instance, or a table "
+            f"of legs with {', '.join(places)} and minutes (or seconds), which may have km."
+        ) from None
+    return log
+
+
+def _places(log: Log, end: str, axes: tuple[str, str]) -> np.ndarray:
+    """[rows] the places at one end of the legs, as complex numbers, which can be told apart fast."""
+    kind = "degrees" if "lat" in axes else "fraction"
+    first, second = (read_numbers(log, log.columns[f"{end}_{axis}"], kind) for axis in axes)
+    if (bad := np.isnan(first + second)).any():
+        raise InputError(
+            f"roads={log.path} has no readable '{end}' place in {bad.sum():,} rows, first on line "
+            f"{log.lines[bad.argmax()]}. Correct or remove those."
+        )
+    return first + 1j * second
+
+
+def _quantity(log: Log, role: str, units: Units) -> np.ndarray:
+    """[rows] a column's numbers, times the factor of the unit that its name states."""
+    column = log.columns[role]
+    return read_numbers(log, column, "fraction") * next(units[u] for u in units if u in column.meanings)
 
 
 def check_size(path: Path, places: int) -> None:
@@ -127,75 +148,3 @@ def _matrix(pair: np.ndarray, values: np.ndarray, places: int) -> np.ndarray:
         means = np.bincount(pair, values, places**2) / np.bincount(pair, minlength=places**2)
     means[pair[values < 0]] = values[values < 0]
     return means.reshape(places, places)
-
-
-class _Table:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"roads={path} is over the limit of 1 GB for a table. Keep fewer places.")
-        with path.open("rb") as file:
-            head = file.readline(10_000)
-        try:
-            if head.startswith(b"PAR1"):
-                self.rows = pd.read_parquet(path)
-            else:
-                separator = max(",;\t|", key=head.decode("latin-1").count)
-                encoding = "utf-16" if head.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-                self.rows = pd.read_csv(
-                    path, sep=separator, encoding=encoding, encoding_errors="replace", low_memory=False
-                ).dropna(how="all")
-        except (ValueError, OSError):
-            raise self._foreign() from None
-
-    def _foreign(self) -> InputError:
-        return InputError(
-            f"roads={self.path} is cut off, or is not a kind of file that roads takes: an OpenStreetMap map "
-            "(.osm.pbf or .osm), a CSV or Parquet table of legs, or a VRPLIB instance."
-        )
-
-    def lacks(self, name: str) -> InputError:
-        if not any(self._find(f"(?:{words}).*|.*(?:{words})") for words in _ENDS.values()):
-            return self._foreign()
-        return InputError(
-            f"roads={self.path} has no column {name}, among {', '.join(map(repr, self.rows.columns[:12]))}. "
-            "A table needs from_lat, from_lon, to_lat, to_lon and minutes (or seconds), and may have km. "
-            "With a log in x and y, it needs from_x, from_y, to_x and to_y."
-        )
-
-    def _find(self, pattern: str) -> str | None:
-        plain = {re.sub("[^a-z]", "", str(name).lower()): name for name in self.rows.columns}
-        return next((name for key, name in plain.items() if re.fullmatch(pattern, key)), None)
-
-    def quantity(self, units: dict[str, float]) -> np.ndarray | None:
-        for pattern, factor in units.items():
-            if name := self._find(pattern):
-                return factor * _numbers(self.rows[name])
-        return None
-
-    def places(self, end: str, axes: tuple[str, str]) -> np.ndarray:
-        """[rows] complex numbers, which can be told apart fast: from two columns, or one of `60.17,24.94`."""
-        words = _ENDS[end]
-        names = [self._find(f"(?:{words})(?:{_AXES[axis]})|(?:{_AXES[axis]})(?:{words})") for axis in axes]
-        if all(names):
-            cells = self.rows[names]
-        elif name := self._find(words):
-            cells = self.rows[name].astype(str).str.extract(r"(-?[\d.]+)[ ,;]+(-?[\d.]+)")
-        else:
-            cells = pd.DataFrame()
-        if not cells.notna().to_numpy().any():
-            raise self.lacks(f"{end}_{axes[bool(names[0])]}")
-        places = _numbers(cells.iloc[:, 0]) + 1j * _numbers(cells.iloc[:, 1])
-        if len(bad := np.flatnonzero(~np.isfinite(places))):
-            raise InputError(
-                f"roads={self.path} has no readable '{end}' place in {len(bad):,} rows, first in row "
-                f"{bad[0] + 1:,} below the header. Correct or remove those."
-            )
-        return places
-
-
-def _numbers(cells: pd.Series) -> np.ndarray:
-    """NaN where unreadable. A comma is a decimal comma."""
-    if not pd.api.types.is_numeric_dtype(cells):
-        cells = pd.to_numeric(cells.astype(str).str.replace(",", "."), errors="coerce")
-    return cells.to_numpy(float, na_value=np.nan)

@@ -77,6 +77,10 @@ def in_pairs(frame):
         lambda frame, path: frame.to_csv(path, sep="\t", encoding="utf-16"),
         lambda frame, path: in_other_words(frame).to_csv(path),
         lambda frame, path: in_pairs(frame).to_csv(path),
+        lambda frame, path: in_pairs(frame).rename(columns={"from": "source", "to": "target"}).to_csv(path),
+        lambda frame, path: frame.rename(columns={"to_lat": "dst_lat", "to_lon": "dst_lon"}).to_csv(path),
+        lambda frame, path: frame.to_csv(path, compression="gzip"),
+        lambda frame, path: path.write_text("Legs of the town\n\n" + frame.to_csv(index=False)),
     ],
 )
 def test_every_leg_of_a_table_is_kept(tmp_path, legs, write):
@@ -87,6 +91,19 @@ def test_every_leg_of_a_table_is_kept(tmp_path, legs, write):
     assert km == pytest.approx([0, 2, 3, 2, 0, 4, 3, 4, 0])
     assert found.roads.pace == pytest.approx(34.5 / 18)
     assert found.off_map.tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet])
+def test_a_table_may_have_more_rows_than_a_log(tmp_path, monkeypatch, write):
+    monkeypatch.setattr("sddtorch.data.reading.table.MAX_ROWS", 0)
+    write(pd.concat([rows()] * 50, ignore_index=True), tmp_path / "legs")
+    assert find_roads(tmp_path / "legs", "car", DEPOT, PLACES[::2]).roads.pace == pytest.approx(34.5 / 18)
+
+
+def test_three_decimals_are_never_thousands(tmp_path):
+    text = "from_x;from_y;to_x;to_y;minutes;km\n0;0;1;0;2,500;1\n1;0;0;0;2,500;1\n"
+    (tmp_path / "legs").write_text(text)
+    assert find_roads(tmp_path / "legs", "car", (0, 0), PLACES, 1.0).roads.pace == pytest.approx(2.5)
 
 
 def test_a_large_table_in_metres_without_distances(tmp_path, legs, monkeypatch):
@@ -118,9 +135,13 @@ def test_a_large_table_in_metres_without_distances(tmp_path, legs, monkeypatch):
         (lambda frame: frame.assign(minutes=99999), DEPOT, "limits are 18 hours"),
         (lambda frame: frame.drop(columns="minutes"), DEPOT, "no column minutes"),
         (lambda frame: frame.drop(columns="to_lon"), DEPOT, "no column to_lon"),
-        (lambda frame: frame.replace({"to_lon": {8.0: np.nan}}), DEPOT, "no readable 'to' place in 4 rows"),
+        (
+            lambda frame: frame.replace({"to_lon": {8.0: np.nan}}),
+            DEPOT,
+            "'to' place in 4 rows, first on line 2",
+        ),
         (lambda frame: pd.DataFrame({"from": [1], "to": [2], "minutes": [3]}), DEPOT, "no column from_lat"),
-        (lambda frame: pd.DataFrame({"name": ["a"]}), DEPOT, "not a kind of file"),
+        (lambda frame: pd.DataFrame({"name": ["a"]}), DEPOT, "roads takes an OpenStreetMap map"),
         (lambda frame: frame, DEPOT[::-1], "latitude and longitude are swapped"),
         (lambda frame: frame, (46.0, 8.0), r"is not in roads.*\[47,8\], 111.2 km away"),
         (lambda frame: frame.sample(3001, replace=True).assign(to_lat=range(3001)), DEPOT, "from 2 to 3,000"),
