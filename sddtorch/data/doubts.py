@@ -131,7 +131,7 @@ def _lines_as_orders(orders: Orders) -> str | None:
 
 
 def _swapped_ends(orders: Orders) -> str | None:
-    """There are fewer stores than customers."""
+    """A log has fewer stores than customers, so the reverse suggests that their columns are swapped."""
     log = orders.log
     roles = [
         role for role in ("latitude", "longitude", "x", "y") if {role, f"depot_{role}"} <= set(log.columns)

@@ -36,17 +36,17 @@ class Calendar(NamedTuple):
 
     @property
     def inside(self) -> np.ndarray:
-        """[orders] within the shift."""
+        """[orders] whether each was placed within the shift."""
         return self.minute < self.shift["last_order"]
 
     @property
     def fitted(self) -> np.ndarray:
-        """[orders] on a fitted day."""
+        """[orders] whether each was placed on a fitted day."""
         return (self.day >= 0) & (self.day < self.fitted_days)
 
     @property
     def held_out(self) -> np.ndarray:
-        """[orders] on a held-out day."""
+        """[orders] whether each was placed on a held-out day."""
         return self.day >= self.fitted_days
 
 

@@ -16,7 +16,7 @@ _RESAMPLES = 400  # gives a standard error to within 4 %
 
 
 class Demand(NamedTuple):
-    fields: dict[str, Any]  # of `Scenario`
+    fields: dict[str, Any]  # the fields of `Scenario` that hold the demand
     hourly: np.ndarray  # [2, 24] mean logged orders in each clock hour, on fitted and on held-out days
     kept: np.ndarray  # [orders] all, unless the log is thinned to the limit
     share: float  # of the logged orders that the scenario keeps

@@ -21,7 +21,7 @@ class Legs(NamedTuple):
     minutes: np.ndarray
     km: np.ndarray
     slowness: np.ndarray  # the road's own pace over the roads' mean; 1 without roads
-    start: np.ndarray | None  # as in `Times`
+    start: np.ndarray | None  # minutes on the local clock, from midnight of day 0
 
     @property
     def hours(self) -> np.ndarray:

@@ -1,4 +1,9 @@
-"""The multinomial logit with a constant for each option and one price sensitivity, by maximum likelihood."""
+"""The multinomial logit with a constant for each option and one price sensitivity, by maximum likelihood.
+
+This fit takes every choice, on any menu, and may find a sensitivity under 0, so it has exact derivatives.
+`scenario/customers/fit.py` starts from its result. The finite differences there suit any kind of customer,
+but take ten times the time and memory on a menu of 25 options.
+"""
 
 from typing import NamedTuple
 

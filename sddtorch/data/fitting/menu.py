@@ -31,7 +31,7 @@ class Menu(NamedTuple):
 
     @property
     def fields(self) -> dict[str, Any]:
-        """Of `Scenario`."""
+        """The fields of `Scenario` that hold the menu."""
         prices = tuple(rounded(price, 9) for price in self.prices)
         count = len(self.deadlines)
         listed = {"deadlines": self.deadlines, "slots": self.slots}
@@ -45,7 +45,7 @@ class Shown(NamedTuple):
     offers: np.ndarray  # [choices, options] prices; NaN where not offered
     chosen: np.ndarray  # [choices]
     has_outside: bool  # whether the last option is that of taking none
-    served: bool  # as in `Choices`
+    served: bool  # whether the choices are from an offer log
 
     @property
     def typical(self) -> np.ndarray:

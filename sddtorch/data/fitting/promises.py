@@ -17,7 +17,7 @@ _BROKEN = 1.5  # times the misses that a promise allows
 
 
 def pace_quantiles(travel: Travel, levels: Any) -> np.ndarray:
-    """Of a lognormal `travel`."""
+    """The paces at these levels of probability, for a `travel` that is lognormal."""
     sigma = math.sqrt(math.log1p((travel.pace_sd / travel.pace) ** 2))
     paces = travel.pace * np.exp(sigma * ndtri(levels) - sigma**2 / 2)
     return np.clip(paces, travel.min_pace, travel.max_pace)

@@ -35,7 +35,7 @@ class Tastes(NamedTuple):
     open_kinds: tuple[OpenKind, ...] = ()
 
     def fields(self, menu: Menu) -> dict[str, Any]:
-        """Of `Scenario`."""
+        """The fields of `Scenario` that hold the tastes."""
         utilities = tuple(map(rounded, self.utilities))
         segments = tuple(  # Options that the choices never showed may have been added to the menu.
             replace(

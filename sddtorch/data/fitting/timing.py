@@ -44,7 +44,7 @@ def timing_of(orders: Orders, fitted: np.ndarray, settings: Settings) -> Timing 
 
 
 def first_guess(scenario: Scenario, timing: Timing, orders: Orders, fitted: np.ndarray) -> Scenario:
-    """With no simulation."""
+    """The scenario with a preparation and a cost of waiting that need no simulation to find."""
     assert orders.origins is not None
     if timing.fits_waiting:
         scenario = scenario.replace(cost_per_order_hour=rounded(_RATES[-2] * _order_value(scenario), 2))

@@ -67,7 +67,7 @@ def _by_option(log: Log, meaning: str) -> dict[str, Column]:
 
 
 def _price_columns(log: Log) -> dict[str, Column]:
-    """Empty if the file is long."""
+    """A wide file's price columns, by their option. A long file has none."""
     given = log.options.get("price")
     if isinstance(given, list | tuple):
         columns = [log.named(name, "price") for name in given]

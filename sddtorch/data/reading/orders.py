@@ -25,7 +25,7 @@ class Orders(NamedTuple):
 
     log: Log
     rows: np.ndarray  # each one's index in the log's arrays
-    minutes: np.ndarray  # as in `Times`
+    minutes: np.ndarray  # on the local clock, from midnight of day 0
     places: np.ndarray  # [orders, 2] km from the depot
     origins: np.ndarray | None  # [orders, 2] the same for each one's own pick-up place; None with one depot
     place_errors: np.ndarray  # [orders] the usual km from its place to the true door; 0 for coordinates

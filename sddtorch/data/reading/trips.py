@@ -27,9 +27,9 @@ class Trips(NamedTuple):
     straight: np.ndarray  # km between the two places; NaN where unknown
     ends: tuple[Places, ...]  # where they start and end, if the file says; NaN where unknown
     by_road: bool  # whether `km` is along roads
-    start: np.ndarray | None  # as in `Times`
+    start: np.ndarray | None  # minutes on the local clock, from midnight of day 0
     dated: bool
-    offset: float  # as in `Orders`
+    offset: float  # the usual minutes ahead of UTC; NaN if the file does not say
 
 
 def read_trips(given: Input, settings: ReadingSettings) -> Trips:

@@ -39,7 +39,7 @@ class Ways(NamedTuple):
     restricted: np.ndarray  # [ways] whether it is closed to through traffic
     signals: np.ndarray  # ids of nodes
     barriers: np.ndarray
-    signs: np.ndarray  # of `SIGN`
+    signs: np.ndarray  # the turn restrictions, as records of the type `SIGN`
 
 
 def read_ways(path: Path, profile: Profile, region: Region) -> Ways:

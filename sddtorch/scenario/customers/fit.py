@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.optimize import approx_fprime
 
 from sddtorch.checks import InputError
 from sddtorch.scenario.customers.kinds import Kind, equivalent_logit
@@ -55,15 +56,13 @@ class Fit(NamedTuple):
     def equivalent(self) -> tuple[np.ndarray, np.ndarray]:
         """The `equivalent_logit`'s utilities and sensitivity, and their covariance at this strength."""
 
-        def values(fit: Fit) -> np.ndarray:
-            logit = equivalent_logit(fit.model)
+        def values(step: np.ndarray) -> np.ndarray:
+            logit = equivalent_logit(self.moved(step).model)
             return np.append(logit.utilities, logit.sensitivity)
 
-        own = values(self)
-        slopes = np.array(
-            [(values(self.moved(1e-4 * direction)) - own) / 1e-4 for direction in np.eye(len(own))]
-        ).T
-        return own, slopes @ np.linalg.pinv(self.information, hermitian=True) @ slopes.T
+        here = np.zeros(len(self.information))
+        slopes = approx_fprime(here, values, 1e-4)
+        return values(here), slopes @ np.linalg.pinv(self.information, hermitian=True) @ slopes.T
 
 
 def distinct(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
