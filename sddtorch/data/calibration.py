@@ -21,7 +21,7 @@ from sddtorch.data.instance import instance_day
 from sddtorch.data.printout import describe, say_if_slow
 from sddtorch.data.reading.choices import read_choices
 from sddtorch.data.reading.log import Input, Log
-from sddtorch.data.reading.orders import Orders, read_orders
+from sddtorch.data.reading.orders import LoggedOrders, read_orders
 from sddtorch.data.reading.trips import Trips, read_trips
 from sddtorch.data.roads import FoundRoads, find_roads, is_instance
 from sddtorch.files import PathLike, locked_folder, new_folder_name, write_text
@@ -167,7 +167,7 @@ def _protect_inputs(logs: list[Log], settings: Settings, folder: Path) -> None:
             raise InputError(f"{name}={path} would be overwritten. Choose another out.")
 
 
-def _check_clocks(orders: Orders, trips: Trips | None, settings: Settings, findings: Findings) -> None:
+def _check_clocks(orders: LoggedOrders, trips: Trips | None, settings: Settings, findings: Findings) -> None:
     """Times that may not be local will do only while nothing has to be matched with them."""
     if settings.timezone:
         return
@@ -187,7 +187,7 @@ def _check_clocks(orders: Orders, trips: Trips | None, settings: Settings, findi
 
 
 def _find_roads(
-    orders: Orders, settings: Settings, unit: float | None, findings: Findings
+    orders: LoggedOrders, settings: Settings, unit: float | None, findings: Findings
 ) -> FoundRoads | None:
     """`unit` is the km in a unit of the roads' coordinates, if that is not the log's."""
     if settings.roads is None:
@@ -210,7 +210,7 @@ def _find_roads(
     return found
 
 
-def _on_roads(orders: Orders, roads: Roads) -> Orders:
+def _on_roads(orders: LoggedOrders, roads: Roads) -> LoggedOrders:
     """A place that was drawn from a postcode may lie in a field. It moves to the nearest road."""
     if not orders.place_errors.any():
         return orders
@@ -218,7 +218,7 @@ def _on_roads(orders: Orders, roads: Roads) -> Orders:
     return orders._replace(places=np.where((km > roads.reach)[:, None], roads.sites[site], orders.places))
 
 
-def _with_origins_on(roads: Roads, orders: Orders, findings: Findings) -> Orders:
+def _with_origins_on(roads: Roads, orders: LoggedOrders, findings: Findings) -> LoggedOrders:
     if orders.origins is None:
         return orders
     off = roads.snap(orders.origins)[1] > roads.reach
@@ -231,7 +231,7 @@ def _with_origins_on(roads: Roads, orders: Orders, findings: Findings) -> Orders
 
 
 def _fleet_and_books(
-    orders: Orders, operation: Operation, settings: Settings, findings: Findings
+    orders: LoggedOrders, operation: Operation, settings: Settings, findings: Findings
 ) -> tuple[ChosenFleet, "BookCheck | None"]:
     """The scenario with its fleet and its evidence, and how it compares with the log if that is checked."""
     checked = can_check(operation.scenario, settings)
@@ -256,7 +256,7 @@ def _fleet_and_books(
         return fleet._replace(scenario=scenario), compare_books(scenario)
 
 
-def _order_figures(orders: Orders, operation: Operation) -> dict[str, Any]:
+def _order_figures(orders: LoggedOrders, operation: Operation) -> dict[str, Any]:
     """Over every valid order. Days are the calendar's, unless the clock is UTC, which would split them."""
     scenario = operation.scenario
     shift = (scenario.shift_start, scenario.last_order) if orders.offset == 0 else (0, 0)

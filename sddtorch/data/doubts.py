@@ -10,7 +10,7 @@ from sddtorch.data.fitting.findings import Findings, figure
 from sddtorch.data.geocoding import ADDRESS_ERROR
 from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Log, override
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.data.reading.places import LEAST_RADIUS
 from sddtorch.data.reading.stores import MOST_OUTLIERS
 from sddtorch.data.reading.trips import Trips
@@ -24,7 +24,12 @@ _ENOUGH_TRIPS = 100  # to tell a correlation of 0.2 from the 0.6 and more of rea
 
 
 def check_result(
-    orders: Orders, trips: Trips | None, logs: list[Log], scenario: Scenario, vehicle: str, findings: Findings
+    orders: LoggedOrders,
+    trips: Trips | None,
+    logs: list[Log],
+    scenario: Scenario,
+    vehicle: str,
+    findings: Findings,
 ) -> None:
     doubts = [
         *map(_dropped_rows, logs),
@@ -40,7 +45,7 @@ def check_result(
         findings.warn(text)
 
 
-def check_origins(orders: Orders, given: bool, findings: Findings) -> Orders:
+def check_origins(orders: LoggedOrders, given: bool, findings: Findings) -> LoggedOrders:
     """Leave out a few orders with a faulty pick-up place. With many, use one depot, or refuse if `given`."""
     if orders.origins is None:
         return orders
@@ -84,7 +89,7 @@ def _dropped_rows(log: Log) -> str | None:
     )
 
 
-def _scattered_dates(orders: Orders) -> str | None:
+def _scattered_dates(orders: LoggedOrders) -> str | None:
     days = np.unique(orders.minutes // DAY)
     gaps = int((np.diff(days) > LONG_GAP).sum())
     if not orders.dated or gaps < 2 or np.ptp(days) < 3 * len(days):
@@ -97,7 +102,7 @@ def _scattered_dates(orders: Orders) -> str | None:
     )
 
 
-def _no_dates(orders: Orders) -> str | None:
+def _no_dates(orders: LoggedOrders) -> str | None:
     log = orders.log
     if orders.dated or "days" in log.options:
         return None
@@ -108,7 +113,7 @@ def _no_dates(orders: Orders) -> str | None:
     return f"Orders: They have no dates, so they count as one day. If not, set {log.setting('days')}{hint}."
 
 
-def _lines_as_orders(orders: Orders) -> str | None:
+def _lines_as_orders(orders: LoggedOrders) -> str | None:
     """Orders with the time and place of the one above, whatever their ids say."""
     log = orders.log
     rows = np.sort(orders.rows)
@@ -130,7 +135,7 @@ def _lines_as_orders(orders: Orders) -> str | None:
     )
 
 
-def _swapped_ends(orders: Orders) -> str | None:
+def _swapped_ends(orders: LoggedOrders) -> str | None:
     """A log has fewer stores than customers, so the reverse suggests that their columns are swapped."""
     log = orders.log
     roles = [
@@ -149,7 +154,7 @@ def _swapped_ends(orders: Orders) -> str | None:
     )
 
 
-def _small_baskets(orders: Orders, scenario: Scenario) -> str | None:
+def _small_baskets(orders: LoggedOrders, scenario: Scenario) -> str | None:
     if "basket" not in orders.amounts:
         return None
     basket = float(np.nanmean(orders.amounts["basket"]))
@@ -196,7 +201,7 @@ def _waits(log: Log) -> str | None:
     )
 
 
-def describe_places(orders: Orders, findings: Findings) -> dict[str, float] | None:
+def describe_places(orders: LoggedOrders, findings: Findings) -> dict[str, float] | None:
     """For orders without coordinates: how many were placed, and how closely."""
     errors = orders.place_errors
     if "postcode" not in orders.log.columns:

@@ -14,7 +14,7 @@ from sddtorch.data.reading.files import unpacked
 from sddtorch.data.reading.log import Input, Log, reading
 from sddtorch.data.reading.places import LEAST_RADIUS, Places, busiest_point, read_places
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.table import TEXT, Table
+from sddtorch.data.reading.table import TEXT, RawTable
 from sddtorch.data.reading.words import words
 from sddtorch.data.roads import is_map
 from sddtorch.geo import to_map
@@ -113,7 +113,7 @@ def _table_centres(given: Input | None) -> pd.DataFrame:
     return pd.DataFrame({"code": codes, "lat": latitude, "lon": longitude, "country": country})[log.valid]
 
 
-def _geonames(given: Input) -> Table | None:
+def _geonames(given: Input) -> RawTable | None:
     """GeoNames' postal file, zipped or not. It has tabs, no header and no quoting."""
     if not isinstance(given, str | os.PathLike):
         return None
@@ -134,7 +134,7 @@ def _geonames(given: Input) -> Table | None:
             )
     except (OSError, EOFError, ValueError):  # The general reader says what is wrong.
         return None
-    return Table(frame.rename(columns=names).fillna({"country": "", "postcode": ""}), "GeoNames", path)
+    return RawTable(frame.rename(columns=names).fillna({"country": "", "postcode": ""}), "GeoNames", path)
 
 
 def _one_country(centres: pd.DataFrame, orders: pd.Series, depot: tuple[float, ...] | None) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from sddtorch.checks import InputError
 from sddtorch.data.fitting.findings import Findings
 from sddtorch.data.fitting.settings import Settings
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario import DAY
 from sddtorch.scenario.clock import clock, clock_minutes, read_slots, shift_minutes
 
@@ -50,7 +50,7 @@ class Calendar(NamedTuple):
         return self.day >= self.fitted_days
 
 
-def fit_calendar(orders: Orders, slots: Any, settings: Settings, findings: Findings) -> Calendar:
+def fit_calendar(orders: LoggedOrders, slots: Any, settings: Settings, findings: Findings) -> Calendar:
     """A proposed shift lasts until the last of the `slots` closes."""
     shift = _shift(orders, slots, settings, findings)
     minute = (orders.minutes - shift["shift_start"]) % DAY
@@ -71,7 +71,7 @@ def by_hour(minutes: np.ndarray, weights: np.ndarray | None = None) -> np.ndarra
     return np.bincount((minutes // 60 % 24).astype(int), weights, 24)
 
 
-def _shift(orders: Orders, slots: Any, settings: Settings, findings: Findings) -> dict[str, float]:
+def _shift(orders: LoggedOrders, slots: Any, settings: Settings, findings: Findings) -> dict[str, float]:
     """The given shift. What is not given comes from the fewest whole hours that hold nearly all orders."""
     counts = by_hour(orders.minutes)
     for hours in range(1, 25):
@@ -105,7 +105,7 @@ def _after_slots(slots: Any, shift: dict[str, float]) -> str:
     return clock(shift["shift_start"] + end)
 
 
-def day_numbers(orders: Orders, shift_start: float, last_order: float) -> np.ndarray:
+def day_numbers(orders: LoggedOrders, shift_start: float, last_order: float) -> np.ndarray:
     """Days turn at midnight, or midway between two shifts if orders are taken past midnight."""
     overrun = shift_start + last_order - DAY
     turn = (overrun + shift_start) / 2 if overrun > 0 else 0
@@ -113,7 +113,7 @@ def day_numbers(orders: Orders, shift_start: float, last_order: float) -> np.nda
 
 
 def _number_days(
-    orders: Orders, shift: dict[str, float], minute: np.ndarray, findings: Findings
+    orders: LoggedOrders, shift: dict[str, float], minute: np.ndarray, findings: Findings
 ) -> tuple[np.ndarray, int]:
     """Each order's day, counted from 0 over the whole days of business (-1 on others), and their number."""
     day = day_numbers(orders, shift["shift_start"], shift["last_order"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from sddtorch.data.fitting.calendar import Calendar, by_hour
 from sddtorch.data.fitting.findings import Findings, figure, rounded
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario import MAX_ORDERS, Area, Table
 from sddtorch.scenario.file import orders_in_shift
 
@@ -25,7 +25,7 @@ class Demand(NamedTuple):
 
 
 def fit_demand(
-    orders: Orders, customers: np.ndarray, requests: np.ndarray, calendar: Calendar, findings: Findings
+    orders: LoggedOrders, customers: np.ndarray, requests: np.ndarray, calendar: Calendar, findings: Findings
 ) -> Demand:
     """`customers` are the orders as rows of `Area.places`, and each stands for so many `requests`."""
     rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ from sddtorch.data.fitting.calendar import by_hour
 from sddtorch.data.fitting.findings import Findings, rounded
 from sddtorch.data.fitting.operation import Operation
 from sddtorch.data.fitting.settings import Settings
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario import Evidence
 from sddtorch.scenario.evidence import Books
 
@@ -26,7 +26,9 @@ _ASSUMPTIONS = {
 }
 
 
-def gather_evidence(orders: Orders, operation: Operation, findings: Findings, settings: Settings) -> Evidence:
+def gather_evidence(
+    orders: LoggedOrders, operation: Operation, findings: Findings, settings: Settings
+) -> Evidence:
     prices = operation.prices_seen
     assumed = [fact for fact in findings.facts if fact.source == "assumed" and fact.name in _ASSUMPTIONS]
     return Evidence(
@@ -42,7 +44,7 @@ def gather_evidence(orders: Orders, operation: Operation, findings: Findings, se
     )
 
 
-def _books(orders: Orders, operation: Operation, settings: Settings) -> Books:
+def _books(orders: LoggedOrders, operation: Operation, settings: Settings) -> Books:
     calendar, demand = operation.calendar, operation.demand
     held_out = demand.fields["held_out"] is not None
     rows = (calendar.held_out if held_out else calendar.fitted) & calendar.inside & demand.kept

@@ -6,7 +6,7 @@ import numpy as np
 
 from sddtorch.data.fitting.findings import Findings, Source, figure, figures, rounded
 from sddtorch.data.fitting.settings import Settings
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.area import GOODS
 
@@ -25,7 +25,7 @@ class Bought(NamedTuple):
         return max(float(self.fields["margin"] * self.fields["walk_away"]), 0.0)
 
 
-def fit_goods(orders: Orders, fitted: np.ndarray, settings: Settings, findings: Findings) -> Bought:
+def fit_goods(orders: LoggedOrders, fitted: np.ndarray, settings: Settings, findings: Findings) -> Bought:
     """`fitted` marks the orders that the means are taken over."""
     logged = {role: filled(orders.amounts[role], fitted) for role in GOODS if role in orders.amounts}
     rate = settings.margin_rate or Scenario.margin_rate
@@ -54,7 +54,11 @@ def filled(values: np.ndarray, fitted: np.ndarray) -> np.ndarray:
 
 
 def _margin(
-    orders: Orders, logged: dict[str, np.ndarray], fitted: np.ndarray, settings: Settings, findings: Findings
+    orders: LoggedOrders,
+    logged: dict[str, np.ndarray],
+    fitted: np.ndarray,
+    settings: Settings,
+    findings: Findings,
 ) -> float:
     if settings.margin is not None:
         findings.add("margin", figure(settings.margin), "given")
@@ -89,7 +93,7 @@ def _walk_away(margin: float, settings: Settings, findings: Findings) -> float:
 
 
 def _sizes(
-    orders: Orders, logged: dict[str, np.ndarray], settings: Settings, findings: Findings
+    orders: LoggedOrders, logged: dict[str, np.ndarray], settings: Settings, findings: Findings
 ) -> tuple[float, ...]:
     sizes = np.array(settings.sizes) if settings.sizes else logged.get("size", np.ones(1))
     if settings.sizes:

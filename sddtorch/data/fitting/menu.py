@@ -10,7 +10,7 @@ from sddtorch.data.fitting.findings import Findings, Source, figure, figures, ro
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.reading.choices import Choices
 from sddtorch.data.reading.options import deadlines_of, option_key, window_of
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario.clock import clock, read_slots
 
 DEADLINES = (60.0, 120.0, 240.0)
@@ -92,7 +92,7 @@ def assume_menu(
     return _priced(Menu(deadlines, slots, prices, "assumed"), how, settings, findings)
 
 
-def promised_deadlines(orders: Orders, fitted: np.ndarray) -> tuple[float, ...]:
+def promised_deadlines(orders: LoggedOrders, fitted: np.ndarray) -> tuple[float, ...]:
     """The menu that a log's promises show; empty if it has none.
 
     A few promises that nearly all orders share are the menu. Estimates that differ from order to order are

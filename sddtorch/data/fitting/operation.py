@@ -24,10 +24,10 @@ from sddtorch.data.fitting.pace import Pace, assume_travel, fit_pace
 from sddtorch.data.fitting.pickups import fit_pickups
 from sddtorch.data.fitting.settings import Settings
 from sddtorch.data.fitting.tastes import Tastes, assume_tastes, fit_tastes
-from sddtorch.data.fitting.timing import Timing, first_guess, timing_of
+from sddtorch.data.fitting.timing import TimingTarget, first_guess, timing_of
 from sddtorch.data.reading.choices import Choices
 from sddtorch.data.reading.options import deadlines_of
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.data.reading.trips import Trips
 from sddtorch.scenario import Roads, Scenario
 from sddtorch.scenario.goods import draw_goods
@@ -50,11 +50,11 @@ class Operation(NamedTuple):
     tastes: Tastes
     take_up: float  # the share of all requests that buy at present prices
     prices_seen: np.ndarray
-    timing: Timing | None
+    timing: TimingTarget | None
 
 
 def fit_operation(
-    orders: Orders,
+    orders: LoggedOrders,
     trips: Trips | None,
     choices: Choices | None,
     roads: Roads | None,

@@ -8,7 +8,7 @@ from sddtorch.checks import InputError
 from sddtorch.data.fitting.findings import Findings, figure, rounded
 from sddtorch.data.fitting.goods import NO_GOODS, filled
 from sddtorch.data.fitting.settings import Settings
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario.origins import MAX_ORIGINS
 
 _SAME_PLACE = 0.025  # km. Pick-ups within one square of this size are at one origin.
@@ -20,7 +20,7 @@ class Picked(NamedTuple):
 
 
 def fit_pickups(
-    orders: Orders, customers: np.ndarray, fitted: np.ndarray, settings: Settings, findings: Findings
+    orders: LoggedOrders, customers: np.ndarray, fitted: np.ndarray, settings: Settings, findings: Findings
 ) -> Picked:
     """Add the log's pick-up places and ready times, if it has any, to `customers`."""
     fields: dict[str, Any] = {}

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from sddtorch.data.fitting.findings import Findings, figure, rounded
 from sddtorch.data.fitting.fleet import play_present
 from sddtorch.data.fitting.settings import Settings
-from sddtorch.data.reading.orders import Orders
+from sddtorch.data.reading.orders import LoggedOrders
 from sddtorch.scenario import DAY, Scenario
 from sddtorch.scenario.legs import measure_legs
 from sddtorch.scenario.origins import mean_minutes_out
@@ -24,7 +24,7 @@ _RATES = (0.02, 0.05, 0.1, 0.2, 0.5)  # costs of an hour's waiting, as shares of
 _CLOSE = 1.1  # times the log's minutes
 
 
-class Timing(NamedTuple):
+class TimingTarget(NamedTuple):
     """What is to be fitted, and to which mean minutes."""
 
     minutes: float
@@ -33,17 +33,19 @@ class Timing(NamedTuple):
     fits_spread: bool
 
 
-def timing_of(orders: Orders, fitted: np.ndarray, settings: Settings) -> Timing | None:
+def timing_of(orders: LoggedOrders, fitted: np.ndarray, settings: Settings) -> TimingTarget | None:
     """None if there is nothing to fit, or nothing to fit it to."""
     minutes = orders.amounts.get("delivered", np.full(len(fitted), np.nan))[fitted]
     picking = settings.picking is None and "ready" not in orders.amounts
     waiting = settings.cost_per_order_hour is None
     if orders.origins is None or np.isnan(minutes).all() or not (picking or waiting):
         return None
-    return Timing(float(np.nanmean(minutes)), picking, waiting, picking and settings.picking_cv is None)
+    return TimingTarget(float(np.nanmean(minutes)), picking, waiting, picking and settings.picking_cv is None)
 
 
-def first_guess(scenario: Scenario, timing: Timing, orders: Orders, fitted: np.ndarray) -> Scenario:
+def first_guess(
+    scenario: Scenario, timing: TimingTarget, orders: LoggedOrders, fitted: np.ndarray
+) -> Scenario:
     """The scenario with a preparation and a cost of waiting that need no simulation to find."""
     assert orders.origins is not None
     if timing.fits_waiting:
@@ -59,7 +61,7 @@ def first_guess(scenario: Scenario, timing: Timing, orders: Orders, fitted: np.n
     return scenario.replace(picking=rounded(min(picking, DAY / 2), 3), picking_cv=cv)
 
 
-def fit_timing(scenario: Scenario, timing: Timing, tried: Callable[[], object]) -> dict[str, float]:
+def fit_timing(scenario: Scenario, timing: TimingTarget, tried: Callable[[], object]) -> dict[str, float]:
     """Better fields for a `first_guess` that has its fleet. `tried` is called after each simulation."""
     fields: dict[str, float] = {}
 
@@ -82,7 +84,7 @@ def fit_timing(scenario: Scenario, timing: Timing, tried: Callable[[], object]) 
     return fields
 
 
-def describe_timing(scenario: Scenario, timing: Timing, simulated: bool, findings: Findings) -> None:
+def describe_timing(scenario: Scenario, timing: TimingTarget, simulated: bool, findings: Findings) -> None:
     aim = f"the {figure(timing.minutes)} minutes that the fitted days' deliveries took"
     if timing.fits_picking:
         how = f"fitted to {aim}" if simulated else "from the log's quickest deliveries"

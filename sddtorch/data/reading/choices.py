@@ -13,7 +13,7 @@ from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Input, Log, reading
 from sddtorch.data.reading.options import OUTSIDE, option_key, option_of
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.table import Table
+from sddtorch.data.reading.table import RawTable
 from sddtorch.data.reading.values import plain_text, read_numbers
 from sddtorch.data.reading.words import MISSING, NO, YES
 from sddtorch.offer_log import NONE, is_offer_log, read_offer_log
@@ -47,7 +47,7 @@ def read_choices(given: Input, settings: ReadingSettings) -> Choices:
 def _read_offers(path: Path, settings: ReadingSettings) -> Choices:
     """The log of `sddtorch serve`. Its valid rows are the quotes that customers decided on."""
     decisions = read_offer_log(path)
-    log = Log("choices", Table(pd.DataFrame(index=decisions.lines), "an offer log", path), {})
+    log = Log("choices", RawTable(pd.DataFrame(index=decisions.lines), "an offer log", path), {})
     log.rows = decisions.rows
     log.skipped = decisions.skipped
     unused = [

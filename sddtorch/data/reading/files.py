@@ -17,7 +17,7 @@ import pyarrow
 import python_calamine
 
 from sddtorch.checks import InputError
-from sddtorch.data.reading.table import Table, check_rows, check_size
+from sddtorch.data.reading.table import RawTable, check_rows, check_size
 
 MAX_JSON_CHARACTERS = 200_000_000  # parsed, JSON takes about ten times its size
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -35,7 +35,7 @@ class Source(NamedTuple):
     sheet: str | None = None
 
 
-def read_file(path: Path, encoding: str | None, kind: str) -> Table | list[Source]:
+def read_file(path: Path, encoding: str | None, kind: str) -> RawTable | list[Source]:
     """`kind` is the setting that names the file, such as `orders`."""
     if path.is_dir():
         return _parquet(path, kind)
@@ -154,7 +154,7 @@ def _sheet_rows(sheet: Any) -> Rows:
     return enumerate(rows, 1)
 
 
-def _parquet(path: Path, kind: str) -> Table:
+def _parquet(path: Path, kind: str) -> RawTable:
     """A file, or a folder of parts. The fields of a struct become columns."""
     from pyarrow import dataset
 
@@ -173,10 +173,10 @@ def _parquet(path: Path, kind: str) -> Table:
     lists = [field.name for field in table.schema if pyarrow.types.is_nested(field.type)]
     table = table.drop_columns(lists)
     frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True, date_as_object=False)
-    return Table(frame, "Parquet")
+    return RawTable(frame, "Parquet")
 
 
-def _json(path: Path, encoding: str) -> Table:
+def _json(path: Path, encoding: str) -> RawTable:
     """A list of records, one record a line, or an object of columns. Whole numbers stay text, as ids must."""
     with io.TextIOWrapper(unpacked(path), encoding, errors="replace") as stream:
         text = _REMARK.sub("", stream.read(MAX_JSON_CHARACTERS + 1))
@@ -189,7 +189,7 @@ def _json(path: Path, encoding: str) -> Table:
         while start := re.compile(r"\S").search(text, at):
             value, at = decoder.raw_decode(text, start.start())
             values.append(value)
-        return Table(_json_frame(values[0] if len(values) == 1 else values), "JSON")
+        return RawTable(_json_frame(values[0] if len(values) == 1 else values), "JSON")
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno} is not valid JSON: {error.msg}. Export it again.") from None
     except (ValueError, TypeError, RecursionError):

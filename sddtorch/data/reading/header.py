@@ -16,7 +16,7 @@ from sddtorch.checks import InputError
 from sddtorch.data.reading.columns import SAMPLE, Column
 from sddtorch.data.reading.files import Source
 from sddtorch.data.reading.roles import ROLES, candidates
-from sddtorch.data.reading.table import Table, cell_text, check_rows, typed
+from sddtorch.data.reading.table import RawTable, cell_text, check_rows, typed
 from sddtorch.data.reading.words import MEANING, key, meanings
 from sddtorch.progress import progress_bar
 
@@ -40,7 +40,7 @@ class Header(NamedTuple):
     below: list[list[str]]  # the first rows of data
 
 
-def from_frame(table: Table, kind: str) -> Table:
+def from_frame(table: RawTable, kind: str) -> RawTable:
     """With text for names, and its records numbered. An index of moments, or with a name, is a column too."""
     frame = table.frame
     check_rows(len(frame), kind)
@@ -52,7 +52,7 @@ def from_frame(table: Table, kind: str) -> Table:
     return replace(table, frame=pd.DataFrame({name: typed(frame[name]) for name in names}, copy=False))
 
 
-def from_sources(sources: list[Source], kind: str, options: Mapping[str, object]) -> Table:
+def from_sources(sources: list[Source], kind: str, options: Mapping[str, object]) -> RawTable:
     """The table whose header fills most of the roles of this kind of file."""
     setting = f"{kind}_file.sheet"
     sheets = ", ".join(repr(source.sheet) for source in sources)
@@ -128,8 +128,8 @@ def _score(header: Header, kind: str, named: Collection[str]) -> int:
     return len(found | {column for column in columns if key(column.name) in named})
 
 
-def _read(header: Header, kind: str) -> Table:
-    table = Table(pd.DataFrame(), header.source.description)
+def _read(header: Header, kind: str) -> RawTable:
+    table = RawTable(pd.DataFrame(), header.source.description)
     numbered = progress_bar(f"Reading {kind}", over=header.source.rows(), unit=" rows", if_slow=True)
     rows = _data_rows(header, numbered, table)
     if header.source.sheet:
@@ -147,7 +147,7 @@ def _read(header: Header, kind: str) -> Table:
     return table
 
 
-def _data_rows(header: Header, rows: Iterable[Any], table: Table) -> Iterator[tuple[int, list[Any]]]:
+def _data_rows(header: Header, rows: Iterable[Any], table: RawTable) -> Iterator[tuple[int, list[Any]]]:
     """The other lines are added to the table's `surplus` and `passed`."""
     width = len(header.names)
     last = header.cells[-1:]

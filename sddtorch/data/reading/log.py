@@ -18,7 +18,7 @@ from sddtorch.data.reading.columns import Column, describe
 from sddtorch.data.reading.files import read_file
 from sddtorch.data.reading.header import from_frame, from_sources
 from sddtorch.data.reading.roles import ROLES, candidates
-from sddtorch.data.reading.table import Table
+from sddtorch.data.reading.table import RawTable
 from sddtorch.data.reading.words import key
 from sddtorch.files import PathLike, shell_line
 
@@ -27,7 +27,7 @@ FILTERED = "left out by the filter"
 
 # A warning bears on every figure of the scenario. A doubt is that the file may be misread.
 Level: TypeAlias = Literal["note", "warning", "doubt"]
-Input: TypeAlias = PathLike | pd.DataFrame | Table
+Input: TypeAlias = PathLike | pd.DataFrame | RawTable
 
 
 def override(name: str, value: object) -> str:
@@ -50,7 +50,7 @@ def _counted(what: str, lines: list[int]) -> str:
 class Log:
     """Every array and column has one entry for each row that passed the filter, valid or not."""
 
-    def __init__(self, kind: str, table: Table, options: Mapping[str, Any]) -> None:
+    def __init__(self, kind: str, table: RawTable, options: Mapping[str, Any]) -> None:
         self.kind = kind
         self.path = table.path  # None for a data frame
         self.description = table.description
@@ -196,13 +196,13 @@ class Log:
 @contextmanager
 def reading(kind: str, given: Input, options: Mapping[str, Any]) -> Iterator[Log]:
     """Open a table of this kind. Any refusal within the block is given its name."""
-    if not isinstance(given, str | os.PathLike | pd.DataFrame | Table):
+    if not isinstance(given, str | os.PathLike | pd.DataFrame | RawTable):
         raise InputError(f"{kind} must be a file's path or a pandas DataFrame, not {type(given).__name__}.")
-    path = given.path if isinstance(given, Table) else None
+    path = given.path if isinstance(given, RawTable) else None
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
     try:
-        log = Log(kind, given if isinstance(given, Table) else _table(kind, given, path, options), options)
+        log = Log(kind, given if isinstance(given, RawTable) else _table(kind, given, path, options), options)
         log.check_some_left()
         yield log
         log.check_some_left()
@@ -215,14 +215,14 @@ def reading(kind: str, given: Input, options: Mapping[str, Any]) -> Iterator[Log
             log.note(f"{log.setting(role)} is not used, as other columns give the same.")
 
 
-def _table(kind: str, given: Input, path: Path | None, options: Mapping[str, Any]) -> Table:
+def _table(kind: str, given: Input, path: Path | None, options: Mapping[str, Any]) -> RawTable:
     try:
         if path is None:
-            table = from_frame(Table(given, "a data frame"), kind)
+            table = from_frame(RawTable(given, "a data frame"), kind)
         else:
             found = read_file(path, options.get("encoding"), kind)
             table = (
-                from_frame(found, kind) if isinstance(found, Table) else from_sources(found, kind, options)
+                from_frame(found, kind) if isinstance(found, RawTable) else from_sources(found, kind, options)
             )
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
         raise InputError(f"cannot read it: {error}. Check the file, or export it again.") from None

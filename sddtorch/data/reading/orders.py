@@ -20,7 +20,7 @@ from sddtorch.data.reading.words import key
 from sddtorch.scenario import DAY
 
 
-class Orders(NamedTuple):
+class LoggedOrders(NamedTuple):
     """The valid orders, by time and place."""
 
     log: Log
@@ -41,7 +41,7 @@ class Orders(NamedTuple):
         """[orders] straight km from where each is loaded."""
         return np.hypot(*(self.places if self.origins is None else self.places - self.origins).T)
 
-    def without(self, unwanted: np.ndarray, reason: str) -> "Orders":
+    def without(self, unwanted: np.ndarray, reason: str) -> "LoggedOrders":
         """The other orders. The log counts these under `reason`."""
         self.log.skip(np.isin(np.arange(len(self.log.lines)), self.rows[unwanted]), reason)
         return self._replace(
@@ -54,7 +54,7 @@ class Orders(NamedTuple):
         )
 
 
-def read_orders(given: Input, settings: ReadingSettings) -> Orders:
+def read_orders(given: Input, settings: ReadingSettings) -> LoggedOrders:
     with reading("orders", given, settings.orders_file) as log:
         log.use(_choose_columns(log, settings))
         first = first_lines(log)
@@ -79,7 +79,7 @@ def read_orders(given: Input, settings: ReadingSettings) -> Orders:
     around = places.around(depot)
     rows = np.flatnonzero(log.valid)
     rows = rows[np.lexsort((*around[rows].T, times.minutes[rows]))]
-    return Orders(
+    return LoggedOrders(
         log,
         rows,
         times.minutes[rows],

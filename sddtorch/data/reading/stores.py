@@ -9,7 +9,7 @@ from sddtorch.data.reading.log import Input, Log, override, reading
 from sddtorch.data.reading.places import Places, read_places
 from sddtorch.data.reading.roles import candidates
 from sddtorch.data.reading.settings import ReadingSettings
-from sddtorch.data.reading.table import Table
+from sddtorch.data.reading.table import RawTable
 from sddtorch.data.reading.values import plain_text
 from sddtorch.data.reading.words import key
 
@@ -67,7 +67,7 @@ def _check_one_depot(log: Log, column: Column, settings: ReadingSettings, remedy
         )
 
 
-def split_orders(given: Input, by: object, settings: ReadingSettings) -> dict[str, Table]:
+def split_orders(given: Input, by: object, settings: ReadingSettings) -> dict[str, RawTable]:
     """Each store's rows by its name, the busiest first. `by` is a column's name, or True to find one."""
     with reading("orders", given, settings.orders_file) as log:
         column = _store_column(log) if by is True else log.named(by, "split")
@@ -81,7 +81,7 @@ def split_orders(given: Input, by: object, settings: ReadingSettings) -> dict[st
                 "their own. Leave split out, or set it to another column."
             )
     return {
-        rows.iloc[0]: Table(log.frame.iloc[rows.index], log.description, log.path)
+        rows.iloc[0]: RawTable(log.frame.iloc[rows.index], log.description, log.path)
         for _, rows in sorted(stores, key=lambda store: -len(store[1]))
     }
 

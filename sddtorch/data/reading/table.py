@@ -21,7 +21,7 @@ _NUMBERS = {"integer": "Int64", "floating": float, "mixed-integer-float": float,
 
 
 @dataclass
-class Table:
+class RawTable:
     frame: pd.DataFrame  # indexed by the numbers of its lines, or of its records from 1
     description: str
     path: Path | None = None

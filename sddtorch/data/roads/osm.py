@@ -14,7 +14,7 @@ import numpy as np
 import osmium
 
 from sddtorch.checks import InputError
-from sddtorch.data.roads.profiles import THROUGH_ROADS, Profile, has_doors
+from sddtorch.data.roads.profiles import THROUGH_ROADS, VehicleProfile, has_doors
 from sddtorch.data.roads.region import SWAPPED, Region, spell
 from sddtorch.progress import progress_bar
 
@@ -42,7 +42,7 @@ class Ways(NamedTuple):
     signs: np.ndarray  # the turn restrictions, as records of the type `SIGN`
 
 
-def read_ways(path: Path, profile: Profile, region: Region) -> Ways:
+def read_ways(path: Path, profile: VehicleProfile, region: Region) -> Ways:
     reader = _Reader(path, profile, region)
     with _located_map(path, _bbox(region)) as locations:
         reader.read(locations)
@@ -115,7 +115,7 @@ class _Box:
 
 
 class _Reader:
-    def __init__(self, path: Path, profile: Profile, region: Region) -> None:
+    def __init__(self, path: Path, profile: VehicleProfile, region: Region) -> None:
         self.path = path
         self.profile = profile
         self.region = region

@@ -55,7 +55,7 @@ _ZONES |= {f"{country}:rural": 100 for country in ("at", "de", "pl")}
 _ZONES |= {f"{country}:rural": 80 for country in ("ch", "dk", "fr", "nl", "no")}
 
 
-class Profile(NamedTuple):
+class VehicleProfile(NamedTuple):
     modes: tuple[str, ...]
     highways: tuple[str, ...]
     speeds: Callable[[Tags], tuple[float, float]]  # km/h along a way and against it
@@ -137,7 +137,7 @@ def _bicycle_speeds(tags: Tags) -> tuple[float, float]:
 
 
 PROFILES = {
-    "car": Profile(_CAR_MODES, tuple(_CAR), _car_speeds, _STOPS_CARS),
-    "bicycle": Profile(_BICYCLE_MODES, tuple(_BICYCLE), _bicycle_speeds, ()),
+    "car": VehicleProfile(_CAR_MODES, tuple(_CAR), _car_speeds, _STOPS_CARS),
+    "bicycle": VehicleProfile(_BICYCLE_MODES, tuple(_BICYCLE), _bicycle_speeds, ()),
 }
 VEHICLES = tuple(PROFILES)
