@@ -1,5 +1,7 @@
 """Roads from a table of times that the user has: a row for each pair of places."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from sddtorch.checks import InputError
 from sddtorch.data.reading.log import Log, reading
 from sddtorch.data.reading.roles import ROLES
 from sddtorch.data.reading.values import KILOMETRES, Units, read_numbers
+from sddtorch.data.reading.words import key, meanings
 from sddtorch.data.roads.lookup import build_roads
 from sddtorch.data.roads.region import REACH, SWAPPED, Region, spell
 from sddtorch.scenario import Roads
@@ -20,13 +23,14 @@ MAX_PLACES = 3_000
 EXACT_PLACES = 1_500  # Up to this many keep every entry, in 9 MB.
 FARTHEST_REACH = 1.0  # A table of postcodes stands for the doors around each, but not beyond this many km.
 
+_PAIR = re.compile(r"(-?[\d.]+)[ ,;]+(-?[\d.]+)")
 _SECONDS = {"min": 60.0, "s": 1.0}
 
 
 def roads_from_table(path: Path, region: Region) -> tuple[Roads, list[str]]:
     """The roads, and notes on what was assumed."""
     axes = ("lat", "lon") if region.unit is None else ("x", "y")
-    log = _read_legs(path, [f"{end}_{axis}" for end in ("from", "to") for axis in axes])
+    log = _read_legs(path, axes)
     codes, distinct = pd.factorize(np.concatenate([_places(log, end, axes) for end in ("from", "to")]))
     check_size(path, len(distinct))
     coordinates = np.column_stack([distinct.real, distinct.imag])
@@ -44,11 +48,13 @@ def roads_from_table(path: Path, region: Region) -> tuple[Roads, list[str]]:
     return roads_from_matrix(path, coordinates, seconds, km, region), notes
 
 
-def _read_legs(path: Path, places: list[str]) -> Log:
-    """The table, with a column for each of these roles, for the minutes, and perhaps for the km."""
+def _read_legs(path: Path, axes: tuple[str, str]) -> Log:
+    """The table, with a column for each axis of each end, for the minutes, and perhaps for the km."""
+    places = [f"{end}_{axis}" for end in ("from", "to") for axis in axes]
     try:
         with reading("roads", path, {}) as log:
             log.use({role: log.match(ROLES["roads"][role]) for role in (*places, "minutes", "km")})
+            _use_pairs(log, axes)
             if lacking := [role for role in (*places, "minutes") if role not in log.columns]:
                 raise InputError(f"it has no column {lacking[0]}. {log.listing()}")
     except InputError as error:
@@ -57,6 +63,18 @@ def _read_legs(path: Path, places: list[str]) -> Log:
             f"of legs with {', '.join(places)} and minutes (or seconds), which may have km."
         ) from None
     return log
+
+
+def _use_pairs(log: Log, axes: tuple[str, str]) -> None:
+    """A column that is named after an end holds both axes, even as whole numbers such as `47,8`."""
+    for column in log.available[: log.frame.shape[1]]:
+        named = {"to"} if key(column.name) in ("target", "dst") else meanings(column.name)
+        if named in ({"from"}, {"to"}) and column.sample and _PAIR.search(column.sample[0]):
+            parts = column.cells.astype(str).str.extract(_PAIR).fillna("")
+            for at, axis in enumerate(axes):
+                role = f"{min(named)}_{axis}"
+                if role not in log.columns or "split" in log.columns[role].meanings:
+                    log.columns[role] = replace(column, stored=parts[at].astype("category"))
 
 
 def _places(log: Log, end: str, axes: tuple[str, str]) -> np.ndarray:

@@ -106,6 +106,11 @@ def test_three_decimals_are_never_thousands(tmp_path):
     assert find_roads(tmp_path / "legs", "car", (0, 0), PLACES, 1.0).roads.pace == pytest.approx(2.5)
 
 
+def test_a_pair_may_be_of_whole_numbers(tmp_path):
+    (tmp_path / "legs").write_text('from,to,minutes\n"0,0","3,4",10\n"3,4","0,0",10\n')
+    assert find_roads(tmp_path / "legs", "car", (0, 0), PLACES, 1.0).roads.sites.tolist() == [[0, 0], [3, 4]]
+
+
 def test_a_large_table_in_metres_without_distances(tmp_path, legs, monkeypatch):
     monkeypatch.setattr(table, "EXACT_PLACES", 60)
     places = np.random.default_rng(0).uniform(0, 3000, (100, 2))
