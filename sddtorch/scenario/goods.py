@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sddtorch.scenario.area import GOODS_COLUMNS
+from sddtorch.scenario.travel import lognormal_sigma
 
 
 class Goods(NamedTuple):
@@ -41,5 +42,5 @@ def draw_goods(scenario: Any, customers: np.ndarray, rng: np.random.Generator) -
 def draw_lognormal(mean: float, cv: float, count: int, rng: np.random.Generator) -> np.ndarray:
     if not (mean and cv):
         return np.full(count, mean)
-    sigma = np.sqrt(np.log1p(cv**2))
+    sigma = lognormal_sigma(cv)
     return mean * rng.lognormal(-(sigma**2) / 2, sigma, count)

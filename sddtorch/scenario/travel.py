@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+import numpy as np
 from annotated_types import Interval
 
 from sddtorch.checks import InputError, Positive, check_fields, documented
@@ -54,6 +55,11 @@ class Travel:
                 f"travel.pace ({self.pace:g} min/km) must lie between travel.min_pace ({self.min_pace:g}) "
                 f"and travel.max_pace ({self.max_pace:g})."
             )
+
+
+def lognormal_sigma(cv: float) -> float:
+    """The σ of a lognormal's logarithm, from its standard deviation over its mean."""
+    return float(np.sqrt(np.log1p(cv**2)))
 
 
 def detour_factor(travel: Travel, roads: Roads | None) -> float:

@@ -10,6 +10,7 @@ from sddtorch.routing.fleet import Fleet
 from sddtorch.routing.forecast import heading
 from sddtorch.scenario import Scenario, Travel
 from sddtorch.scenario.legs import length
+from sddtorch.scenario.travel import lognormal_sigma
 from sddtorch.serve.state import Trip
 from sddtorch.serve.units import to_minutes
 
@@ -39,7 +40,7 @@ def _slowest_factor(travel: Travel) -> float:
     spread = travel.pace_sd / travel.pace
     factor = 1 + _SDS * spread
     if travel.family == "lognormal":
-        sigma = math.sqrt(math.log1p(spread**2))
+        sigma = lognormal_sigma(spread)
         factor = math.exp(_SDS * sigma - sigma**2 / 2)
     return max(min(factor, travel.max_pace / travel.pace), _LEAST_FACTOR)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.travel import lognormal_sigma
 
 
 def draw_paces(scenario: Scenario, days: int, rng: np.random.Generator) -> np.ndarray:
@@ -14,6 +15,6 @@ def draw_paces(scenario: Scenario, days: int, rng: np.random.Generator) -> np.nd
         noise = travel.mode_sd * noise + travel.mode_offset * (2 * rng.integers(2, size=noise.shape) - 1)
     paces = travel.pace + travel.pace_sd * noise
     if travel.family == "lognormal":
-        sigma = np.sqrt(np.log1p((travel.pace_sd / travel.pace) ** 2))
+        sigma = lognormal_sigma(travel.pace_sd / travel.pace)
         paces = travel.pace * np.exp(sigma * noise - sigma**2 / 2)
     return paces.clip(travel.min_pace, travel.max_pace) * factors[:, None]

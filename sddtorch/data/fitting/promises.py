@@ -1,6 +1,5 @@
 """How often the fitted traffic's promises held on trips that the fit has not seen."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.special import ndtri
 from sddtorch.data.fitting.findings import Findings
 from sddtorch.data.fitting.legs import ENOUGH, Legs
 from sddtorch.scenario import Travel
+from sddtorch.scenario.travel import lognormal_sigma
 
 PROMISES = (0.8, 0.9, 0.95, 0.99)
 SHORT = 2.0  # km: most legs of a tour are shorter
@@ -18,7 +18,7 @@ _BROKEN = 1.5  # times the misses that a promise allows
 
 def pace_quantiles(travel: Travel, levels: Any) -> np.ndarray:
     """The paces at these levels of probability, for a `travel` that is lognormal."""
-    sigma = math.sqrt(math.log1p((travel.pace_sd / travel.pace) ** 2))
+    sigma = lognormal_sigma(travel.pace_sd / travel.pace)
     paces = travel.pace * np.exp(sigma * ndtri(levels) - sigma**2 / 2)
     return np.clip(paces, travel.min_pace, travel.max_pace)
 

@@ -23,7 +23,6 @@ STAND_INS = _each("from stamp -later, stamp -later, stamp")  # for the time of a
 _ADDRESS = "to, customer -billing, -billing -from -store -depot, billing"
 _STREETS = ("street", "address 1", "address -? -lat -lon -postcode -city")
 _CLOCKS = ("stamp", "time", "= min", "= s", "= h")
-_LEG_ENDS = {"from": "from", "to": "to, ? -from"}  # Such words as "target" mean an end only in this table.
 _LEG_TIME = "=, = time, = duration, = trip, = trip time, = trip duration"
 ROLES = {
     "orders": {
@@ -97,11 +96,7 @@ ROLES = {
         **_places("to_", "to -from, customer -from, arrival, 2"),
     },
     "roads": {
-        **{
-            f"{end}_{axis}": _each(patterns, axis)
-            for end, patterns in _LEG_ENDS.items()
-            for axis in ("lat", "lon", "x", "y")
-        },
+        **{f"{end}_{axis}": _each(end, axis) for end in ("from", "to") for axis in ("lat", "lon", "x", "y")},
         "minutes": _each(_LEG_TIME, "min") + _each(_LEG_TIME, "s"),
         "km": [pattern for unit in ("km", "m", "mi") for pattern in _each("=, = distance", unit)],
     },

@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sddtorch.checks import InputError
+from sddtorch.data.reading.columns import Column
 from sddtorch.data.reading.log import Log, reading
 from sddtorch.data.reading.roles import ROLES
 from sddtorch.data.reading.values import KILOMETRES, Units, read_numbers
-from sddtorch.data.reading.words import key, meanings
+from sddtorch.data.reading.words import meanings
 from sddtorch.data.roads.lookup import build_roads
 from sddtorch.data.roads.region import REACH, SWAPPED, Region, spell
 from sddtorch.scenario import Roads
@@ -53,6 +54,7 @@ def _read_legs(path: Path, axes: tuple[str, str]) -> Log:
     places = [f"{end}_{axis}" for end in ("from", "to") for axis in axes]
     try:
         with reading("roads", path, {}) as log:
+            log.available = [_in_words_of_logs(column) for column in log.available]
             log.use({role: log.match(ROLES["roads"][role]) for role in (*places, "minutes", "km")})
             _use_pairs(log, axes)
             if lacking := [role for role in (*places, "minutes") if role not in log.columns]:
@@ -65,10 +67,18 @@ def _read_legs(path: Path, axes: tuple[str, str]) -> Log:
     return log
 
 
+def _in_words_of_logs(column: Column) -> Column:
+    """Only in a table of legs is a `target` an end. Routers also write `distancem` as one word."""
+    name = re.sub(r"(?i)(dist|distance|length)m$", r"\1 m", re.sub("(?i)target|dst", " to ", column.name))
+    if name == column.name:
+        return column
+    return replace(column, name=name.strip(), meanings=column.meanings - {"?"} | meanings(name))
+
+
 def _use_pairs(log: Log, axes: tuple[str, str]) -> None:
     """A column that is named after an end holds both axes, even as whole numbers such as `47,8`."""
     for column in log.available[: log.frame.shape[1]]:
-        named = {"to"} if key(column.name) in ("target", "dst") else meanings(column.name)
+        named = meanings(column.name)
         if named in ({"from"}, {"to"}) and column.sample and _PAIR.search(column.sample[0]):
             parts = column.cells.astype(str).str.extract(_PAIR).fillna("")
             for at, axis in enumerate(axes):

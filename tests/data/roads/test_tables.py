@@ -77,6 +77,11 @@ def in_pairs(frame):
         lambda frame, path: frame.to_csv(path, sep="\t", encoding="utf-16"),
         lambda frame, path: in_other_words(frame).to_csv(path),
         lambda frame, path: in_pairs(frame).to_csv(path),
+        lambda frame, path: (
+            frame.assign(km=frame["km"] * 1000)
+            .rename(columns={"to_lat": "dstlat", "to_lon": "dstlon", "km": "distancem"})
+            .to_csv(path)
+        ),
         lambda frame, path: in_pairs(frame).rename(columns={"from": "source", "to": "target"}).to_csv(path),
         lambda frame, path: frame.rename(columns={"to_lat": "dst_lat", "to_lon": "dst_lon"}).to_csv(path),
         lambda frame, path: frame.to_csv(path, compression="gzip"),
