@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+OLDEST ?= .venv-oldest
+EXTRAS := data,roads,gym,serve,slurm,dev
 
-.PHONY: install run test types pytest test-bounds docs pictures bench
+.PHONY: install run test types pytest test-bounds test-oldest docs pictures bench
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[data,roads,gym,serve,slurm,dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[$(EXTRAS)]"
 	touch $@
 
 run: $(INSTALLED)
@@ -29,6 +31,16 @@ pytest: $(INSTALLED)
 
 test-bounds: $(INSTALLED)
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -q tests/routing
+
+# Each lower bound in pyproject.toml becomes a pin. The test client of an old Starlette needs httpx.
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	grep -oE '[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/pip install --quiet --no-compile --constraint $(OLDEST)/pins.txt --editable ".[$(EXTRAS)]" httpx
+	touch $@
+
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest -q -n 2 --dist worksteal
 
 docs: $(INSTALLED)
 	$(BIN)/mkdocs build --strict
