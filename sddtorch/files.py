@@ -21,6 +21,7 @@ from sddtorch.checks import InputError
 PathLike = str | os.PathLike[str]
 
 LOCK_FILE = ".sddtorch.lock"
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _CANNOT_LOCK = (errno.ENOLCK, errno.EOPNOTSUPP)  # what some network file systems answer
 _held: set[tuple[int, int, str]] = set()  # process, thread and folder
 
@@ -36,11 +37,21 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Free some disk space, or choose another out."
-        ) from None
+        raise cannot_write(path, error) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # It is gone, unless the write has failed already.
+            partial.unlink()
+
+
+def cannot_write(path: PathLike, error: OSError) -> InputError:
+    """The error for a failed write, with the remedy that fits its cause."""
+    if error.errno in DISK_FULL:
+        remedy = "Free some disk space, or choose another out."
+    elif isinstance(error, PermissionError):  # Windows refuses to replace a file that is open.
+        remedy = "If a program such as Excel has it open, close it there. Or choose another out."
+    else:
+        remedy = "Choose another out."
+    return InputError(f"Cannot write {path}: {error.strerror}. {remedy}")
 
 
 def write_text(path: Path, text: str) -> None:

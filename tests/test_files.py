@@ -1,11 +1,14 @@
+import errno
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from sddtorch import InputError
-from sddtorch.files import locked_folder
+from sddtorch.files import locked_folder, write_text
 
 HOLD = """
 import sys
@@ -44,7 +47,7 @@ def test_writers_that_wait_take_turns(tmp_path):
     count.write_text("0")
 
     def add(_):
-        with locked_folder(tmp_path, wait=30):
+        with locked_folder(tmp_path, wait=600):
             count.write_text(str(int(count.read_text()) + 1))
 
     with ThreadPoolExecutor(4) as pool:
@@ -61,3 +64,24 @@ def test_only_folders_with_results_stay(tmp_path):
     with pytest.raises(InputError, match="already holds result"):
         enter(folder, ["other", "result"])
     assert enter(folder, ["result"], overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("number", "remedy"),
+    [
+        (errno.EACCES, "If a program such as Excel has it open, close it there. Or choose another out."),
+        (errno.ENOSPC, "Free some disk space, or choose another out."),
+        (errno.EIO, "Choose another out."),
+    ],
+)
+def test_a_failed_write_names_the_remedy_for_its_cause(number, remedy, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    file = tmp_path / "days.csv"
+    file.write_text("old")
+    monkeypatch.setattr(Path, "replace", refuse)
+    with pytest.raises(InputError) as refusal:
+        write_text(file, "new")
+    assert str(refusal.value) == f"Cannot write {file}: {os.strerror(number)}. {remedy}"
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]

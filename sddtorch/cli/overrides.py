@@ -16,6 +16,8 @@ from sddtorch.cli.yaml_text import no_interpolation
 from sddtorch.files import shell_line
 
 _PATHS = ("out", "checkpoint", "scenario")
+# A path of Windows, alone or in a list. Hydra's grammar would take its backslashes for escapes.
+_WINDOWS_PATH = re.compile(r"(^|[\[,])\s*(\\\\|[A-Za-z]:\\|\.\.?\\)")
 
 
 def key_of(setting: str) -> str:
@@ -43,7 +45,7 @@ def parse(setting: str, multirun: bool = False) -> Override:
     parsed = _try(key, value)
     if _is_text(key, value, parsed, multirun):
         parsed = _try(key, _quoted(value))
-    elif key in _PATHS and _are_paths(value):
+    elif _names_paths(key, value) and _are_paths(value):
         items = ",".join(_quoted(item.strip()) for item in value.strip("[]").split(","))
         parsed = _try(key, f"[{items}]" if value.startswith("[") else items)
     if parsed is None:
@@ -70,9 +72,13 @@ def _is_text(key: str, value: str, parsed: Override | None, multirun: bool) -> b
         return True
     if value.startswith(("[", "'", '"')) or value == "null":
         return False
-    if key in _PATHS:
+    if _names_paths(key, value):
         return "," not in value or (key == "out" and not multirun)
     return parsed is None and not value.startswith("{")
+
+
+def _names_paths(key: str, value: str) -> bool:
+    return key in _PATHS or (not value.startswith("{") and _WINDOWS_PATH.search(value) is not None)
 
 
 def _are_paths(value: str) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from omegaconf import DictConfig, OmegaConf
+from yaml.reader import ReaderError
 
 from sddtorch.checks import InputError
 from sddtorch.cli.config import UNDER_POLICY, warn
@@ -90,10 +91,13 @@ def _scenario_file(path: str) -> str:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        with clock_times():
-            content = OmegaConf.load(path)
-    except (OSError, UnicodeError) as error:
+        # From bytes, YAML also reads UTF-16, which PowerShell writes for `--cfg job > my.yaml`.
+        with clock_times(), path.open("rb") as file:
+            content = OmegaConf.load(file)
+    except OSError as error:
         raise InputError(f"Cannot read --config-name {path}: {error}.") from None
+    except ReaderError as error:
+        raise InputError(f"Cannot read --config-name {path}: {error.reason}. Save it as UTF-8.") from None
     if not isinstance(content, DictConfig):
         raise InputError(f"{path} must hold settings as lines of name: value.")
     return cast(dict[str, Any], OmegaConf.to_container(content))
