@@ -20,6 +20,7 @@ from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PolicySettings
+from sddtorch.torch_state import seeded, with_gradients, with_torch_defaults
 from sddtorch.value.base import ValueFunction
 from sddtorch.value.named import value_classes
 
@@ -65,6 +66,7 @@ class Policy:
         """[requests, options] prices; NaN withdraws an option."""
         raise NotImplementedError
 
+    @with_torch_defaults
     def list_prices(self, options: Options) -> Tensor:
         """[requests, options] α × base price + γ × distance / max_distance (eq. 19 and 20)."""
         alpha, gamma = (
@@ -83,6 +85,7 @@ class Policy:
         goods = options.goods[:, None]
         return option_cost(options.on_time, self.scenario.penalty, displaced, options.running_cost, goods)
 
+    @with_torch_defaults
     def optimise(self, options: Options, floor: Tensor | None = None) -> Tensor:
         """The prices that maximise eq. 15 under the price rules, and no lower than `floor`."""
         scenario = self.scenario
@@ -284,6 +287,7 @@ def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) ->
     )
 
 
+@with_gradients
 def assemble_policy(
     scenario: Scenario, settings: PolicySettings, seed: int, features: str | None = None
 ) -> Policy:
@@ -296,8 +300,7 @@ def assemble_policy(
     policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
     policy._learned = Learned(seed)
     if policy.learns:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed % 2**63)
+        with seeded(seed % 2**63):
             value = _construct(ValueFunction, values, settings.vfa, scenario, **settings.vfa_arguments)
         if tuple(value.features) not in FEATURE_SETS.values():
             raise InputError(f"{type(value).__name__}.features must be those of MLPValue or of LinearValue.")

@@ -11,6 +11,7 @@ from sddtorch.policies import Policy, allowed
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.ceiling import paid_cost
+from sddtorch.torch_state import with_torch_defaults
 from sddtorch.world.days import Days
 
 _REQUEST = ("time", "x", "y", "distance")
@@ -48,6 +49,7 @@ class Episodes:
         """Put a new day in a slot, in place of any that is there. `step` brings its first request."""
         self._waiting[slot] = day
 
+    @with_torch_defaults
     @torch.no_grad()
     def step(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Offer [slots, options] prices and go on to the next requests. Returns observations and rewards."""

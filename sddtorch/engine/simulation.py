@@ -12,6 +12,7 @@ from sddtorch.engine.world import World
 from sddtorch.policies import Policy, facing, offer
 from sddtorch.routing.fleet import Fleet
 from sddtorch.scenario import Scenario
+from sddtorch.torch_state import with_torch_defaults
 from sddtorch.world.days import Days
 
 
@@ -26,6 +27,7 @@ class Step(NamedTuple):
     moves: Replanned
 
 
+@with_torch_defaults
 @torch.inference_mode()
 def simulate(
     policy: Policy,

@@ -20,6 +20,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, proces
 
 from sddtorch.processes import follow_parent
 from sddtorch.settings.cores import checked_threads
+from sddtorch.torch_state import with_torch_defaults
 
 Result = TypeVar("Result")
 
@@ -88,6 +89,7 @@ def share(
             _POOL.stop()
 
 
+@with_torch_defaults
 def _run_here(job: Callable[[], Result]) -> Result:
     with serial_torch():
         return job()

@@ -13,6 +13,7 @@ from sddtorch.pricing.lbfgs import solve_lbfgs
 from sddtorch.pricing.problem import Problem
 from sddtorch.pricing.rules import change_limits, solve_ruled
 from sddtorch.settings.policy import PriceRules, check_ordered
+from sddtorch.torch_state import with_torch_defaults
 
 _NO_RULES = PriceRules()
 _LEAST_ON_TIME = 1e-100
@@ -24,6 +25,7 @@ class OptimalPrices(NamedTuple):
     margin: Tensor  # [problems] the expected earnings at those prices
 
 
+@with_torch_defaults
 def optimal_prices(
     on_time: Tensor,
     cost: Tensor,

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from sddtorch.checks import InputError
 from sddtorch.pricing.options import Options
+from sddtorch.torch_state import with_torch_defaults
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Tariff:
             cell = cell * (len(edges) + 1) + band
         return cell
 
+    @with_torch_defaults
     def look_up(self, options: Options) -> Tensor:
         """[requests, options]"""
         listed = len(self.prices[0])

@@ -41,6 +41,7 @@ from sddtorch.serve.safeguards import safeguarded
 from sddtorch.serve.state import Order, Place, State, Time
 from sddtorch.serve.validation import parse
 from sddtorch.settings.policy import PriceRules
+from sddtorch.torch_state import with_torch_defaults
 from sddtorch.training.checkpoint import plain
 
 # Each call by the name of its method: its fields, and the function that answers it.
@@ -82,6 +83,7 @@ class Checkout:
         policy: With these limits. `sddtorch.evaluate` of it gives the days that are served.
     """
 
+    @with_torch_defaults
     def __init__(
         self,
         policy: Policy | Scenario,
@@ -189,6 +191,7 @@ class Checkout:
         """
         return self._call("plan", state=state, time=time)
 
+    @with_torch_defaults
     def plan_test(self) -> PriceTest:
         """How many days the test of prices needs, and what it will cost. This simulates some days."""
         if not self.explore:
@@ -228,6 +231,7 @@ def _as_text(value: object) -> str:
     return repr(value)
 
 
+@with_torch_defaults
 def answer(checkout: Checkout, name: str, fields: object, checked: State | None = None) -> Any:
     """Check the fields of one of the `CALLS`, and answer it. A `checked` state takes the place of theirs."""
     kind, decide = CALLS[name]

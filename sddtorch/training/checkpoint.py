@@ -18,6 +18,7 @@ from sddtorch.policies import Policy, assemble_policy, feature_set, learned, wit
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings.policy import PolicySettings
+from sddtorch.torch_state import with_gradients
 from sddtorch.training.migration import stored_effort, stored_network
 
 FORMAT = "sddtorch.checkpoint"
@@ -33,6 +34,7 @@ def save(policy: Policy, path: PathLike, *, overwrite: bool = False) -> None:
         write(file, contents(policy) | {"unfinished": learned(policy).unfinished})
 
 
+@with_gradients
 def load(path: PathLike, *, trust: bool = False) -> Policy:
     """Read a policy from a checkpoint file, or from the folder of a run.
 
@@ -84,7 +86,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [plain(each) for each in value]
     if isinstance(value, Table):
-        return torch.tensor(value.rows)
+        return torch.tensor(value.rows, device="cpu")
     if isinstance(value, np.ndarray):
         return torch.from_numpy(value)
     if value is None or type(value) in (bool, int, float, str):

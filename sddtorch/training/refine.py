@@ -4,11 +4,13 @@ import copy
 
 from sddtorch.policies import Learned, Policy, with_learned
 from sddtorch.settings.training import Training
+from sddtorch.torch_state import with_gradients
 from sddtorch.training.learners import learner_for
 
 _SHARE = 0.2  # of a whole run's rounds
 
 
+@with_gradients
 def refine(policy: Policy, training: Training) -> Policy:
     """A copy whose value has been through the last rounds of a run, which take the smallest steps."""
     refined = with_learned(policy, correction=Learned().correction)  # That was for the old weights.

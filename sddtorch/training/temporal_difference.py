@@ -16,6 +16,7 @@ from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import effort_of
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
+from sddtorch.torch_state import seeded
 from sddtorch.training.returns import Timeline
 from sddtorch.training.rollout import Rollout, roll_out
 from sddtorch.value.base import contributions, units_of
@@ -60,8 +61,7 @@ class TemporalDifference:
         for group in self._optimiser.param_groups:
             group["lr"] = self._training.learning_rate * (1 - (1 - _LAST_RATE) * progress)
         rng = np.random.default_rng([learned(self.policy).seed, index])
-        with torch.random.fork_rng(devices=[]):  # for a module with dropout or the like
-            torch.manual_seed(int(rng.integers(2**63)))
+        with seeded(int(rng.integers(2**63))):  # for a module with dropout or the like
             loss = self._descend([played])
             self._descend(self._replay)
         if not np.isfinite(loss):

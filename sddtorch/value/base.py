@@ -1,12 +1,13 @@
 """What every value function has in common."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from sddtorch.routing.features import FLEET_FEATURES
 from sddtorch.scenario import Scenario
+from sddtorch.torch_state import with_gradients
 
 
 class Plans(NamedTuple):
@@ -44,6 +45,13 @@ class ValueFunction(nn.Module):
     centre: Tensor
     scale: Tensor
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A subclass makes its layers as this class does its buffers, whatever torch's settings."""
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls):
+            cls.__init__ = with_gradients(cls.__init__)  # type: ignore[method-assign]
+
+    @with_gradients
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
         self.register_buffer("centre", torch.zeros(len(self.features)))
