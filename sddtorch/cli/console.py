@@ -1,6 +1,5 @@
 """What the terminal sees: one line for a mistake or a warning, and commands that can be pasted."""
 
-import errno
 import io
 import os
 import shutil
@@ -14,17 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from sddtorch.checks import InputError
-from sddtorch.files import shell_line
+from sddtorch.files import DISK_FULL, cannot_write, shell_line
 
 MISTAKE = 2
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _RETRY_SECONDS = 0.05  # long enough to have left the finaliser that lost an interrupt
 
 
 def exit_code(work: Callable[[], object]) -> int:
     """Do the work. A user's mistake gets one line, and only a bug ends in a traceback."""
     _escape_unknown_characters()
-    with one_line_warnings(), _signals() as received:
+    with one_line_warnings(), _no_thread_traceback_for_a_full_disk(), _signals() as received:
         try:
             work()
         except BaseException as error:
@@ -37,8 +35,8 @@ def exit_code(work: Callable[[], object]) -> int:
                 return 1
             if isinstance(error, MemoryError):
                 say("Error: Out of memory. Ask for fewer days, orders or vehicles.")
-            elif isinstance(error, OSError) and error.errno in _DISK_FULL:
-                say(f"Error: Cannot write {error.filename or 'the output'}: {error.strerror}. Free space.")
+            elif isinstance(error, OSError) and error.errno in DISK_FULL:
+                say(f"Error: {cannot_write(error.filename or 'the output', error)}")
             elif isinstance(error, InputError):
                 say(f"Error: {error}")
             else:
@@ -69,6 +67,22 @@ def one_line_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = show
         yield
+
+
+@contextmanager
+def _no_thread_traceback_for_a_full_disk() -> Iterator[None]:
+    """TensorBoard's writer raises the error twice: in its own thread, and then in the one that called it."""
+    usual = threading.excepthook
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        if getattr(failure.exc_value, "errno", None) not in DISK_FULL:
+            usual(failure)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = usual
 
 
 @contextmanager

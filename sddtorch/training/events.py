@@ -1,17 +1,15 @@
-"""TensorBoard's event files.
+"""TensorBoard's event files."""
 
-They are written in step with the checkpoint. `SummaryWriter` has a thread of its own, which meets a full disk
-with a traceback.
-"""
-
-import io
-import os
 import textwrap
-import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from sddtorch.checks import InputError
+from sddtorch.files import DISK_FULL, cannot_write
+
+if TYPE_CHECKING:
+    from torch.utils.tensorboard import SummaryWriter
 
 _PATTERN = "*tfevents*"  # what TensorBoard reads
 _CHART = "Training against the baseline"
@@ -28,34 +26,20 @@ def is_own(file: Path) -> bool:
         return _CHART.encode() in stream.read(_HEAD_BYTES)
 
 
-class Events:
-    """One new event file, which opens with the run's `settings`."""
+@contextmanager
+def event_writer(folder: Path, settings: str) -> Iterator["SummaryWriter"]:
+    """A writer of one new event file, which opens with the run's `settings`."""
+    from torch.utils.tensorboard import SummaryWriter  # It loads TensorFlow, if that is installed.
 
-    def __init__(self, folder: Path, settings: str) -> None:
-        from torch.utils.tensorboard import summary
-
-        self._summary: Any = summary
-        self._file = folder / f"events.out.tfevents.{time.time_ns() // 10**9}.{os.getpid()}"
-        self._unwritten = io.BytesIO()
-        self._add(file_version="brain.Event:2")
-        self._add(summary=summary.custom_scalars({"Profit": {_CHART: ["Multiline", ["profit/.*"]]}}))
-        self._add(summary=summary.text("settings", textwrap.indent(settings, "    ")))
-
-    def scalar(self, tag: str, value: float, step: int) -> None:
-        self._add(summary=self._summary.scalar(tag, value), step=step)
-
-    def flush(self) -> None:
-        try:
-            with self._file.open("ab") as file:
-                file.write(self._unwritten.getvalue())
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {self._file}: {error.strerror}. Make room or choose another out."
-            ) from None
-        self._unwritten = io.BytesIO()
-
-    def _add(self, **content: Any) -> None:
-        from tensorboard.compat.proto.event_pb2 import Event
-        from tensorboard.summary.writer.record_writer import RecordWriter
-
-        RecordWriter(self._unwritten).write(Event(wall_time=time.time(), **content).SerializeToString())
+    try:
+        writer = SummaryWriter(str(folder))
+        # After a failed write, the writer's own `close` would raise before its thread has ended.
+        with closing(writer.file_writer):  # type: ignore[type-var]
+            writer.add_custom_scalars({"Profit": {_CHART: ["Multiline", ["profit/.*"]]}})
+            writer.add_text("settings", textwrap.indent(settings, "    "))
+            yield writer
+            writer.flush()
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        raise cannot_write(error.filename or folder, error) from None

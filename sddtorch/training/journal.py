@@ -1,10 +1,11 @@
 """The saved state of a run: what lets it resume, and what TensorBoard shows."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import torch
 
@@ -12,8 +13,11 @@ from sddtorch.checks import InputError
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
 from sddtorch.training import checkpoint
-from sddtorch.training.events import Events, event_files, is_own
+from sddtorch.training.events import event_files, event_writer, is_own
 from sddtorch.training.stored import restore_training
+
+if TYPE_CHECKING:
+    from torch.utils.tensorboard import SummaryWriter
 
 Result = TypeVar("Result")
 
@@ -33,7 +37,7 @@ class Journal:
         self.state: dict[str, Any] = {"results": {}, "scalars": []}
         self._run = {"training": checkpoint.plain(training), "settings": checkpoint.plain(policy.settings)}
         self._file = None if folder is None else folder / checkpoint.FILE_NAME
-        self._events: Events | None = None
+        self._events: SummaryWriter | None = None
         if self._file is None:
             return
         if overwrite or not self._file.exists():
@@ -47,34 +51,32 @@ class Journal:
         self.state = stored["progress"] or self.state
         self.stopped = stored if "rounds" in self.state else None
 
-    def __enter__(self) -> "Journal":
+    @contextmanager
+    def logging(self) -> Iterator[None]:
         """Start TensorBoard's events afresh from the saved state, so a resumed curve has no repeats."""
-        if self._file is not None:
-            folder = self._file.parent
-            cut_off = folder.glob(f".{self._file.name}.*.partial")
-            for stale in [*filter(is_own, event_files(folder)), *cut_off]:
-                stale.unlink()
-            described = {
-                "scenario": checkpoint.plain(self.best.scenario),
-                "seed": learned(self.best).seed,
-                "effort": learned(self.best).effort,
-                **self._run,
-            }
-            text = json.dumps(described, indent=2, default=lambda table: f"{len(table)} rows")
-            self._events = Events(folder, text)
+        if self._file is None:
+            yield
+            return
+        folder = self._file.parent
+        cut_off = folder.glob(f".{self._file.name}.*.partial")
+        for stale in [*filter(is_own, event_files(folder)), *cut_off]:
+            stale.unlink()
+        described = {
+            "scenario": checkpoint.plain(self.best.scenario),
+            "seed": learned(self.best).seed,
+            "effort": learned(self.best).effort,
+            **self._run,
+        }
+        text = json.dumps(described, indent=2, default=lambda table: f"{len(table)} rows")
+        with event_writer(folder, text) as self._events:
             for scalar in self.state["scalars"]:
-                self._events.scalar(*scalar)
-            self._events.flush()
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._events = None
+                self._events.add_scalar(*scalar)
+            yield
 
     def log(self, tag: str, value: float, step: int) -> None:
-        """The point shows in TensorBoard from the next `save`."""
         if self._events is not None:
             self.state["scalars"].append((tag, float(value), int(step)))
-            self._events.scalar(*self.state["scalars"][-1])
+            self._events.add_scalar(*self.state["scalars"][-1])
 
     def once(self, key: str, work: Callable[[], Result]) -> Result:
         """The result of `work`, which is done only if no earlier attempt at this run got that far."""

@@ -11,6 +11,7 @@ from sddtorch.scenario import Scenario
 from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training, checked_training
+from sddtorch.torch_state import with_gradients
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 from sddtorch.training.limits import check_size
@@ -20,6 +21,7 @@ from sddtorch.training.scoring import Scorer
 from sddtorch.world.days import Stream
 
 
+@with_gradients
 def train(
     scenario: Scenario,
     policy: str | type[Policy] | PolicySettings = "opt_basis",
@@ -58,7 +60,7 @@ def train(
             untrained = assemble_policy(scenario, untrained.settings, seed, stored_network(journal.stopped))
             untrained = with_learned(untrained, effort=effort)
         stack.enter_context(serial_torch())
-        stack.enter_context(journal)
+        stack.enter_context(journal.logging())
         return Run(untrained, training, journal, progress).complete(with_baseline=folder is not None)
 
 
@@ -76,6 +78,7 @@ def validation_profit(policy: Policy, training: Training) -> float:
         return scorer(policy).profit
 
 
+@with_gradients
 def add_basis(opt: Policy, training: Training) -> Policy:
     """What `train` gives for `opt_basis`, from what it gave for `opt`: they learn the same linear value."""
     policy = build_policy(opt.scenario, opt.settings.replace(name="opt_basis"), learned(opt).seed)

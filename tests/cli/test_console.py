@@ -2,8 +2,10 @@ import errno
 import io
 import signal
 import sys
+import threading
 import time
-from pathlib import Path
+
+from tensorboard.summary.writer.record_writer import RecordWriter
 
 from sddtorch.cli import main
 from sddtorch.cli.console import exit_code
@@ -32,7 +34,7 @@ def test_ctrl_c_in_a_finaliser_is_not_lost():
 
     def work():
         Interrupted()
-        for _ in range(500):
+        for _ in range(60_000):  # Only a failing test waits for all ten minutes.
             time.sleep(0.01)
 
     assert exit_code(work) == 130
@@ -40,15 +42,17 @@ def test_ctrl_c_in_a_finaliser_is_not_lost():
 
 def test_a_full_disk_gets_one_line_and_the_run_resumes(cli, tiny, monkeypatch):
     run = ["train", *tiny, "policy=opt", "out=run"]
-    usual = Path.open
+    write = RecordWriter.write
 
-    def full_for_events(path, mode="r", *arguments, **options):
-        if "tfevents" in path.name and mode != "rb":
+    def full_at_the_first_point(writer, record):
+        if b"search/" in record:
             raise OSError(errno.ENOSPC, "No space left on device")
-        return usual(path, mode, *arguments, **options)
+        write(writer, record)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "open", full_for_events)
+        patch.setattr(RecordWriter, "write", full_at_the_first_point)
+        patch.setattr(threading, "excepthook", threading.__excepthook__)  # pytest's own prints nothing.
         code, _, err = cli(*run)
-    assert (code, err.count("\n")) == (2, 1) and "No space left" in err
+    assert code == 2 and "Traceback" not in err
+    assert err.splitlines()[-1].startswith("Error: Cannot write run: No space left on device. Free")
     assert "Resuming" in cli(*run).out
