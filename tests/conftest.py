@@ -11,6 +11,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_bars_for_slowness():
+    """What a command prints must not depend on how busy the machine is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sddtorch.progress._QUICK_SECONDS", 3600)
+        patch.setattr("sddtorch.progress._LINE_SECONDS", 3600)
+        yield
+
+
 @pytest.fixture(scope="session")
 def make_policy():
     """Builds a policy without training it. Its value has seeded random weights, of a realistic size."""

@@ -1,5 +1,4 @@
 import sys
-import time
 
 from sddtorch import progress
 from sddtorch.progress import progress_bar
@@ -8,7 +7,6 @@ from sddtorch.progress import progress_bar
 def work(steps=5, **options):
     with progress_bar("days", steps, **options) as bar:
         for _ in range(steps):
-            time.sleep(0.002)
             bar.update()
 
 
@@ -22,7 +20,7 @@ def test_a_log_gets_a_first_and_a_last_line(capsys, monkeypatch):
 
 
 def test_long_work_keeps_a_log_informed(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "_LINE_SECONDS", 0.001)
+    monkeypatch.setattr(progress, "_LINE_SECONDS", 0)
     work()
     assert len(capsys.readouterr().err.splitlines()) > 2
 

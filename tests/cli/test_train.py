@@ -1,11 +1,9 @@
-import os
 import pickle
 import shlex
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -97,20 +95,26 @@ def test_a_stopped_run_prints_the_command_that_resumes_it(number, cli, tiny, mon
     assert "Resuming opt in it's é=1,2" in cli(*last_command(err)).out
 
 
+# Runs a script, and dies without any cleanup just before it would save its third round.
+KILLED = """
+import os, runpy, sys
+from sddtorch.training.journal import Journal
+
+save = Journal.save
+Journal.save = lambda self, **how: os._exit(9) if self.state.get("rounds") == 3 else save(self, **how)
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
 def test_a_killed_run_ends_as_one_never_stopped(cli, tiny):
     run = ["train", *tiny, "vfa=mlp", "training.network_rounds=12"]
-    file, script = Path("killed/checkpoint.pt"), Path(__file__).parents[2] / "train.py"
-
-    def rounds():
-        return (checkpoint.read(file)["progress"] or {}).get("rounds", 0) if file.exists() else 0
-
-    with subprocess.Popen(
-        [sys.executable, script, *run[1:], "out=killed"], stderr=subprocess.DEVNULL
-    ) as child:
-        while child.poll() is None and not rounds():
-            time.sleep(0.01)
-        os.kill(child.pid, signal.SIGKILL)
-    assert rounds() > 0, "The kill came after the end."
+    script = Path(__file__).parents[2] / "train.py"
+    child = subprocess.run(
+        [sys.executable, "-c", KILLED, script, *run[1:], "out=killed"], capture_output=True
+    )
+    assert child.returncode == 9, child.stderr
+    assert checkpoint.read(Path("killed/checkpoint.pt"))["progress"]["rounds"] == 2
     assert "Resuming" in cli(*run, "out=killed").out
     cli(*run, "out=whole")
     assert_same_policy("killed", "whole")

@@ -16,6 +16,7 @@ from sddtorch.settings.cores import checked_threads
 from sddtorch.world.days import Stream
 
 LONG = 100  # seconds, as a guess: worth a worker
+HUNG = 600  # seconds; only a failing test waits so long
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -29,16 +30,29 @@ def loaded_worker():
         pool.stop()
 
 
-def naps(count, then):
-    def job(number):
-        time.sleep(0.05)
-        return then(number)
+@pytest.fixture
+def handed_over(tmp_path_factory):
+    """Makes jobs of which the first runs here, and waits until the worker has begun the next `taken`."""
 
-    return [functools.partial(job, number) for number in range(count)]
+    def make(count, then, taken=1):
+        begun = tmp_path_factory.mktemp("begun")
+
+        def job(number):
+            (begun / str(number)).touch()
+            give_up = time.monotonic() + HUNG
+            while number == 0 and not (begun / str(taken)).exists():
+                assert time.monotonic() < give_up, "The worker took no job."
+                time.sleep(0.01)
+            return then(number)
+
+        return [functools.partial(job, number) for number in range(count)]
+
+    return make
 
 
-def test_results_come_in_order_from_two_processes():
-    numbers, pids = zip(*workers.share(naps(20, lambda number: (number, os.getpid())), LONG, 2), strict=True)
+def test_results_come_in_order_from_two_processes(handed_over):
+    jobs = handed_over(20, lambda number: (number, os.getpid()))
+    numbers, pids = zip(*workers.share(jobs, LONG, 2), strict=True)
     assert numbers == tuple(range(20))
     assert len(set(pids)) == 2 and os.getpid() in pids
 
@@ -79,44 +93,46 @@ def test_a_worker_that_grows_is_not_restarted():
     assert workers._POOL.run(grow) == workers._POOL.run(os.getpid)
 
 
-def test_a_worker_that_dies_is_reported_and_replaced():
+def test_a_worker_that_dies_is_reported_and_replaced(handed_over):
     here, first = os.getpid(), workers._POOL.run(os.getpid)
-    jobs = naps(4, lambda number: os._exit(1) if os.getpid() == first else number)
+    jobs = handed_over(2, lambda number: os._exit(1) if os.getpid() == first else number)
     with pytest.warns(UserWarning, match="killed or crashed"):
-        assert list(workers.share(jobs, LONG, 2)) == list(range(4))
-    second = workers._POOL.run(os.getpid)
-    assert set(workers.share(naps(8, lambda number: os.getpid()), LONG, 2)) == {here, second} != {here, first}
+        assert list(workers.share(jobs, LONG, 2)) == [0, 1]
+        second = workers._POOL.run(os.getpid)
+    assert second != first
+    assert list(workers.share(handed_over(2, lambda number: os.getpid()), LONG, 2)) == [here, second]
 
 
-def test_workers_that_keep_failing_are_reported_and_given_up(monkeypatch):
+def test_workers_that_keep_failing_are_reported_and_given_up(handed_over, monkeypatch):
     here = os.getpid()
     monkeypatch.setattr(workers._POOL, "_failures", 0)
+    jobs = handed_over(12, lambda number: number // (os.getpid() == here), taken=3)
     with pytest.warns(UserWarning) as said:
-        results = list(workers.share(naps(12, lambda number: number // (os.getpid() == here)), LONG, 2))
+        results = list(workers.share(jobs, LONG, 2))
     assert results == list(range(12))
     assert "ZeroDivisionError" in str(said[0].message) and "with one core" in str(said[-1].message)
     assert workers._POOL.workers_for(1, LONG) == 0
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_jobs_own_error_is_raised_and_blames_no_worker():
+def test_a_jobs_own_error_is_raised_and_blames_no_worker(handed_over):
     with pytest.raises(ZeroDivisionError):
-        list(workers.share(naps(2, lambda number: 1 / (1 - number)), LONG, 2))
+        list(workers.share(handed_over(2, lambda number: 1 / (1 - number)), LONG, 2))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="signal 0 is no query there")
-def test_an_interruption_stops_a_busy_worker(tmp_path):
-    worker, started = workers._POOL.run(os.getpid), tmp_path / "started"
+def test_an_interruption_stops_a_busy_worker(handed_over):
+    worker = workers._POOL.run(os.getpid)
 
-    def interrupted():
-        while not started.exists():
-            time.sleep(0.01)
-        raise KeyboardInterrupt
+    def interrupt_or_work(number):
+        if number == 0:
+            raise KeyboardInterrupt
+        time.sleep(2 * HUNG)
 
     with pytest.raises(KeyboardInterrupt):
-        list(workers.share([interrupted, lambda: (started.touch(), time.sleep(120))], LONG, 2))
+        list(workers.share(handed_over(2, interrupt_or_work), LONG, 2))
     with pytest.raises(ProcessLookupError):
-        for _ in range(600):
+        for _ in range(HUNG * 20):
             os.kill(worker, 0)
             time.sleep(0.05)
 

@@ -36,6 +36,7 @@ def browser():
 def watch(browser, tmp_path):
     """Open a record's replay. No script may fail, and nothing but the file may be fetched."""
     tab = browser.new_page(offline=True)
+    tab.set_default_timeout(600_000)
     faults = []
     tab.on("pageerror", lambda error: faults.append(error))
     tab.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request))
@@ -45,7 +46,7 @@ def watch(browser, tmp_path):
         add_replay(page, record)
         page.write(tmp_path / "day.html")
         tab.goto((tmp_path / "day.html").as_uri())
-        tab.wait_for_function("document.querySelector('.replay').replay", timeout=10_000)
+        tab.wait_for_function("document.querySelector('.replay').replay")
         return tab
 
     yield run

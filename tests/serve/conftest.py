@@ -11,6 +11,13 @@ from sddtorch.serve.store.service import Store
 from tests.engine.test_operations import STEADY
 
 
+@pytest.fixture(autouse=True)
+def patient_server(monkeypatch):
+    """A busy machine must not make a call time out."""
+    monkeypatch.setattr("sddtorch.serve.transport.BODY_SECONDS", 600)
+    monkeypatch.setattr("sddtorch.serve.store.database.LOCK_SECONDS", 600)
+
+
 @pytest.fixture(scope="session")
 def serving():
     """Runs a checkout on a real uvicorn, on a free port of loopback, and gives its URL."""

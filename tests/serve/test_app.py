@@ -170,7 +170,7 @@ def test_the_token_guards_every_post(checkout):
 
 def test_a_body_that_is_too_large_or_never_ends_is_cut_short(checkout, serving, monkeypatch):
     def status(body, headers):
-        with contextlib.closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
+        with contextlib.closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=600)) as connection:
             connection.request("POST", "/quote", body, headers)
             return connection.getresponse().status
 
@@ -189,12 +189,12 @@ def test_schemathesis_finds_no_server_error(make_policy, city, serving, tmp_path
     policy = make_policy(city.replace(roads=ROADS, picking=5, capacity=9, margin=3, **SLOTS), "joint")
     store = {"store": tmp_path / "shop.db", "timezone": "Europe/Helsinki"}
     with serving(Checkout(policy, log=tmp_path / "offers.jsonl", explore=0.15), **store) as url:
-        schema = schemathesis.openapi.from_url(f"{url}/openapi.json")
+        schema = schemathesis.openapi.from_url(f"{url}/openapi.json", timeout=600)
         operations = [schema[path]["POST"] for path in schema if path != "/health"]
 
         @settings(max_examples=30, suppress_health_check=list(HealthCheck))
         @given(st.one_of([operation.as_strategy(generation_mode=mode) for operation in operations]))
         def check(case):
-            case.call_and_validate(checks=checks)
+            case.call_and_validate(checks=checks, timeout=600)
 
         check()

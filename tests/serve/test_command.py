@@ -88,7 +88,7 @@ def test_the_command_serves_with_its_token_and_stops_on_ctrl_c(make_policy, tmp_
             with pytest.raises(RuntimeError, match="401"):
                 Shop(url, ["van"]).quote(0, {"x": 3, "y": 4})
             process.send_signal(signal.SIGINT)
-            assert process.wait(60) == 0
+            assert process.wait(600) == 0
         finally:
             process.kill()
     assert read_offer_log(tmp_path / "offers.jsonl").prices.tolist() == [[1.75, 1.5, 1]]

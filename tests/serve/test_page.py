@@ -19,6 +19,7 @@ def test_the_page_shows_the_plan_behind_the_token_and_fetches_nothing_else(
     with serving(shop_checkout, "secret", store=tmp_path / "shop.db", clock="caller") as url:
         for password, status in (("wrong", 401), ("secret", 200)):
             tab = browser.new_page(http_credentials={"username": "anyone", "password": password})
+            tab.set_default_timeout(600_000)
             fetched = []
             tab.on("request", lambda request, fetched=fetched: fetched.append(request.url))
             assert tab.goto(f"{url}/shop").status == status

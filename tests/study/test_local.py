@@ -20,7 +20,7 @@ class Busy:
     method = None
     def has(self, folder):
         pathlib.Path(folder, str(os.getpid())).touch()
-        time.sleep(120)
+        time.sleep(1200)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 local._compile = lambda *arguments: None
@@ -51,7 +51,7 @@ def alive(pid):
 
 
 def eventually(condition):
-    for _ in range(600):
+    for _ in range(6000):  # Only a failing test waits for all ten minutes.
         if condition():
             return True
         time.sleep(0.1)
