@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 OLDEST ?= .venv-oldest
 EXTRAS := data,roads,gym,serve,slurm,dev
 
-.PHONY: install run test types pytest test-bounds test-oldest docs pictures bench
+.PHONY: install run test types pytest test-bounds test-oldest conf docs pictures bench
 
 install: $(INSTALLED)
 
@@ -41,6 +41,9 @@ $(OLDEST)/installed: pyproject.toml
 
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/pytest -q -n 2 --dist worksteal
+
+conf: $(INSTALLED)
+	$(BIN)/python scripts/write_conf.py
 
 docs: $(INSTALLED)
 	$(BIN)/mkdocs build --strict

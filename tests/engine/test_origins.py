@@ -8,7 +8,8 @@ from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import simulate
 from sddtorch.scenario.origins import MAX_ORIGINS
 from sddtorch.world.days import Stream, draw_days
-from tests.engine.test_operations import ROADS, STEADY, run
+from tests.engine.test_operations import run
+from tests.scenarios import ROADS, STEADY
 
 TWO = {"travel": STEADY, "origins": [(0, 0), (6, 0)]}
 

@@ -9,7 +9,7 @@ from sddtorch.routing.edits import measure_routes
 from sddtorch.routing.features import FEATURE_SETS, describe_fleet
 from sddtorch.routing.fleet import Fleet, rostered
 from sddtorch.routing.forecast import forecast_fleet
-from tests.engine.test_operations import STEADY
+from tests.scenarios import STEADY
 
 NONE = -np.inf
 

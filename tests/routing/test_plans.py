@@ -18,7 +18,6 @@ from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.ranking import RELOCATE, REVERSE, SPLIT, SWAP
 from sddtorch.world.days import Stream, draw_days
-from tests.engine.test_operations import RULES, STEADY, operation
 from tests.routing.reference import (
     Stop,
     expect,
@@ -29,6 +28,7 @@ from tests.routing.reference import (
     read_routes,
     walk_until_free,
 )
+from tests.scenarios import RULES, STEADY, operation
 
 RUSH = Travel(rush=tuple(1 + 0.6 * (hour % 3 == 1) for hour in range(24)), detour=1.2)
 STEADY_RUSH = Travel(pace=2, pace_sd=0, rush=(1, 2.2, 0.7) * 8)

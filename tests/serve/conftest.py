@@ -8,7 +8,7 @@ from sddtorch import Scenario
 from sddtorch.cli.serve import _listen
 from sddtorch.serve import Checkout, create_app
 from sddtorch.serve.store.service import Store
-from tests.engine.test_operations import STEADY
+from tests.scenarios import STEADY
 
 
 @pytest.fixture(autouse=True)

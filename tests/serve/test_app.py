@@ -16,7 +16,7 @@ from schemathesis.specs.openapi.checks import response_schema_conformance, statu
 
 from sddtorch import InputError, Scenario, Shift, load
 from sddtorch.serve import Checkout, Point, Quote, create_app, transport
-from tests.engine.test_operations import ROADS, SLOTS
+from tests.scenarios import ROADS, SLOTS
 
 ORDER = '{"id": "a", "place": {"x": 1, "y": 2}, "deadline": 60, "price": 2}'
 VAN = f'{{"id": "van", "trip": {{"since": 5}}, "planned": [[{ORDER}]]}}'

@@ -14,7 +14,7 @@ from sddtorch.engine.simulation import simulate
 from sddtorch.offer_log import read_offer_log
 from sddtorch.serve import Checkout, simulated_day
 from sddtorch.world.days import Stream, draw_days
-from tests.engine.test_operations import ROADS, RULES, operation
+from tests.scenarios import ROADS, RULES, operation
 
 SKEWED = Travel("lognormal", rush=(1, 1.5, 0.8) * 8, exponent=0.8, road_weight=0.6)
 WORLDS = {

@@ -10,7 +10,7 @@ import pytest
 from sddtorch import InputError, Scenario, Shift
 from sddtorch.serve import Checkout, Order, Point, State, Vehicle
 from sddtorch.serve.validation import adapter
-from tests.engine.test_operations import SLOTS, STEADY
+from tests.scenarios import SLOTS, STEADY
 
 ROSTER = (Shift(1, 0, 300, capacity=5), Shift(1, 0, 480, capacity=8), Shift(1, 150, 400, capacity=3))
 SCENARIO = Scenario(travel=STEADY, roster=ROSTER, picking=8, margin=3, cost_per_km=0.02, **SLOTS)

@@ -5,7 +5,7 @@ from scipy.special import lambertw
 
 from sddtorch import InputError, Scenario, Shift, Travel
 from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle
-from tests.engine.test_operations import ROADS, SLOTS, STEADY
+from tests.scenarios import ROADS, SLOTS, STEADY
 
 IDLE = State([Vehicle("van")])
 NEAR = Point(3, 4)  # 10 minutes out

@@ -11,7 +11,7 @@ from sddtorch import InputError, PriceRules, Scenario
 from sddtorch.offer_log import read_offer_log
 from sddtorch.serve import Checkout, Order, Point, State, Vehicle
 from sddtorch.serve.price_test import DESIGNS, factor_for, plan_test
-from tests.engine.test_operations import STEADY
+from tests.scenarios import STEADY
 
 IDLE = State([Vehicle("van")])
 NEAR = Point(3.21, 4.56)

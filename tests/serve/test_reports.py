@@ -8,7 +8,7 @@ import pytest
 from sddtorch import InputError, Scenario, Shift
 from sddtorch.serve import Checkout, Order, Point, State, Trip, Vehicle
 from sddtorch.serve.state import MAX_ORDERS
-from tests.engine.test_operations import STEADY
+from tests.scenarios import STEADY
 
 NEAR = Point(3, 4)  # 10 minutes out
 A, B, C = (Order(name, NEAR, 200, 2) for name in "abc")

@@ -7,7 +7,7 @@ import pytest
 
 from sddtorch import InputError, PriceRules, Scenario, Travel, load, save
 from sddtorch.serve import Checkout, Order, Point, State, Trip, Vehicle
-from tests.engine.test_operations import STEADY
+from tests.scenarios import STEADY
 
 IDLE = State([Vehicle("van")])
 NEAR = Point(3, 4)

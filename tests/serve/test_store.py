@@ -14,7 +14,7 @@ from sddtorch.serve.checkout import answer, for_store
 from sddtorch.serve.store.page import plan_page
 from sddtorch.serve.store.service import Store
 from sddtorch.serve.validation import adapter
-from tests.engine.test_operations import STEADY
+from tests.scenarios import STEADY
 
 NEAR = {"x": 3, "y": 4}  # 10 minutes out
 TIMES = {"time", "deadline", "earliest", "picked"}
