@@ -86,6 +86,10 @@ class Loader(ConfigLoaderImpl):
         try:
             with clock_times():
                 config = super().load_configuration(NAME, self._prepare(typed, overrides), run_mode)
+        except UnicodeDecodeError:  # Hydra opens these files itself.
+            raise InputError(
+                "A config file of a group or defaults list is not UTF-8. Save it as UTF-8."
+            ) from None
         except (AttributeError, TypeError) as error:  # OmegaConf's, for a value that it cannot merge
             if key := re.search(r"full_key: (.*)", str(error)):
                 raise InputError(f"Hydra cannot set {key[1]} to that. Set it in a config file.") from None

@@ -136,6 +136,13 @@ def test_an_overlay_counts_as_overrides(tmp_path):
     assert scenario_from(chosen, Scenario(vehicles=3)) == Scenario(vehicles=3, orders=120)
 
 
+def test_a_group_file_in_utf_16_gets_its_remedy(tmp_path):
+    (tmp_path / "env").mkdir()
+    (tmp_path / "env" / "mine.yaml").write_text("orders: 9\n", encoding="utf-16")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        configure("train", ["env=mine"], config_dir=str(tmp_path))
+
+
 def test_a_roster_replaces_the_fleet_beneath_it():
     rostered = scenario_from(config("env.roster=[{count:2,start:0,end:300}]"), Scenario(vehicles=4))
     assert rostered.vehicles == 2
