@@ -62,7 +62,7 @@ def test_an_override_is_used_and_stored_and_outlasts_a_change_of_world(tmp_path)
         ({"move_passes": 5}, "training.effort.move_passes must be a whole number from 1 to 4"),
         ({"credit": "van"}, "fleet, vehicle"),
         ({"place": 3}, "Did you mean places"),
-        (3, "needs a dict of its fields"),
+        (3, "training.effort must be written like"),
     ],
 )
 def test_a_bad_effort_is_named(effort, message):
