@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from sddtorch.advice.uncertainty.result import Uncertainty
     from sddtorch.advice.uncertainty.run import assess_uncertainty
     from sddtorch.checks import InputError
-    from sddtorch.policies import Policy
+    from sddtorch.policies import Policy, build_policy
+    from sddtorch.pricing.candidates import Candidates
     from sddtorch.pricing.optimal import optimal_prices
     from sddtorch.pricing.options import Options
     from sddtorch.scenario import Area, Scenario, Shift, Travel
@@ -26,14 +27,17 @@ if TYPE_CHECKING:
     from sddtorch.settings.policy import PolicySettings, PriceRules
     from sddtorch.settings.training import Training
     from sddtorch.training.checkpoint import load, save
+    from sddtorch.training.rollout import DrivenTours, Rollout, rollout
     from sddtorch.training.train import train
-    from sddtorch.value.base import ValueFunction
+    from sddtorch.value.base import Stops, ValueFunction
     from sddtorch.value.linear import LinearValue
     from sddtorch.value.mlp import MLPValue
 
 __all__ = [
     "Area",
+    "Candidates",
     "Customers",
+    "DrivenTours",
     "Evaluation",
     "FleetSweep",
     "InputError",
@@ -44,18 +48,22 @@ __all__ = [
     "Policy",
     "PolicySettings",
     "PriceRules",
+    "Rollout",
     "Scenario",
     "Segment",
     "Shift",
+    "Stops",
     "Training",
     "Travel",
     "Uncertainty",
     "ValueFunction",
     "assess_uncertainty",
+    "build_policy",
     "evaluate",
     "load",
     "load_scenario",
     "optimal_prices",
+    "rollout",
     "save",
     "sweep_fleet",
     "train",

@@ -3,26 +3,30 @@
 import copy
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
-from sddtorch.checks import InputError
+from sddtorch.checks import InputError, whole
 from sddtorch.earnings import option_cost
+from sddtorch.pricing.candidates import Candidates
+from sddtorch.pricing.implicit import with_gradient
 from sddtorch.pricing.numerical import solve_numerically
 from sddtorch.pricing.optimal import pose, solve
 from sddtorch.pricing.options import Options
 from sddtorch.pricing.rules import change_limits, nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
-from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
+from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.torch_state import seeded, with_gradients, with_torch_defaults
-from sddtorch.value.base import ValueFunction
+from sddtorch.value.base import ValueFunction, check_value
+from sddtorch.value.linear import LinearValue
 from sddtorch.value.named import value_classes
+from sddtorch.weights import weights_of
 
 Built = TypeVar("Built")
 
@@ -40,7 +44,9 @@ class Learned(NamedTuple):
 
 
 class Policy:
-    """A way to price. To write your own, subclass this and override `prices`.
+    """A way to price. To write your own, subclass this and override `prices`, and `score_plans` to route.
+
+    An `nn.Parameter` or `nn.Module` among its attributes is trained by `train`, and kept in checkpoints.
 
     Attributes:
         learns: Whether the policy has a value function, which `train` then fits.
@@ -52,19 +58,33 @@ class Policy:
     learns: ClassVar[bool] = False
     searches: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, scenario: Scenario, settings: PolicySettings) -> None:
+    _no_offer: float = math.nan  # what `optimise` gives for one
+
+    def __init__(self, scenario: Scenario, settings: PolicySettings | None = None) -> None:
         self.scenario = scenario
-        self.settings = settings
-        self.value: ValueFunction | None = None
-        self._learned = Learned()
-        if not self.learns and (settings.routing == "value" or settings.moves):
+        self.settings = settings = settings or PolicySettings(type(self))
+        if type(self).score_plans is not Policy.score_plans:
+            self.settings = settings.replace(routing="value")
+        if not self.learns and (
+            settings.moves or (settings.routing == "value" and not has_own_routing(self))
+        ):
             raise InputError(
                 f"policy={settings.label} has no value function for policy.routing=value or policy.moves."
             )
+        self.value = _new_value(scenario, self.settings) if self.learns else None
+        self._learned = Learned()
 
     def prices(self, options: Options) -> Tensor:
         """[requests, options] prices; NaN withdraws an option."""
         raise NotImplementedError
+
+    def score_plans(self, plans: Candidates) -> Tensor:
+        """[plans] scores. Each option gets its plan with the highest; -inf or NaN rules a plan out."""
+        return plans.merit
+
+    def parameters(self) -> Iterator[Tensor]:
+        """All that can be trained: the value function's parameters, and the policy's own."""
+        return iter({id(each): each for each in weights_of(self).values() if each.requires_grad}.values())
 
     @with_torch_defaults
     def list_prices(self, options: Options) -> Tensor:
@@ -106,7 +126,9 @@ class Policy:
             prices, offered = solve(problem, rules, str(self.settings.pricing))
         else:
             prices, offered = solve_numerically(problem, model, rules)
-        return torch.where(offered, prices, math.nan)
+        if (rules.ordered or not model.is_logit) and not rules.ladder:
+            prices = with_gradient(problem, model, prices, offered, rules.ordered)
+        return torch.where(offered, prices, self._no_offer)
 
     def __repr__(self) -> str:
         found = ", ".join(f"{name}={getattr(self.settings, name)}" for name in self.searches)
@@ -119,6 +141,22 @@ def offer(policy: Policy, options: Options) -> Tensor:
     if not isinstance(prices, Tensor) or prices.shape != options.available.shape:
         raise InputError(f"{type(policy).__name__}.prices must return a tensor of shape [requests, options].")
     return allowed(policy, options, prices)
+
+
+def offer_again(policy: Policy, options: Options, offered: Tensor, without_nan: bool) -> Tensor:
+    """The prices of the options that were `offered`, with a gradient.
+
+    Args:
+        without_nan: `optimise` gives 0 for no offer. A factor on a NaN would get a NaN gradient.
+    """
+    policy = with_settings(policy, pricing="exact")
+    policy._no_offer = 0.0 if without_nan else math.nan
+    return allowed(policy, options, torch.where(offered, policy.prices(options), math.nan))
+
+
+def has_own_routing(policy: Policy) -> bool:
+    scores = getattr(policy.score_plans, "__func__", None) is not Policy.score_plans
+    return scores and policy.settings.routing == "value"
 
 
 def allowed(policy: Policy, options: Options, prices: Tensor) -> Tensor:
@@ -176,6 +214,8 @@ def priced_as(policy: Policy, kind: type[Policy]) -> Policy:
     """A policy with this one's settings, value and routing, and the prices of one of the built-in classes."""
     other = kind.__new__(kind)
     vars(other).update(vars(policy))
+    if has_own_routing(policy):
+        vars(other)["score_plans"] = policy.score_plans
     return other
 
 
@@ -275,8 +315,18 @@ _POLICIES = {
 }
 
 
-def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) -> Policy:
-    """An untrained policy. It takes the scenario's `price_cap` and `min_on_time`, unless it has its own."""
+def build_policy(
+    scenario: Scenario, policy: str | type[Policy] | PolicySettings = "opt_basis", seed: int = 0
+) -> Policy:
+    """An untrained policy. It takes the scenario's `price_cap` and `min_on_time`, unless it has its own.
+
+    Args:
+        policy: A name, a subclass of `Policy`, or full settings.
+        seed: Of its first weights.
+    """
+    check_scenario(scenario)
+    whole("seed", seed)
+    settings = policy if isinstance(policy, PolicySettings) else PolicySettings(policy)
     if settings.name == "present" or settings.rules.max_change is not None:
         _check_present_prices(scenario)
     if settings.rules.cap is None and scenario.price_cap is not None:
@@ -289,29 +339,45 @@ def build_policy(scenario: Scenario, settings: PolicySettings, seed: int = 0) ->
 
 @with_gradients
 def assemble_policy(
-    scenario: Scenario, settings: PolicySettings, seed: int, features: str | None = None
+    scenario: Scenario, settings: PolicySettings, seed: int, network: str | None = None
 ) -> Policy:
     """An untrained policy with exactly these settings.
 
     Args:
-        features: The name of its value's set of features, if that is settled. It says which network `mlp` is.
+        network: Which of `value.named.NETWORKS` the name `mlp` means, if that is settled.
     """
-    values = value_classes(scenario, settings, features)
-    policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
-    policy._learned = Learned(seed)
-    if policy.learns:
+    with seeded(seed % 2**63):
+        policy = _construct(Policy, _POLICIES, settings.name, scenario, settings, **settings.arguments)
+    if network and policy.learns and settings.vfa == "mlp":
         with seeded(seed % 2**63):
-            value = _construct(ValueFunction, values, settings.vfa, scenario, **settings.vfa_arguments)
-        if tuple(value.features) not in FEATURE_SETS.values():
-            raise InputError(f"{type(value).__name__}.features must be those of MLPValue or of LinearValue.")
-        policy.value = value.double().eval()
+            policy.value = _new_value(scenario, settings, network)
+    if policy.value is not None:
+        policy.value.double().eval()
+    policy._learned = Learned(seed)
     return policy
 
 
-def feature_set(policy: Policy) -> str | None:
-    """The name of the features that the policy's value takes."""
-    features = None if policy.value is None else tuple(policy.value.features)
-    return next((name for name, known in FEATURE_SETS.items() if known == features), None)
+def _new_value(scenario: Scenario, settings: PolicySettings, network: str | None = None) -> ValueFunction:
+    known = value_classes(settings, network)
+    value = _construct(ValueFunction, known, settings.vfa, scenario, **settings.vfa_arguments)
+    check_value(value)
+    return value.double().eval()
+
+
+def settings_of(policy: Policy) -> PolicySettings:
+    """Settings that build it again. They name a user's own classes, even if those were called directly."""
+    settings = policy.settings
+    if isinstance(settings.name, str) and is_users(policy):
+        settings = settings.replace(name=type(policy))
+    value = policy.value
+    if policy.learns and value is not None and type(value) is not settings.vfa:
+        built_in = "linear" if type(value) is LinearValue else "mlp"
+        settings = settings.replace(vfa=type(value) if is_users(value) else built_in)
+    return settings
+
+
+def is_users(part: object) -> bool:
+    return not type(part).__module__.startswith("sddtorch.")
 
 
 def _construct(

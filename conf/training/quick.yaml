@@ -12,3 +12,5 @@ validation_days: 50
 search_days: 50
 search_trials: 8
 calibration_days: 200
+gradient_rounds: 10
+gradient_days: 50

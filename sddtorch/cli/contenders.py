@@ -76,15 +76,20 @@ def _refuse_other_kind(policy: Policy, file: Path, config: dict[str, Any]) -> No
         )
 
 
+def _has_parameters(policy: Policy) -> bool:
+    return any(True for _ in policy.parameters())
+
+
 def _needs_training(policy: Policy) -> bool:
-    return policy.learns or bool(unset(policy)) or policy.settings.belief == "calibrated"
+    return _has_parameters(policy) or bool(unset(policy)) or policy.settings.belief == "calibrated"
 
 
 def _prepared(policy: Policy, training: Training, seed: int) -> Policy:
     if not _needs_training(policy):
         return policy
     label = policy.settings.label
-    doing = f"Training {label} first; sddtorch train would keep it." if policy.learns else f"Tuning {label}."
+    training_it = f"Training {label} first; sddtorch train would keep it."
+    doing = training_it if _has_parameters(policy) else f"Tuning {label}."
     print(doing, flush=True)
     policy = train(policy.scenario, policy.settings, training, seed=seed)
     print(f"Policy: {describe(policy)}", flush=True)

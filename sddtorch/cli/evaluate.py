@@ -94,7 +94,7 @@ def _configured(config: Config, files: list[Path], compared: list[str]) -> list[
     if settings.name in compared:
         compared.insert(0, str(settings.name))
         return []
-    if has_value(settings):
+    if has_value(settings) and not isinstance(settings.vfa, type):  # A class of the user's may be a rule.
         dropped = _OF_EVALUATE + _OF_THE_FOLDER
         kept = [each for each in config.arguments[1:] if each.partition("=")[0] not in dropped]
         raise InputError(

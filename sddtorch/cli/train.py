@@ -88,7 +88,9 @@ def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -
     from sddtorch.report.text import wrapped
     from sddtorch.training.checkpoint import FILE_NAME
     from sddtorch.training.journal import Journal
+    from sddtorch.training.learners import fits_value
     from sddtorch.training.migration import stored_effort
+    from sddtorch.value.linear import is_linear
 
     overwrite = config["overwrite"]
     settings = config | resolved_world(config, policy.scenario)
@@ -106,7 +108,7 @@ def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -
         return f"The run in {out} is already finished. To train it again, set overwrite=true."
     lines = [f"{'Training' if is_new else 'Resuming'} {policy.settings.label} in {out}"]
     effort = learned(policy).effort if journal.stopped is None else stored_effort(journal.stopped, policy)
-    if effort and policy.learns and policy.settings.vfa != "linear":
+    if effort and fits_value(policy) and not is_linear(policy.value):
         shown = (
             f"{key}={x:.4g}" if isinstance(x, float) else f"{key}={x}".lower() for key, x in effort.items()
         )

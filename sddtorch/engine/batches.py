@@ -8,7 +8,7 @@ from typing import TypeVar
 from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import simulate
 from sddtorch.engine.workers import share
-from sddtorch.policies import Policy
+from sddtorch.policies import Policy, has_own_routing, is_users
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import Days, Stream, draw_days
 
@@ -68,7 +68,7 @@ def share_runs(
 
     A user's own class stays in this process, where any state that it keeps is seen.
     """
-    own = any(not type(each).__module__.startswith("sddtorch.") for each in (policy, policy.value) if each)
+    own = has_own_routing(policy) or any(is_users(each) for each in (policy, policy.value) if each)
     a_request = _seconds_a_request(policy, scenario)
     seconds = scenario.orders * sum(_SECONDS_A_STEP + a_request * len(batch) for batch in batches)
     return share(jobs, seconds, 1 if own else threads)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sddtorch.checks import field_types
 from sddtorch.earnings import running_cost
-from sddtorch.policies import Policy, learned
+from sddtorch.policies import Policy, has_own_routing, learned
 from sddtorch.routing.candidates import Search
 from sddtorch.routing.ranking import MoveSearch
 from sddtorch.scenario import Scenario
@@ -16,6 +16,7 @@ from sddtorch.scenario.origins import mean_minutes_out, sample_distances
 from sddtorch.scenario.roster import paid_minutes
 from sddtorch.settings.effort import Effort
 from sddtorch.settings.policy import JOINT_POLICIES
+from sddtorch.value.base import is_separable
 
 _MARKUP = 1.2  # a busy fleet's typical price, over the best price of a fleet with no limits
 _PAPER_STAKE = 2.3228  # on the paper's menu, in units of 1 / price sensitivity
@@ -37,16 +38,17 @@ def resolve_effort(policy: Policy, given: Effort) -> ResolvedEffort:
     trip = 2 * mean_minutes_out(scenario)
     by_value = policy.settings.routing == "value"
     is_papers_method = policy.settings.vfa == "linear" and not (is_real(scenario) or scenario.evidence)
+    separable = policy.value is None or is_separable(policy.value, scenario.vehicles)
     stake = given.stake or money_at_stake(policy)
     found: dict[str, Any] = {
-        "places": 5,
+        "places": 64 if has_own_routing(policy) else 5,
         "move_share": 0.25,
         "move_passes": 2,
         "move_sample": 4.0,
         "move_noise": 0.3 * trip,  # With far less, moves that rescue late orders are never tried.
         "idle_share": min(max(gap / 15, 0.3), 1.0),  # The longer until the next search, the more one matters.
         "learning_move_share": 0.16,
-        "credit": "vehicle" if by_value and on_duty(scenario) > 5 else "fleet",
+        "credit": "vehicle" if by_value and on_duty(scenario) > 5 and separable else "fleet",
         # A booking affects its vehicle's next tour or two. Under 4.5 requests, learning is too slow.
         "horizon": max(0.45 * trip, 12, 4.5 * gap),
         "stride": math.ceil(3 / gap),  # States under three minutes apart are nearly alike.
@@ -159,6 +161,7 @@ def insertion_search(policy: Policy, effort: ResolvedEffort, min_on_time: float)
         max_harm=_MAX_HARM * effort.stake,
         min_gain=-np.inf,
         tie=1e-13 * effort.money,
+        every_vehicle=has_own_routing(policy),
     )
 
 

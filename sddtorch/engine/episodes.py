@@ -8,7 +8,7 @@ from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.engine.simulation import decide
 from sddtorch.engine.world import World
 from sddtorch.policies import Policy, allowed
-from sddtorch.routing.features import FEATURE_SETS
+from sddtorch.routing.features import FEATURE_SETS, layout_of
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.ceiling import paid_cost
 from sddtorch.torch_state import with_torch_defaults
@@ -31,7 +31,7 @@ class Episodes:
     def __init__(self, scenario: Scenario, policy: Policy, slots: int, features: str) -> None:
         self._scenario = scenario
         self._planner = Planner(policy)
-        self._width = len(FEATURE_SETS[features])
+        self._layout = layout_of(FEATURE_SETS[features])
         self._is_real = is_real(scenario)
         self.names = _names(scenario.options, FEATURE_SETS[features], self._is_real)
         self._has_pickups = bool(scenario.picking_cv) or not scenario.has_one_depot
@@ -105,10 +105,10 @@ class Episodes:
         options = proposal.options
         offered = proposal.chosen >= 0
         fleet = self._world.fleet
-        vehicles = self._planner.observe(fleet, requests.day, self._width).numpy()
+        vehicles = self._planner.observe(fleet, requests.day, self._layout).numpy()
         plans = proposal.candidates[proposal.chosen[offered]]
-        after = self._planner.describe_candidates(fleet, requests, plans, self._width)
-        change = np.zeros((*offered.shape, self._width))
+        after = self._planner.describe_candidates(fleet, requests, plans, self._layout)
+        change = np.zeros((*offered.shape, self._layout.width))
         change[offered] = (after - vehicles[plans["row"], plans["vehicle"]]) / vehicles.shape[1]
         figures = np.stack([getattr(options, name).numpy() * offered for name in _OPTION], axis=-1)
         by_option = np.concatenate([figures, change], axis=-1).reshape(len(offered), -1)

@@ -4,26 +4,30 @@ Simulation, the Gymnasium environment and live quotes all take these steps. None
 """
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor, from_numpy
 
+from sddtorch.checks import InputError
 from sddtorch.earnings import option_cost
 from sddtorch.engine.effort import effort_of, insertion_search, move_search, patience_of
-from sddtorch.policies import Policy, learned
+from sddtorch.policies import Policy, has_own_routing, learned
+from sddtorch.pricing.candidates import Candidates
 from sddtorch.pricing.options import Options
 from sddtorch.routing.belief import Belief
 from sddtorch.routing.booking import commit
+from sddtorch.routing.candidates import CANDIDATE
 from sddtorch.routing.departure import departures
-from sddtorch.routing.features import describe_candidates, describe_fleet
+from sddtorch.routing.features import Layout, describe_candidates, describe_fleet, layout_of
 from sddtorch.routing.fleet import Fleet, Requests
 from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
 from sddtorch.routing.selection import best_of_each, tabulate
 from sddtorch.scenario.legs import straight_km
-from sddtorch.value.base import Plans, changes_in_value
+from sddtorch.value.base import Plans, changes_in_value, is_separable
 from sddtorch.value.compiled import compiled_changes, layers_of
 
 _TYPICAL_MARGIN = 0.65  # of an offer, as a share of the most that it can earn when capacity is free
@@ -68,7 +72,12 @@ class Planner:
         self, policy: Policy, light: bool = False, general: bool = False, by_vehicle: bool = False
     ) -> None:
         scenario = policy.scenario
+        value = policy.value
         self.policy = policy
+        self.layout = layout_of(()) if value is None else layout_of(tuple(value.features), value.max_stops)
+        self._separable = value is None or is_separable(value, scenario.vehicles)
+        self._own_routing = has_own_routing(policy)
+        general = general or self.layout.has_places
         self.belief = Belief.of(scenario, policy.settings.belief, patience_of(policy), general)
         self._effort = effort = effort_of(policy)
         self.search = insertion_search(policy, effort, self._believed(policy.settings.min_on_time))
@@ -90,14 +99,20 @@ class Planner:
         displaced = np.zeros(len(candidates))
         features = changed = None
         if value is not None:
-            features = self._describe(fleet, requests.day, len(value.features))
-            changed = self.describe_candidates(fleet, requests, candidates, len(value.features))
+            if value.max_stops and fleet.vehicles["count"].max() >= value.max_stops:
+                name = type(value).__name__
+                warnings.warn(f"A route has more stops than {name} sees. Raise its max_stops.", stacklevel=1)
+            features = self._describe(fleet, requests.day, self.layout)
+            changed = self.describe_candidates(fleet, requests, candidates, self.layout)
             row = candidates["row"].copy()
             change = self._changes(features, time, row, candidates["vehicle"].copy(), changed)
             displaced = self._shift - self._scale * change
-        merit = (
-            self._merit(requests, candidates, on_time, displaced) if self.search.shortlist > 1 else displaced
-        )
+        merit = displaced
+        if self.search.shortlist > 1 or self._own_routing:
+            merit = self._merit(requests, candidates, on_time, displaced)
+        if self._own_routing and len(candidates):
+            figures = {"on_time": on_time, "opportunity_cost": displaced, "merit": merit}
+            merit = self._own_scores(fleet, requests, candidates, features, changed, figures)
         chosen, table = tabulate(candidates, merit, on_time, displaced, found.reach.shape)
         promised, opportunity_cost, harm, running_cost = map(from_numpy, table)
         options = Options(
@@ -156,14 +171,11 @@ class Planner:
         made: Replanned,
     ) -> tuple[np.ndarray, np.ndarray]:
         """One move at most for each of `rows`. Returns the rows that made one, and its target vehicles."""
-        value = self.policy.value
-        assert value is not None
         days = days[rows]
-        features = self.observe(fleet, days, len(value.features))
+        features = self.observe(fleet, days, self.layout)
         search = self.move_search._replace(attempt=attempt)
-        moves, plan, vehicle, after = find_moves(
-            self.belief, search, fleet, days, changed, len(value.features)
-        )
+        moves, plan, vehicle, after = find_moves(self.belief, search, fleet, days, changed, self.layout.width)
+        after = self.layout.of(after)
         time = from_numpy(fleet.now[days])
         row = moves["row"].copy()
         change = self._changes(features, time, row, vehicle, after, plan)
@@ -191,18 +203,18 @@ class Planner:
         departures(self.belief, fleet, day, times)
         return times
 
-    def observe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
-        """[days, vehicles, width] the set of features that has that many."""
+    def observe(self, fleet: Fleet, days: np.ndarray, layout: Layout) -> Tensor:
+        """[days, vehicles, features]"""
         forecast_fleet(self.belief, fleet, days)
-        return self._describe(fleet, days, width)
+        return self._describe(fleet, days, layout)
 
     def describe_candidates(
-        self, fleet: Fleet, requests: Requests, candidates: np.ndarray, width: int
+        self, fleet: Fleet, requests: Requests, candidates: np.ndarray, layout: Layout
     ) -> np.ndarray:
-        """[candidates, width] each one's vehicle, as it would be with the order."""
-        features = np.empty((len(candidates), width))
+        """[candidates, features] each one's vehicle, as it would be with the order."""
+        features = np.empty((len(candidates), layout.width))
         describe_candidates(self.belief, fleet, requests, candidates, features)
-        return features
+        return layout.of(features)
 
     def promised(self, believed: np.ndarray) -> np.ndarray:
         """On-time probabilities as customers are told them."""
@@ -225,12 +237,47 @@ class Planner:
         assert self.policy.value is not None
         owners = None if plan is None else from_numpy(plan)
         plans = Plans(from_numpy(row), from_numpy(vehicle), from_numpy(changed), owners)
-        return changes_in_value(self.policy.value, features, time, plans).double().numpy()
+        return changes_in_value(self.policy.value, features, time, plans, self._separable).double().numpy()
 
-    def _describe(self, fleet: Fleet, days: np.ndarray, width: int) -> Tensor:
-        features = np.empty((len(days), fleet.vehicles.shape[1], width))
+    def _describe(self, fleet: Fleet, days: np.ndarray, layout: Layout) -> Tensor:
+        features = np.empty((len(days), fleet.vehicles.shape[1], layout.width))
         describe_fleet(self.belief, fleet, days, features)
-        return from_numpy(features)
+        return from_numpy(layout.of(features))
+
+    def _own_scores(
+        self,
+        fleet: Fleet,
+        requests: Requests,
+        candidates: np.ndarray,
+        features: Tensor | None,
+        changed: np.ndarray | None,
+        figures: dict[str, np.ndarray],
+    ) -> np.ndarray:
+        """[candidates] what the policy's `score_plans` makes of them."""
+        row, vehicle = candidates["row"], candidates["vehicle"]
+        routes = fleet.vehicles[requests.day[row], vehicle]
+        before = after = np.empty((len(row), 0))
+        if features is not None and changed is not None and self.policy.value is not None:
+            count = len(self.policy.value.features)
+            before, after = features.numpy()[row, vehicle, :count], changed[:, :count]
+        columns = {name: candidates[name] for name in Candidates._fields if name in CANDIDATE.fields}  # type: ignore[operator]
+        columns |= figures | {
+            "request": row,
+            "new_tour": candidates["opens"] & candidates["closes"],
+            "stops": routes["count"] - routes["fixed"],
+            "time": fleet.now[requests.day[row]],
+            "x": requests.place[row, 0],
+            "y": requests.place[row, 1],
+            "distance": straight_km(requests.place - requests.origin)[row],
+            "before": before,
+            "after": after,
+        }
+        scores = self.policy.score_plans(Candidates(**{k: from_numpy(v.copy()) for k, v in columns.items()}))
+        if not isinstance(scores, Tensor) or scores.shape != (len(row),):
+            raise InputError(
+                f"{type(self.policy).__name__}.score_plans must return a tensor of shape [plans]."
+            )
+        return scores.detach().double().contiguous().numpy()
 
     def _merit(
         self, requests: Requests, candidates: np.ndarray, on_time: np.ndarray, displaced: np.ndarray

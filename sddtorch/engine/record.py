@@ -38,16 +38,23 @@ class Record(NamedTuple):
     days: Days
     prices: np.ndarray  # [requests, options]; NaN where not offered
     on_time: np.ndarray  # [requests, options] as promised, where offered
+    opportunity_cost: np.ndarray  # [requests, options] where offered
     choice: np.ndarray  # [requests] an option, DECLINED or REJECTED
     price: np.ndarray  # [requests] as agreed; 0 where not accepted
     deadline: np.ndarray  # [requests] in minutes of the shift; 0 where not accepted
+    opens: np.ndarray  # [requests] when the chosen window does; -inf for a deadline or no order
     delivery: np.ndarray  # [requests] of `driving.DELIVERY`; 0 where not delivered
 
     @classmethod
     def blank(cls, scenario: Scenario, days: Days) -> "Record":
         requests = len(days.time)
-        offers = np.full(days.taste.shape, np.nan), np.zeros(days.taste.shape)
-        outcomes = np.full(requests, REJECTED), np.zeros(requests), np.zeros(requests)
+        offers = np.full(days.taste.shape, np.nan), np.zeros(days.taste.shape), np.zeros(days.taste.shape)
+        outcomes = (
+            np.full(requests, REJECTED),
+            np.zeros(requests),
+            np.zeros(requests),
+            np.full(requests, -np.inf),
+        )
         return cls(scenario, days, *offers, *outcomes, np.zeros(requests, DELIVERY))
 
     @property
@@ -67,8 +74,7 @@ class Record(NamedTuple):
     @property
     def earliest(self) -> np.ndarray:
         """[requests] when the chosen window opens: for a deadline, at the request."""
-        opens = [0.0] * len(self.scenario.deadlines) + [slot[0] for slot in self.scenario.slots]
-        return np.maximum(self.days.time, np.array(opens)[np.maximum(self.choice, 0)] * self.accepted)
+        return np.maximum(self.days.time, self.opens)
 
     @property
     def served(self) -> np.ndarray:
@@ -102,7 +108,7 @@ class Record(NamedTuple):
     @property
     def waited(self) -> np.ndarray:
         """[requests] minutes from the request to the arrival, for delivered orders with deadlines; else 0."""
-        has_deadline = self.accepted & (self.choice < len(self.scenario.deadlines))
+        has_deadline = self.accepted & (self.opens == -np.inf)
         return np.maximum(self.delivery["arrival"] - self.days.time, 0.0) * has_deadline
 
     @property
@@ -178,15 +184,17 @@ def put_rows(table: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def put_terms(
-    price: np.ndarray,
-    deadline: np.ndarray,
+    terms: tuple[np.ndarray, np.ndarray, np.ndarray],
     rows: np.ndarray,
     choice: np.ndarray,
     prices: np.ndarray,
     deadlines: np.ndarray,
+    earliest: np.ndarray,
 ) -> None:
-    """Enter the price and deadline of each chosen option."""
+    """Enter the price, deadline and opening of each chosen option."""
+    price, deadline, opens = terms
     for index, row in enumerate(rows):
         if choice[index] >= 0:
             price[row] = prices[index, choice[index]]
             deadline[row] = deadlines[index, choice[index]]
+            opens[row] = earliest[choice[index]]

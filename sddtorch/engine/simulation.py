@@ -36,10 +36,11 @@ def simulate(
     watch: Callable[[Step], None] | None = None,
     light: bool = False,
     by_vehicle: bool = False,
+    make_world: Callable[[Scenario, Days, Planner], World] = World,
 ) -> Record:
     """Run `policy` through `days` of `scenario`, which need not be the one that it was trained for."""
     planner = Planner(facing(policy, scenario), light, by_vehicle=by_vehicle)
-    world = World(scenario, days, planner)
+    world = make_world(scenario, days, planner)
     for requests in world.requests():
         proposal = planner.propose(world.fleet, requests)
         step = decide(world, planner, proposal, offer(planner.policy, proposal.options))

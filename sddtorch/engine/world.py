@@ -6,7 +6,7 @@ import numpy as np
 
 from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.engine.record import Record, put_rows, put_terms
-from sddtorch.routing.belief import is_papers
+from sddtorch.routing.belief import Belief, is_papers
 from sddtorch.routing.driving import Orders, Traffic, drive_until, first_trips
 from sddtorch.routing.fleet import Fleet, Requests, rostered
 from sddtorch.scenario import Scenario
@@ -34,8 +34,11 @@ class World:
         counts = days.counts
         for step in range(counts.max()):
             day = np.flatnonzero(counts > step)
-            yield self.advance(day, days.first[day] + step)
+            yield from self._batches(day, days.first[day] + step)
         self.finish(np.arange(len(counts)))
+
+    def _batches(self, day: np.ndarray, order: np.ndarray) -> Iterator[Requests]:
+        yield self.advance(day, order)
 
     def advance(self, day: np.ndarray, order: np.ndarray) -> Requests:
         """Drive on to one request of each of these days."""
@@ -68,7 +71,9 @@ class World:
         record.choice[order] = choice
         put_rows(record.prices, order, prices)
         put_rows(record.on_time, order, proposal.options.on_time.numpy())
-        put_terms(record.price, record.deadline, order, choice, prices, proposal.requests.deadline)
+        put_rows(record.opportunity_cost, order, proposal.options.opportunity_cost.numpy())
+        terms = record.price, record.deadline, record.opens
+        put_terms(terms, order, choice, prices, proposal.requests.deadline, proposal.requests.earliest)
         return choice
 
     def logit_prices(self, requests: Requests, prices: np.ndarray) -> np.ndarray:
@@ -109,3 +114,30 @@ class World:
         record = self.record
         orders = Orders(record.days.site, record.days.origin_site, record.delivery)
         drive_until(self._traffic, self._planner.belief, self.fleet, day, until, orders)
+
+
+class WorldWithWindows(World):
+    """A request may bring its own window, which takes the first option's place. It is offered no other.
+
+    Args:
+        windows: [requests, 2] when each opens (-inf for a deadline) and ends (NaN for no window).
+    """
+
+    def __init__(self, scenario: Scenario, days: Days, planner: Planner, windows: np.ndarray) -> None:
+        if np.isfinite(windows[:, 0]).any():
+            policy = planner.policy
+            belief = Belief.of(policy.scenario, policy.settings.belief, planner.belief.patience, general=True)
+            planner.belief = belief._replace(slots=True)
+        super().__init__(scenario, days, planner)
+        self._opens = np.where(np.isnan(windows[:, 1]), np.inf, windows[:, 0])
+        self._ends = windows[:, 1]
+
+    def _batches(self, day: np.ndarray, order: np.ndarray) -> Iterator[Requests]:
+        """The planner takes requests together only if their windows open together."""
+        for opens in np.unique(self._opens[order]):
+            rows = self._opens[order] == opens
+            requests = self.advance(day[rows], order[rows])
+            if opens < np.inf:
+                requests.earliest[:], requests.deadline[:] = np.inf, -np.inf
+                requests.earliest[0], requests.deadline[:, 0] = opens, self._ends[order[rows]]
+            yield requests

@@ -2,9 +2,19 @@
 
 from sddtorch.engine.effort import holds, patience_of
 from sddtorch.engine.workers import serial_torch
-from sddtorch.policies import Dist, Fix, Policy, PresentPrices, assemble_policy, learned, with_learned
+from sddtorch.policies import (
+    Dist,
+    Fix,
+    Policy,
+    PresentPrices,
+    assemble_policy,
+    has_own_routing,
+    learned,
+    with_learned,
+)
 from sddtorch.progress import progress_bar
 from sddtorch.settings.training import Training
+from sddtorch.training.learners import fits_value
 from sddtorch.training.refine import refine
 from sddtorch.training.scoring import Scorer
 from sddtorch.training.search import search
@@ -34,7 +44,7 @@ def routes_alike(a: Policy, b: Policy) -> bool:
         (each.settings.routing, each.settings.tours, each.settings.moves, patience_of(each))
         for each in (a, b)
     )
-    return first == second
+    return first == second and not has_own_routing(a)
 
 
 def on_routing_of(
@@ -58,6 +68,8 @@ def on_routing_of(
     inherited = learned(subject)._replace(seed=seed, tariff=None)
     policy = with_learned(assemble_policy(scenario, settings, seed), **inherited._asdict())
     policy.value = subject.value if by_value else None
+    if has_own_routing(subject):
+        vars(policy)["score_plans"] = subject.score_plans
     scorer = Scorer(scenario, seed, Stream.SEARCH, round(_SEARCH_SHARE * training.search_days))
     with serial_torch(), progress_bar("same routing", unit=" trials", show=progress) as bar:
 
@@ -67,4 +79,6 @@ def on_routing_of(
 
         if tune:
             policy = search(policy, profit, 2 + 3 * len(policy.searches), policy.searches)
-        return max((policy, refine(policy, training)), key=profit) if by_value and retrain else policy
+        return (
+            max((policy, refine(policy, training)), key=profit) if retrain and fits_value(policy) else policy
+        )

@@ -18,6 +18,7 @@ CANDIDATE = np.dtype(
         ("arrival", "f8"),
         ("harm", "f8"),  # expected revenue that booked orders lose
         ("running_cost", "f8"),
+        ("added_minutes", "f8"),  # to the vehicle's work
         ("gain", "f8"),
         ("score", "f8"),
     ],
@@ -38,6 +39,7 @@ class Search(NamedTuple):
     max_harm: float  # nor is one with more
     min_gain: float  # a shortlisted place must gain more than this
     tie: float  # scores this close differ by rounding alone, and the first place found keeps its lead
+    every_vehicle: bool = False  # Try an empty vehicle even if it is just like the one before.
 
 
 class Found(NamedTuple):

@@ -1,4 +1,11 @@
-"""A forecast route as numbers for a value function. The width of the output says which set is wanted."""
+"""A forecast route as numbers for a value function.
+
+A kernel fills as much of a row as it is given: the paper's five features, or the first of `_ALL` and then
+raw stops. A `Layout` takes features from those rows by name.
+"""
+
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,15 +48,45 @@ FEATURE_SETS = {
     "operation": OPERATION_FEATURES,
     "origins": ORIGIN_FEATURES,
 }
+_ALL = (*ORIGIN_FEATURES, *PAPER_FEATURES)
+FEATURES = tuple(dict.fromkeys(_ALL))
+STOP_FIELDS = (
+    *("mask", "planned", "opens", "x", "y", "origin_x", "origin_y", "size"),
+    *("ready", "earliest", "deadline", "arrival", "arrival_sd", "on_time"),
+)
 
 _PAPER_WIDTH = len(PAPER_FEATURES)
 _FLEET_WIDTH = len(FLEET_FEATURES)
 _OPERATION_WIDTH = len(OPERATION_FEATURES)
+_ORIGIN_WIDTH = len(ORIGIN_FEATURES)
+_ALL_WIDTH = len(_ALL)
+_STOP_WIDTH = len(STOP_FIELDS)
 _VEHICLE_WIDTH = len(_VEHICLE)
 _TOUR_WIDTH = len(_TOUR)
 _LIMITS_WIDTH = len(_LIMITS)
 _TOUR_LIMITS_WIDTH = len(_TOUR_LIMITS)
 _ROOM = _TOUR.index("room")
+
+
+class Layout(NamedTuple):
+    """How some features, and raw stops after them, are taken from the kernels' rows."""
+
+    width: int  # of those rows
+    columns: np.ndarray | None  # None for all, in their order
+    has_places: bool = False  # Only the kernels of a real operation work those out.
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.columns is None else rows.take(self.columns, axis=-1)
+
+
+@functools.cache
+def layout_of(names: tuple[str, ...], stops: int = 0) -> Layout:
+    """The narrowest rows that hold these features, and this many stops."""
+    sets = [_ALL] if stops else [*FEATURE_SETS.values(), _ALL]
+    known = next(each for each in sets if set(names) <= set(each))
+    width = len(known) + stops * _STOP_WIDTH
+    columns = np.array([*map(known.index, names), *range(len(known), width)], np.int64)
+    return Layout(width, None if names == known else columns, bool(set(names) & set(_PLACES)))
 
 
 @inlined
@@ -191,6 +228,19 @@ def _place_features(belief: Belief, vehicle: Record, route: np.ndarray, out: np.
 
 
 @inlined
+def _stop_features(vehicle: Record, route: np.ndarray, now: float, out: np.ndarray) -> None:
+    """`STOP_FIELDS` for as many stops as fit. `out` is all 0 to begin with."""
+    for index in range(min(vehicle.count, len(out) // _STOP_WIDTH)):
+        stop = route[index]
+        planned = index >= vehicle.fixed
+        flags = (1.0, 1.0 * planned, 1.0 * (planned and stop.opens))
+        terms = (stop.x, stop.y, stop.origin_x, stop.origin_y, stop.size)
+        times = (max(stop.picked - now, 0.0), max(stop.earliest - now, 0.0), stop.deadline - now)
+        forecast = (stop.arrival - now, stop.arrival_sd, stop.on_time) if planned else (0.0, 0.0, 0.0)
+        _write(flags + terms + times + forecast, out[index * _STOP_WIDTH :])
+
+
+@inlined
 def describe(
     belief: Belief, run_sds: np.ndarray, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray
 ) -> None:
@@ -217,6 +267,9 @@ def _network_features(
         _limit_features(vehicle, route, start, held, now, out[_FLEET_WIDTH:])
     if is_general(belief) and len(out) > _OPERATION_WIDTH:
         _place_features(belief, vehicle, route, out[_OPERATION_WIDTH:])
+    if len(out) > _ORIGIN_WIDTH:
+        _paper_features(belief, vehicle, route, now, out[_ORIGIN_WIDTH:])
+        _stop_features(vehicle, route, now, out[_ALL_WIDTH:])
 
 
 @kernel

@@ -96,7 +96,7 @@ def _try_fleet(
     for v, vehicle in enumerate(fleet.vehicles[day]):
         if is_general(belief) and not (fits(new.size, vehicle) and _is_on_duty(belief, vehicle, new)):
             continue
-        if not is_duplicate(fleet.vehicles[day], v):
+        if search.every_vehicle or not is_duplicate(fleet.vehicles[day], v):
             route = fleet.stops[day, v]
             deadlines, goods, now = requests.deadline[row], requests.goods[row], fleet.now[day]
             avoidable = avoidable_minutes(belief, vehicle, route)
@@ -233,6 +233,7 @@ def _try_gap(
             best.arrival = there.time
             best.harm = harm
             best.running_cost = cost
+            best.added_minutes = added
             best.gain = gain
             best.score = score
             found.thresholds[option] = max(found.thresholds[option], score)

@@ -43,6 +43,7 @@ from sddtorch.serve.validation import parse
 from sddtorch.settings.policy import PriceRules
 from sddtorch.torch_state import with_torch_defaults
 from sddtorch.training.checkpoint import plain
+from sddtorch.weights import weights_of
 
 # Each call by the name of its method: its fields, and the function that answers it.
 CALLS: dict[str, tuple[Any, Callable[..., Any]]] = {
@@ -202,7 +203,7 @@ class Checkout:
     def model(self) -> str:
         """The policy's name and a hash of its weights, settings and scenario, such as `joint-3fa4c1d2e5`."""
         policy = self.policy
-        weights = None if policy.value is None else policy.value.state_dict()
+        weights = {name: each.detach() for name, each in weights_of(policy).items()} or None
         parts = [plain(policy.scenario), vars(policy.settings), plain(learned(policy)), weights]
         text = json.dumps(parts, default=_as_text)
         return f"{policy.settings.label}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"

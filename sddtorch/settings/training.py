@@ -19,7 +19,7 @@ MAX_DAYS = 1_000_000
 class Training:
     """How long to train and search. Counts, never the clock, end a run, so a seed gives one result."""
 
-    linear_rounds: Count = 12
+    linear_rounds: Annotated[int, Interval(ge=0, le=100_000)] = 12
     """Rounds of least squares for the linear value."""
     linear_days: DayCount = 500
     """New days in each of those rounds."""
@@ -52,6 +52,14 @@ class Training:
 
     It may be a dict of its fields.
     """
+    end_to_end: bool = False
+    """Whether the fitted value is trained on by the gradient of profit, as a policy's own parameters are."""
+    gradient_rounds: Count = 20
+    """Steps along the gradient of profit."""
+    gradient_days: DayCount = 600
+    """New days for each of those steps."""
+    gradient_step: Fraction = 0.5
+    """The first step, as a share of the way to the expected peak. It falls linearly to 0."""
 
     def __post_init__(self) -> None:
         check_fields(self, "training.")
@@ -75,7 +83,10 @@ TRAININGS = {
         search_days=50,
         search_trials=8,
         calibration_days=200,
+        gradient_rounds=10,
+        gradient_days=50,
     ),
+    "end_to_end": Training(end_to_end=True),
     "thorough": Training(
         linear_rounds=24,
         linear_days=2000,
@@ -86,6 +97,8 @@ TRAININGS = {
         search_days=2000,
         search_trials=40,
         calibration_days=60_000,
+        gradient_rounds=40,
+        gradient_days=2000,
     ),
 }
 

@@ -52,7 +52,7 @@ def _train(cell: Cell, store: StudyStore, out: Path | None) -> Policy:
     opt = cell._replace(policy="opt")
     method = store.method
     shared = store.run_folder(opt) / checkpoint.FILE_NAME
-    if cell.policy == "opt_basis" and out is None and store.has(opt):
+    if cell.policy == "opt_basis" and out is None and store.has(opt) and not method.training.end_to_end:
         with suppress(InputError):  # Without a readable file, the value is learned again.
             return add_basis(checkpoint.load(shared), method.training)
     policy = train(

@@ -14,15 +14,23 @@ import torch
 
 from sddtorch.checks import InputError, find_class
 from sddtorch.files import PathLike, atomic, locked_folder
-from sddtorch.policies import Policy, assemble_policy, feature_set, learned, with_learned
+from sddtorch.policies import (
+    Policy,
+    assemble_policy,
+    learned,
+    settings_of,
+    with_learned,
+)
 from sddtorch.pricing.tariff import restore_tariff
+from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.migration import stored_effort, stored_network
+from sddtorch.weights import own_weights, set_weights
 
 FORMAT = "sddtorch.checkpoint"
-VERSION = 3
+VERSION = 4
 FILE_NAME = "checkpoint.pt"
 _SAVE_WAIT = 10  # seconds; several processes may save their policies in one folder
 
@@ -30,8 +38,15 @@ _SAVE_WAIT = 10  # seconds; several processes may save their policies in one fol
 def save(policy: Policy, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a policy, with its scenario and settings, to a checkpoint file."""
     file = Path(path).expanduser()
+    stored = contents(policy) | {"unfinished": learned(policy).unfinished}
+    try:
+        restore(stored, trust=False, like=settings_of(policy))
+    except (InputError, RuntimeError, KeyError) as error:
+        raise InputError(
+            f"This policy could not be loaded again: {error} Give its classes' arguments in PolicySettings."
+        ) from None
     with locked_folder(file.parent, [file.name], overwrite, wait=_SAVE_WAIT):
-        write(file, contents(policy) | {"unfinished": learned(policy).unfinished})
+        write(file, stored)
 
 
 @with_gradients
@@ -63,10 +78,11 @@ def contents(policy: Policy) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "scenario": plain(policy.scenario),
-        "settings": plain(policy.settings),
+        "settings": plain(settings_of(policy)),
         "seed": learned(policy).seed,
         "value": None if policy.value is None else dict(policy.value.state_dict()),
-        "features": feature_set(policy),
+        "weights": {name: each.detach() for name, each in own_weights(policy).items()},
+        "features": _features(policy),
         "effort": plain(learned(policy).effort),
         "recalibration": learned(policy).recalibration,
         "correction": list(learned(policy).correction),
@@ -103,13 +119,21 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
     if own := stored["scenario"].get("customers", {}).get("model"):
         _class(own, trust)
     scenario = restore_scenario(stored["scenario"])
-    features = stored.get("features")  # Version 1 names none.
+    features: Any = stored.get("features")  # Version 1 names none.
     policy = assemble_policy(scenario, PolicySettings(**settings), stored["seed"], stored_network(stored))
-    if features not in (None, feature_set(policy)):
+    features = list(FEATURE_SETS[features]) if isinstance(features, str) else features  # up to version 3
+    if features not in (None, _features(policy)):
         raise InputError(
-            f"The checkpoint's value was trained on the features called {features}, but its class now takes "
-            f"those called {feature_set(policy)}. Change the class back, or train again."
+            f"The checkpoint's value was trained on the features {', '.join(features)}, but its class now "
+            "takes others. Change the class back, or train again."
         )
+    if "weights" in stored:  # Up to version 3, a policy's own weights were not kept.
+        if stored["weights"].keys() != own_weights(policy).keys():
+            raise InputError(
+                f"The checkpoint has the weights {list(stored['weights'])}, but its class now makes "
+                f"{list(own_weights(policy))}. Make them all in __init__, as they were."
+            )
+        set_weights(own_weights(policy), stored["weights"])
     shift, scale = stored.get("correction", (0.0, 1.0))
     policy = with_learned(
         policy,
@@ -123,7 +147,15 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
         policy.value.load_state_dict(stored["value"])
         if not all(weights.isfinite().all() for weights in stored["value"].values()):
             raise RuntimeError("a weight is not finite")
+    elif stored["value"] is not None:
+        raise InputError(
+            f"{policy.settings.label} was given a value function. Set learns = True on its class."
+        )
     return policy
+
+
+def _features(policy: Policy) -> list[str] | None:
+    return None if policy.value is None else list(policy.value.features)
 
 
 def restore_scenario(stored: dict[str, Any]) -> Scenario:

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from sddtorch.files import DISK_FULL, cannot_write
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _PATTERN = "*tfevents*"  # what TensorBoard reads
 _CHART = "Training against the baseline"
+_METRICS = ("profit/held_out", "service/missed", "service/acceptance")  # beside the settings in HParams
 _HEAD_BYTES = 1000  # of a file, which reach past the layout of the charts
 
 
@@ -27,16 +28,19 @@ def is_own(file: Path) -> bool:
 
 
 @contextmanager
-def event_writer(folder: Path, settings: str) -> Iterator["SummaryWriter"]:
+def event_writer(folder: Path, settings: str, hparams: dict[str, float | str]) -> Iterator["SummaryWriter"]:
     """A writer of one new event file, which opens with the run's `settings`."""
-    from torch.utils.tensorboard import SummaryWriter  # It loads TensorFlow, if that is installed.
+    from torch.utils.tensorboard import SummaryWriter, summary  # It loads TensorFlow, if that is installed.
 
     try:
         writer = SummaryWriter(str(folder))
         # After a failed write, the writer's own `close` would raise before its thread has ended.
-        with closing(writer.file_writer):  # type: ignore[type-var]
+        with closing(cast(Any, writer.file_writer)) as events:
             writer.add_custom_scalars({"Profit": {_CHART: ["Multiline", ["profit/.*"]]}})
             writer.add_text("settings", textwrap.indent(settings, "    "))
+            # `add_hparams` would start a run of its own, apart from the curves.
+            for part in summary.hparams(hparams, dict.fromkeys(_METRICS, 0.0))[:2]:
+                events.add_summary(part)
             yield writer
             writer.flush()
     except OSError as error:

@@ -7,10 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 import torch
 
 from sddtorch.checks import InputError
 from sddtorch.policies import Policy, learned
+from sddtorch.scenario import Area, Scenario, Travel
+from sddtorch.settings.policy import PolicySettings, PriceRules
 from sddtorch.settings.training import Training
 from sddtorch.training import checkpoint
 from sddtorch.training.events import event_files, event_writer, is_own
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
+_NO_HPARAMS = ("name", "held_out", "roster", "roads", "evidence", "places")
+_BINS: Any = 40
 _REMEDY = "Choose another folder, or set overwrite=true."
 
 
@@ -68,7 +73,9 @@ class Journal:
             **self._run,
         }
         text = json.dumps(described, indent=2, default=lambda table: f"{len(table)} rows")
-        with event_writer(folder, text) as self._events:
+        with event_writer(folder, text, _hparams(self.best, self._run)) as self._events:
+            for tag, values, step in self.state.setdefault("spreads", []):
+                self._events.add_histogram(tag, values, step, _BINS)
             for scalar in self.state["scalars"]:
                 self._events.add_scalar(*scalar)
             yield
@@ -77,6 +84,12 @@ class Journal:
         if self._events is not None:
             self.state["scalars"].append((tag, float(value), int(step)))
             self._events.add_scalar(*self.state["scalars"][-1])
+
+    def log_spread(self, tag: str, values: np.ndarray, step: int) -> None:
+        if self._events is not None and len(values):
+            kept = torch.tensor(values, dtype=torch.float32)
+            self.state["spreads"].append((tag, kept, int(step)))
+            self._events.add_histogram(tag, kept, step, _BINS)
 
     def once(self, key: str, work: Callable[[], Result]) -> Result:
         """The result of `work`, which is done only if no earlier attempt at this run got that far."""
@@ -92,6 +105,30 @@ class Journal:
             if self._events is not None:
                 self._events.flush()
             checkpoint.write(self._file, checkpoint.contents(self.best) | progress)
+
+
+def _hparams(policy: Policy, run: dict[str, Any]) -> dict[str, float | str]:
+    """The settings that are single values, by their names on the command line.
+
+    TensorBoard takes each column's type from one run, so a setting that may be null is always text.
+    """
+    scenario = policy.scenario
+    found: dict[str, float | str] = {"policy": policy.settings.label, "seed": learned(policy).seed % 2**53}
+    parts = {
+        "env.": (Scenario, vars(scenario)),
+        "env.area.": (Area, vars(scenario.area)),
+        "travel.": (Travel, vars(scenario.travel)),
+        "policy.": (PolicySettings, run["settings"]),
+        "rules.": (PriceRules, run["settings"]["rules"]),
+        "training.": (Training, run["training"]),
+    }
+    for section, (kind, values) in parts.items():
+        for name, value in values.items():
+            if isinstance(value, int | float | str | None) and name not in _NO_HPARAMS:
+                is_optional = getattr(kind, name, 0) is None
+                key = name if name in ("belief", "vfa", "pricing") else section + name
+                found[key] = json.dumps(value).strip('"') if is_optional else value  # type: ignore[assignment]
+    return found
 
 
 def _clear_events(folder: Path, overwrite: bool) -> None:

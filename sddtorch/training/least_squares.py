@@ -10,7 +10,7 @@ from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable, effort_of
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
-from sddtorch.training.rollout import observe
+from sddtorch.training.experience import observe
 from sddtorch.value.linear import LinearValue
 from sddtorch.world.days import Days, Stream
 
@@ -19,6 +19,7 @@ _RIDGE = 1e-6  # Features are collinear under a deterministic belief, and a peri
 
 class LeastSquares:
     by_gradient = False
+    figure = "value/loss"
     advice = "The paper's linear value does not suit this operation. policy=joint should earn more."
 
     def __init__(self, policy: Policy, training: Training) -> None:

@@ -1,179 +1,224 @@
-"""Simulated days as a value learns from them: post-decision states, and the rewards between them.
+"""A batch of days as named tensors, with the gradient of their profit."""
 
-A request's reward is the expected margin of its offer, net of opportunity costs. If the customer books, the
-opportunity cost is added back, which cancels the fall in value. So the choice adds no noise.
-
-With credit by vehicle, each vehicle gets the part of that margin that would be lost if the best plans of
-other vehicles took the place of its own: a difference reward. It is free of the noise of the other vehicles'
-days. It only estimates what they would ask without it, though, and that is close only in a large fleet.
-"""
-
-from typing import NamedTuple
+import copy
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor, from_numpy
 
-from sddtorch.earnings import goods_gained, option_cost
-from sddtorch.engine.effort import on_duty
-from sddtorch.engine.planner import Proposal
-from sddtorch.engine.record import Record, put_rows
-from sddtorch.engine.simulation import Step, simulate
-from sddtorch.policies import Policy, offer, with_settings
-from sddtorch.pricing.options import Options
-from sddtorch.routing.selection import best_of_each
-from sddtorch.world.days import Days
+from sddtorch.checks import InputError, whole
+from sddtorch.engine.batches import batches_for, play_days
+from sddtorch.engine.record import METRICS, Record
+from sddtorch.engine.workers import serial_torch, using_cores
+from sddtorch.engine.world import WorldWithWindows
+from sddtorch.policies import Policy, facing
+from sddtorch.routing.features import PAPER_FEATURES
+from sddtorch.settings.training import MAX_DAYS
+from sddtorch.torch_state import with_torch_defaults
+from sddtorch.training.experience import Observed, OptionPlans, observe
+from sddtorch.training.gradient import choice_slopes, profit_slopes, reprice, without_gradient
+from sddtorch.value.base import Plans, Stops, ValueFunction, inputs_of, row_width
+from sddtorch.world.days import Days, Stream, joined
+from sddtorch.world.given import given_days
 
-
-class OptionPlans(NamedTuple):
-    """[requests, options] a plan for each option."""
-
-    vehicle: np.ndarray  # -1 where there is none
-    on_time: np.ndarray
-    opportunity_cost: np.ndarray
-    harm: np.ndarray
-    running_cost: np.ndarray
-
-
-class Observed(NamedTuple):
-    """What was seen on a batch of days."""
-
-    record: Record
-    kept: np.ndarray  # [requests] whether its state was kept
-    features: np.ndarray  # [kept requests, vehicles, features] once the customer had chosen
-    best: OptionPlans
-    rival: OptionPlans  # the best of any other vehicle; only with credit by vehicle
-    moved: np.ndarray  # [kept requests, columns] the rewards of the moves up to the next kept request
-
-    @property
-    def goods(self) -> np.ndarray:
-        """[requests] what a booking gains."""
-        return goods_gained(self.record.days.margin, self.record.scenario.walk_away)
+MAX_NUMBERS = 200_000_000  # requests × (vehicles + options) × features, of which the first 30 always count
+_LEAST_WIDTH = 30  # A request's other figures take as much memory as so many features.
 
 
-class Rollout(NamedTuple):
-    """States, day after day. There is one column for the fleet, or one for each vehicle."""
+class DrivenTours(NamedTuple):
+    """[tours] tensors, by day, vehicle and time. Times are minutes of the shift.
 
-    counts: np.ndarray  # [days] states
-    time: np.ndarray  # [states]
-    features: np.ndarray  # [states, vehicles, features]
-    rewards: np.ndarray  # [states, columns] up to the next state, or to the end of the day
-    demand: np.ndarray  # [states, 3] the goods, distance and size of the requests in that time
-    totals: np.ndarray  # [days, metrics]
+    Attributes:
+        day, vehicle: Numbers from 0.
+        set_out, loading, returned: When the vehicle left for the origin, began to load, and ended the tour.
+        km: Those driven, with the empty legs.
+        origin: [tours, 2] where it loaded.
+        requests: For each tour, a tensor of its requests, in the order of delivery.
+    """
+
+    day: Tensor
+    vehicle: Tensor
+    set_out: Tensor
+    loading: Tensor
+    returned: Tensor
+    km: Tensor
+    origin: Tensor
+    requests: tuple[Tensor, ...]
 
 
-def observe(policy: Policy, days: Days, dtype: type, stride: int = 1, by_vehicle: bool = False) -> Observed:
-    """Run a policy through some days, and keep the state at every `stride`th request."""
+class Rollout:
+    """The days that `rollout` played. Requests are by day and time, or in the order of a given table.
+
+    Attributes:
+        profit: [days]
+        day: [requests] the day of each.
+        place: [requests, 2] km east and north.
+        states: [requests, vehicles, features] the raw features of the fleet that each request found.
+        features: Their names: those of the value function, or else the paper's five.
+        stops: The `Stops` of those fleets, if the value function takes them.
+        options: What the policy priced. `opportunity_cost` has a gradient.
+        prices: [requests, options] with a gradient; NaN where not offered.
+        choices: [requests] an option; -1 for next day, and -2 where nothing was offered.
+        rewards: [requests] the fee or penalty, goods and costs of each. Less wages, they make `profit`.
+        arrival: [requests] the minute of the shift; NaN where not booked.
+    """
+
+    def __init__(self, policy: Policy, seen: Observed, rows: np.ndarray | None = None) -> None:
+        assert policy.value is not None
+        record = seen.record
+        self._policy, self._seen = policy, seen
+        self._order: Any = slice(None) if rows is None else np.argsort(rows)
+        options, self._prices = reprice(policy, seen)
+        named = options._asdict() | vars(options)
+        self.options = options._replace(**{name: each[self._order] for name, each in named.items()})
+        self.prices = self._prices[self._order]
+        self.features = tuple(policy.value.features)
+        self.states, *stops = inputs_of(policy.value, self._tensor(seen.features))
+        self.stops: Stops | None = next(iter(stops), None)
+        self.profit = from_numpy(record.totals()[:, METRICS.index("profit")].copy())
+        self.day = self._tensor(record.days.day)
+        self.place = self._tensor(record.days.place)
+        self.choices = self._tensor(record.choice)
+        self.rewards = self._tensor(record.revenue + record.goods - record.costs)
+        self.arrival = self._tensor(np.where(record.accepted, record.delivery["arrival"], np.nan))
+
+    @with_torch_defaults
+    def objective(self) -> Tensor:
+        """The mean profit a day. Its gradient is an unbiased estimate of that of the expected profit.
+
+        It warns of the decisions that have no gradient, such as the choice among plans.
+        """
+        held = " and ".join(without_gradient(self._policy))
+        if not self._prices.requires_grad and torch.is_grad_enabled() and not self._prices.isnan().all():
+            cause = f"there is none in {held}" if held else "no parameter moves them, or gradients were off"
+            raise InputError(f"The prices of {self._policy.settings.label} have no gradient: {cause}.")
+        if held:
+            warnings.warn(
+                f"There is no gradient in {held}. The objective holds that as it was.", stacklevel=3
+            )
+        return self.profit.mean() + self._linear(profit_slopes(self._seen)).sum() / len(self.profit)
+
+    def log_probabilities(self) -> Tensor:
+        """[requests] of each customer's choice, with a first derivative."""
+        logarithm, slopes = choice_slopes(self._seen.record)
+        return (from_numpy(logarithm) + self._linear(slopes))[self._order]
+
+    def next_states(self) -> Tensor:
+        """[requests, vehicles, features] once the customer has chosen, and before any move."""
+        seen = self._seen
+        booked = np.flatnonzero(seen.record.accepted)
+        cells = booked, seen.record.choice[booked]
+        states = seen.features[..., : len(self.features)].copy()
+        states[booked, seen.best.vehicle[cells].astype(int)] = seen.changed[cells][:, : len(self.features)]
+        return self._tensor(states).to(self.states.dtype)
+
+    @functools.cached_property
+    def tours(self) -> DrivenTours:
+        """The tours that were driven."""
+        record = self._seen.record
+        tours = record.tours()
+        tour, arrival = tours.of_request[self._order], record.delivery["arrival"][self._order]
+        in_turn = np.lexsort((arrival, tour))[(tour < 0).sum() :]
+        requests = from_numpy(in_turn).split(np.bincount(tour[in_turn]).tolist()) if len(in_turn) else ()
+        columns = (from_numpy(getattr(tours, name).copy()) for name in DrivenTours._fields[:-1])
+        return DrivenTours._make([*columns, requests])
+
+    def _tensor(self, by_request: np.ndarray) -> Tensor:
+        return from_numpy(by_request[self._order])
+
+    def _linear(self, slopes: np.ndarray) -> Tensor:
+        """[requests] zeros that have these [requests, options] slopes in the prices."""
+        change = torch.where(self._prices.isnan(), 0.0, self._prices - self._prices.detach())
+        return (change * from_numpy(slopes)).sum(1)
+
+    def __repr__(self) -> str:
+        days, requests = len(self.profit), len(self.day)
+        return f"<Rollout of {days:,} days and {requests:,} requests: {self.profit.mean():,.2f} a day>"
+
+
+class _NoValue(ValueFunction):
+    """It makes the planner describe the fleet for a policy that has no value function."""
+
+    features = PAPER_FEATURES
+
+    def _changes(self, rows: Tensor, time: Tensor, plans: Plans) -> Tensor:
+        return rows.new_zeros(len(plans.row))
+
+
+def watchable(policy: Policy) -> Policy:
+    if policy.value is None:
+        policy = copy.copy(policy)
+        policy.value = _NoValue(policy.scenario).double()
+    return policy
+
+
+def watch(policy: Policy, days: Days, **how: Any) -> Observed:
+    """Some days under a `watchable` policy, as the gradient needs them."""
+    return observe(policy, days, np.float64, before_choice=True, **how)
+
+
+@with_torch_defaults
+def rollout(
+    policy: Policy, days: int = 256, seed: int = 0, *, requests: Any = None, threads: int | None = None
+) -> Rollout:
+    """Play training days of the policy's scenario, and keep all that happened. No test day is among them.
+
+    Args:
+        policy: Any policy, trained or not.
+        seed: Another one gives other days.
+        requests: A data frame or a dict of columns, to play in place of drawn days. It needs `time`, `x` and
+            `y`, and may have `day`, `earliest`, `deadline`, `ready`, `origin_x`, `origin_y`, `size`, `margin`
+            and `basket`.
+        threads: How many cores to use; by default all, up to 8. No result depends on it.
+    """
+    if not isinstance(policy, Policy):
+        raise InputError(f"policy must be a Policy, as from build_policy, train or load, not {policy!r}.")
+    policy = watchable(policy)
+    scenario = policy.scenario
+    whole("seed", seed)
+    if requests is not None:
+        given = given_days(scenario, requests, seed)
+        _check_size(policy, len(given.rows))
+        if not scenario.picking and given.days.picking.any():  # The planner must know that orders take time.
+            policy = facing(policy, scenario.replace(picking=min(given.days.picking.mean(), 1.0)))
+        world = functools.partial(WorldWithWindows, windows=given.windows)
+        with serial_torch():
+            return Rollout(policy, watch(policy, given.days, light=False, make_world=world), given.rows)
+    _check_size(policy, whole("days", days, 1, MAX_DAYS) * scenario.orders)
+    play = functools.partial(watch, policy, light=False)
+    with using_cores(threads), serial_torch():
+        batches = batches_for(policy, scenario, range(days))
+        return Rollout(policy, _joined(list(play_days(play, policy, scenario, seed, Stream.TRAIN, batches))))
+
+
+def _check_size(policy: Policy, requests: float) -> None:
     assert policy.value is not None
     scenario = policy.scenario
-    kept = (np.arange(len(days.time)) - days.first[days.day]) % stride == 0
-    state = kept.cumsum() - 1  # [requests] the latest kept state
-    features: np.ndarray = np.empty((kept.sum(), scenario.vehicles, len(policy.value.features)), dtype)
-    moved = np.zeros((len(features), scenario.vehicles if by_vehicle else 1))
-    best, rival = np.zeros((2, len(kept), len(OptionPlans._fields) * scenario.options))
-
-    def watch(step: Step) -> None:
-        proposal = step.proposal
-        order = proposal.requests.order
-        table = _plan_table(proposal)
-        put_rows(best, order, table[proposal.chosen].reshape(len(order), -1))
-        if by_vehicle:
-            put_rows(rival, order, table[_best_of_others(proposal)].reshape(len(order), -1))
-        moved[state[order]] += step.moves.rewards
-        if kept[order[0]]:
-            assert proposal.features is not None and proposal.changed is not None
-            features[state[order]] = proposal.features.numpy()
-            booked = np.flatnonzero(step.choice >= 0)
-            taken = proposal.chosen[booked, step.choice[booked]]
-            features[state[order[booked]], proposal.candidates["vehicle"][taken]] = proposal.changed[taken]
-
-    record = simulate(policy, scenario, days, watch, light=True, by_vehicle=by_vehicle)
-    shape = (len(kept), scenario.options, len(OptionPlans._fields))
-    plans = (OptionPlans(*each.reshape(shape).transpose(2, 0, 1)) for each in (best, rival))
-    return Observed(record, kept, features, next(plans), next(plans), moved)
-
-
-def roll_out(policy: Policy, days: Days, stride: int, by_vehicle: bool) -> Rollout:
-    seen = observe(policy, days, np.float32, stride, by_vehicle)
-    column, amount = vehicle_rewards(policy, seen) if by_vehicle else fleet_rewards(seen)
-    later = np.flatnonzero(np.arange(len(days.time)) > days.first[days.day])
-    before = seen.kept.cumsum()[later - 1] - 1  # A request's reward goes to the state before it.
-    rewards = seen.moved
-    np.add.at(rewards, (before[:, None], column[later]), amount[later])
-    demand = [
-        np.bincount(before, each[later], len(rewards)) for each in (seen.goods, days.distance, days.size)
-    ]
-    counts = np.bincount(days.day[seen.kept], minlength=len(days.pace))
-    time = days.time[seen.kept]
-    return Rollout(counts, time, seen.features, rewards, np.column_stack(demand), seen.record.totals())
-
-
-def fleet_rewards(seen: Observed) -> tuple[np.ndarray, np.ndarray]:
-    """[requests, 1] zeros, which name the fleet's column, and [requests, 1] rewards."""
-    record = seen.record
-    reward = _margins(record, seen.best, seen.goods)
-    reward += record.accepted * record.of_choice(seen.best.opportunity_cost)
-    return np.zeros((len(reward), 1), int), reward[:, None]
-
-
-def vehicle_rewards(policy: Policy, seen: Observed) -> tuple[np.ndarray, np.ndarray]:
-    """[requests, options] vehicles, and their rewards. A vehicle in several columns gets their sum."""
-    record = seen.record
-    vehicle = seen.best.vehicle.astype(int)
-    margin = _margins(record, seen.best, seen.goods)
-    # Without one vehicle, the others would be busier. Their opportunity costs are taken as quadratic in load.
-    load = 1 + 1 / max(on_duty(policy.scenario) - 1, 1)
-    asked = seen.rival.opportunity_cost
-    rivals = seen.rival._replace(opportunity_cost=np.maximum(asked, asked * load**2))
-    rewards = np.zeros(vehicle.shape)
-    for option in range(vehicle.shape[1]):
-        own = vehicle == vehicle[:, option, None]
-        rows = np.flatnonzero((vehicle[:, option] >= 0) & ~own[:, :option].any(1))
-        pairs = zip(rivals, seen.best, strict=True)
-        others = OptionPlans(*(np.where(own[rows], rival[rows], best[rows]) for rival, best in pairs))
-        offered = record._replace(prices=_prices(policy, seen, rows, others))
-        rewards[rows, option] = margin[rows] - _margins(offered, others, seen.goods[rows])
-    booked = np.flatnonzero(record.accepted)
-    rewards[booked, record.choice[booked]] += record.of_choice(seen.best.opportunity_cost)[booked]
-    return vehicle, rewards
-
-
-def _plan_table(proposal: Proposal) -> np.ndarray:
-    """[candidates + 1, fields of `OptionPlans`]. The last row stands for no plan."""
-    candidates = proposal.candidates
-    table = np.empty((len(candidates) + 1, len(OptionPlans._fields)))
-    columns = (proposal.on_time, proposal.displaced, candidates["harm"], candidates["running_cost"])
-    table[:-1].T[:] = (candidates["vehicle"], *columns)
-    table[-1] = (-1, 1, 0, 0, 0)
-    return table
-
-
-def _best_of_others(proposal: Proposal) -> np.ndarray:
-    """[rows, options] the best candidate of any vehicle but the chosen one, or -1."""
-    candidates = proposal.candidates
-    chosen = proposal.chosen.ravel()
-    cell = candidates["row"] * proposal.chosen.shape[1] + candidates["option"]
-    is_other = candidates["vehicle"] != candidates["vehicle"][chosen[cell]]
-    found = best_of_each(cell, np.where(is_other, proposal.merit, -np.inf), len(chosen))
-    return found.reshape(proposal.chosen.shape)
-
-
-@torch.no_grad()
-def _prices(policy: Policy, seen: Observed, rows: np.ndarray, plans: OptionPlans) -> np.ndarray:
-    """[rows, options] what the policy would have asked, had these been its plans."""
-    days = seen.record.days
-    available, on_time, opportunity_cost, harm, running_cost = (
-        torch.from_numpy(np.asfortranarray(each)) for each in (plans.vehicle >= 0, *plans[1:])
+    most = MAX_NUMBERS // (
+        (scenario.vehicles + scenario.options) * max(row_width(policy.value), _LEAST_WIDTH)
     )
-    time, distance, goods, basket = (
-        torch.from_numpy(each[rows]) for each in (days.time, days.distance, seen.goods, days.basket)
+    if requests > most:
+        raise InputError(
+            f"A rollout of this policy holds {most:,} requests at most, not {requests:,.0f}. Play fewer days "
+            "at a time, and add up their gradients."
+        )
+
+
+def _joined(parts: Sequence[Observed]) -> Observed:
+    def join(arrays: Any) -> list[np.ndarray]:
+        return [np.concatenate(each) for each in zip(*arrays, strict=True)]
+
+    if len(parts) == 1:
+        return parts[0]
+    records = [part.record for part in parts]
+    days = joined([each.days for each in records])
+    kept, features, changed, moved = join(
+        (each.kept, each.features, each.changed, each.moved) for each in parts
     )
-    core = time, distance, available, on_time, opportunity_cost, harm
-    options = Options(*core, running_cost=running_cost, goods=goods, basket=basket)
-    return offer(with_settings(policy, pricing="exact"), options).numpy()
-
-
-def _margins(record: Record, plans: OptionPlans, goods: np.ndarray) -> np.ndarray:
-    """[requests] the expected margin at the record's prices."""
-    displaced = plans.opportunity_cost + plans.harm
-    cost = option_cost(plans.on_time, record.scenario.penalty, displaced, plans.running_cost, goods[:, None])
-    return record.expectation(record.prices * plans.on_time - cost)
+    best = OptionPlans(*join(each.best for each in parts))
+    record = Record(records[0].scenario, days, *join(each.by_request for each in records))
+    return Observed(record, kept, features, changed, best, best, moved)

@@ -1,6 +1,5 @@
 """A whole run: fit the value, search the price settings, and keep what does best on validation days."""
 
-import copy
 import functools
 import itertools
 import math
@@ -17,12 +16,15 @@ from sddtorch.progress import progress_bar
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training
 from sddtorch.training.correction import correct, correction_warnings, curve_warnings
+from sddtorch.training.end_to_end import EndToEnd
 from sddtorch.training.journal import Journal
-from sddtorch.training.learners import learner_for
+from sddtorch.training.learners import Learner, fits_value, learner_for
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
 from sddtorch.training.scoring import Score, Scorer, paired_gain
 from sddtorch.training.search import search, unset
 from sddtorch.training.tariff import fit_tariff
+from sddtorch.value.linear import coefficients, is_linear
+from sddtorch.weights import own_weights, set_weights, weights_of, with_own_weights
 from sddtorch.world.days import Stream
 
 _CURVE_WINDOW = 250  # days in the running average of the training curve
@@ -41,14 +43,17 @@ class Run:
         self._validation = self._scorer(Stream.VALIDATION, training.validation_days)
         self._baseline: float | None = None
         self._days_trained = 0
+        has_own = any(each.requires_grad for each in own_weights(policy).values())
+        self._ascends = has_own or (training.end_to_end and any(True for _ in policy.parameters()))
 
     def complete(self, with_baseline: bool) -> Policy:
         policy = self._policy
         names = unset(policy)
-        if policy.learns:
-            if with_baseline:  # It is only a line on a chart, so it is tuned on fewer days.
-                dist = self._search(self._plain("dist"), "baseline", self._training.search_days // 4)
-                self._baseline = self._journal.once("baseline", lambda: self._validation(dist).profit)
+        if with_baseline and (fits_value(policy) or self._ascends):
+            # It is only a line on a chart, so it is tuned on fewer days.
+            dist = self._search(self._plain("dist"), "baseline", self._training.search_days // 4)
+            self._baseline = self._journal.once("baseline", lambda: self._validation(dist).profit)
+        if fits_value(policy):
             start = dict.fromkeys(names, 0.0)
             if policy.settings.name == "opp" and names:  # Without a basis price, it would give service away.
                 start["alpha"] = self._search(self._plain("fix"), "start").settings.alpha or 0.0
@@ -56,7 +61,7 @@ class Run:
         return self.finish(policy)
 
     def finish(self, policy: Policy) -> Policy:
-        """Search and recalibrate, once the value is fitted."""
+        """Search, follow the gradient of profit and recalibrate, once the value is fitted."""
         journal = self._journal
         names = unset(self._policy)
         if names:
@@ -64,13 +69,18 @@ class Run:
             score = self._validate(found, "searched", self._days_trained + 1)
             if unset(policy) or score > journal.once("unsearched", lambda: self._validation(policy).profit):
                 policy = found
+        if self._ascends:
+            policy = self._ascend(policy)
         if policy.settings.name == "tariff":
             with progress_bar("tariff", unit=" trials", show=self._progress) as bar:
                 policy = with_learned(policy, tariff=fit_tariff(policy, self._training, bar.update))
         if policy.settings.belief == "calibrated":
             policy = self._recalibrate(policy)
-        if not policy.learns and not names:
+        if not (fits_value(policy) or names or self._ascends):
             self._validate(policy, "given", 0)
+        if is_linear(policy.value):
+            for feature, minute, coefficient in coefficients(policy.value):
+                journal.log(f"coefficients/{feature}", coefficient, minute)
         journal.best = policy
         journal.save(finished=True)
         for warning in learned(policy).warnings * self._progress:
@@ -85,42 +95,72 @@ class Run:
         settings = PolicySettings(name, belief=own.belief, rules=own.rules, min_on_time=own.min_on_time)
         return build_policy(self._policy.scenario, settings)
 
-    def _fit(self, policy: Policy) -> Policy:
-        """Learn the value in rounds, keep the weights that do best on validation days, and check them."""
-        assert policy.value is not None
+    def _learn(
+        self, label: str, best: Policy, learner: Learner, state: dict[str, Any], errors: float = 0.0
+    ) -> None:
+        """Go through a learner's rounds, and give `best` the weights that do best on validation days.
+
+        Args:
+            errors: Later weights are kept unless they are behind by this many standard errors.
+        """
         journal = self._journal
-        state = journal.state
-        journal.best = best = copy.copy(policy)
-        best.value = copy.deepcopy(policy.value)
-        learner = learner_for(policy, self._training)
-        rounds = learner.rounds
+        journal.best = best
+        policy, rounds = learner.policy, learner.rounds
         done = state.get("rounds", 0)
         if "best" in state:
-            best.value.load_state_dict(state["best"])
+            kept = weights_of(best)
+            set_weights({name: kept[name] for name in state["best"]}, state["best"])
         if 0 < done < rounds:
             learner.restore(state["learner"])
         validations = self._training.validations
         checks = {math.ceil(rounds * check / validations) for check in range(1, validations + 1)}
-        with self._bar("value", rounds, done) as bar:
+        with self._bar(label, rounds, done) as bar:
             for index in range(done, rounds):
                 started = time.perf_counter()
                 totals, loss = learner.learn(index)
-                self._log_round(totals, loss, index * learner.days, time.perf_counter() - started)
+                trained = self._days_trained + (index + 1) * learner.days
+                self._log_round(totals, trained - learner.days, time.perf_counter() - started)
+                journal.log(learner.figure, loss, trained)
                 state["losses"] = [*state.get("losses", []), loss]
                 if index + 1 in checks:
                     score = self._validation(policy, light=True)
-                    self._log_validation(score, (index + 1) * learner.days)
+                    self._log_validation(score, trained)
                     bar.set_postfix(validation=f"{score.profit:.2f}", refresh=False)
                     state["curve"] = [*state.get("curve", []), score.daily.tolist()]
-                    if score.profit >= state.get("best_profit", -np.inf):
-                        best.value.load_state_dict(policy.value.state_dict())
-                        state.update(best=dict(best.value.state_dict()), best_profit=score.profit)
-                        state["best_daily"] = score.daily.tolist()
+                    doubt = errors and errors * paired_gain(score.daily, state["best_daily"])[1]
+                    if score.profit >= state.get("best_profit", -np.inf) - doubt:
+                        set_weights(weights_of(best), weights_of(policy))
+                        state["best"] = {name: each.detach() for name, each in weights_of(best).items()}
+                        state.update(best_profit=score.profit, best_daily=score.daily.tolist())
                 state.update(rounds=index + 1, learner=learner.state())
                 journal.save()
                 bar.update()
-        self._days_trained = rounds * learner.days
-        if not self._effort.check:
+        self._days_trained += rounds * learner.days
+
+    def _ascend(self, policy: Policy) -> Policy:
+        """Follow the gradient of profit. Its last steps are the smallest, so a tie goes to later weights."""
+        state = self._journal.state.setdefault("gradient", {})
+        self._days_trained += bool(unset(self._policy))  # The search's result took a step on the curves.
+        if "best_daily" not in state:
+            score = self._validation(policy, light=True)
+            state.update(best_profit=score.profit, best_daily=score.daily.tolist())
+            if not self._days_trained:
+                self._log_validation(score, 0)
+        best = with_own_weights(policy)
+        learner = EndToEnd(with_own_weights(policy), self._training)
+        self._learn("gradient", best, learner, state, errors=1.0)
+        notes = learner.notes(state["learner"])
+        if "best" not in state:
+            notes.append("The gradient's steps lost profit, so the weights from before them were kept.")
+        return with_learned(best, warnings=(*learned(best).warnings, *notes))
+
+    def _fit(self, policy: Policy) -> Policy:
+        """Learn the value, and check it."""
+        state = self._journal.state
+        best = with_own_weights(policy)
+        learner = learner_for(policy, self._training)
+        self._learn("value", best, learner, state)
+        if not (self._effort.check and learner.rounds):
             return best
         best, gain = self._check(best)
         warnings = correction_warnings(best, gain, learner.advice)
@@ -200,7 +240,7 @@ class Run:
                 bar.update()
         return policy
 
-    def _log_round(self, table: np.ndarray, loss: float, days_before: int, seconds: float) -> None:
+    def _log_round(self, table: np.ndarray, days_before: int, seconds: float) -> None:
         log = self._journal.log
         totals = dict(zip(METRICS, table.T, strict=True))
         recent = self._journal.state.get("recent", [])
@@ -212,13 +252,14 @@ class Run:
             if self._baseline is not None:
                 log("profit/baseline", self._baseline, days_before + day)
         self._journal.state["recent"] = curve[-window:]
-        log("value/loss", loss, days_before + days)
         log("speed/requests_per_second", totals["requests"].sum() / seconds, days_before + days)
 
     def _log_validation(self, score: Score, step: int) -> None:
         self._journal.log("profit/held_out", score.profit, step)
         self._journal.log("service/missed", score.missed, step)
         self._journal.log("service/acceptance", score.acceptance, step)
+        for name, sample in score.samples.items():
+            self._journal.log_spread(f"offers/{name}", sample, step)
 
     def _bar(self, label: str, total: int, done: int = 0) -> Any:
         return progress_bar(label, total, done=done, show=self._progress)

@@ -12,12 +12,15 @@ from sddtorch.policies import Policy
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import Stream
 
+_SAMPLED = 1_000  # requests
+
 
 class Score(NamedTuple):
     profit: float
     missed: float
     acceptance: float
     daily: np.ndarray  # [days] whose mean is `profit`
+    samples: dict[str, np.ndarray]  # of the price and the opportunity cost of options that were offered
 
 
 class Scorer:
@@ -31,15 +34,17 @@ class Scorer:
 
     def __call__(self, policy: Policy, light: bool = False, days: range | None = None) -> Score:
         """Means a day. The noise of customers' choices is regressed out of the profit."""
-        batches = run_days(policy, *self._world, days or self.days, _totals_and_noise, light=light)
-        table = np.concatenate(list(batches))
+        batches = list(run_days(policy, *self._world, days or self.days, _reduce, light=light))
+        table = np.concatenate([totals for totals, _ in batches])
         means = dict(zip(METRICS, table.mean(0), strict=False))
         profit = table[:, METRICS.index("profit")]
         noise = table[:, -1]
         weight = control_weight(profit, noise)
         acceptance = means["accepted"] / max(means["requests"], 1e-9)
         mean = means["profit"] - weight * noise.mean()
-        return Score(float(mean), float(means["missed"]), float(acceptance), profit - weight * noise)
+        return Score(
+            float(mean), float(means["missed"]), float(acceptance), profit - weight * noise, batches[0][1]
+        )
 
 
 def control_weight(values: np.ndarray, noise: np.ndarray) -> float:
@@ -53,8 +58,17 @@ def paired_gain(daily: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     return float(gaps.mean()), float(gaps.std(ddof=1) / np.sqrt(len(gaps)))
 
 
-def _totals_and_noise(record: Record) -> np.ndarray:
-    """Noise is the prices and goods agreed, less what the offers were expected to bring. Its mean is 0."""
+def _reduce(record: Record) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The days' totals and noise, and a sample of offers.
+
+    Noise is the prices and goods agreed, less what the offers were expected to bring. Its mean is 0.
+    """
     goods = goods_gained(record.days.margin, record.scenario.walk_away)
     noise = record.by_day(record.price + record.goods - record.expectation(record.prices + goods[:, None]))
-    return np.column_stack([record.totals(), noise])
+    rows = slice(None, None, 1 + len(record.prices) // _SAMPLED)
+    offered = ~np.isnan(record.prices[rows])
+    samples = {
+        "price": record.prices[rows][offered],
+        "opportunity_cost": record.opportunity_cost[rows][offered],
+    }
+    return np.column_stack([record.totals(), noise]), samples

@@ -17,9 +17,9 @@ from sddtorch.engine.effort import effort_of
 from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import seeded
+from sddtorch.training.experience import Transitions, transitions
 from sddtorch.training.returns import Timeline
-from sddtorch.training.rollout import Rollout, roll_out
-from sddtorch.value.base import contributions, units_of
+from sddtorch.value.base import contributions, is_separable, units_of, value_of
 from sddtorch.value.network import JointValue, feature_scales
 from sddtorch.world.days import Stream
 
@@ -31,6 +31,7 @@ _CHUNK = 4096  # vehicles valued at once, so that activations stay in the cache
 
 class TemporalDifference:
     by_gradient = True
+    figure = "value/loss"
     advice = "Longer training may earn more: raise training.network_rounds, or use training=thorough."
 
     def __init__(self, policy: Policy, training: Training) -> None:
@@ -43,12 +44,17 @@ class TemporalDifference:
         self._training = training
         self._value = policy.value.float()
         self._by_vehicle = effort.credit == "vehicle"
+        if self._by_vehicle and not is_separable(self._value, scenario.vehicles):
+            raise InputError(
+                f"{type(self._value).__name__} looks at the whole fleet, so it has no part for each vehicle. "
+                "Set training.effort.credit=fleet."
+            )
         self._stride = effort.stride
         self._lambda = td_lambda(policy, training) ** effort.stride
         counts = [shift.count for shift in scenario.shifts] if self._by_vehicle else [1]
         self._kinds = np.arange(len(counts)).repeat(counts)  # of the columns
         self._optimiser = torch.optim.Adam(self._value.parameters(), fused=True)
-        self._replay: deque[Rollout] = deque(maxlen=training.replay_rounds)
+        self._replay: deque[Transitions] = deque(maxlen=training.replay_rounds)
         # The weights that played each round of the replay: far smaller than it, and enough to rebuild it.
         self._behaviour_weights: deque[tuple[int, dict[str, Tensor]]] = deque(maxlen=training.replay_rounds)
 
@@ -68,7 +74,7 @@ class TemporalDifference:
             raise InputError("The value function diverged. Lower training.learning_rate.")
         return played.totals, loss
 
-    def targets(self, rollout: Rollout) -> tuple[Tensor, float]:
+    def targets(self, rollout: Transitions) -> tuple[Tensor, float]:
         """[states, columns] what the values should be, and the mean square of their TD(λ) errors."""
         values = self._predict_all(rollout).double().numpy()
         last_order = self.policy.scenario.last_order
@@ -77,39 +83,39 @@ class TemporalDifference:
         targets = values - timeline.mean(values) + errors
         return torch.from_numpy(targets).float(), float(np.square(errors).mean())
 
-    def _play(self, index: int) -> Rollout:
+    def _play(self, index: int) -> Transitions:
         policy = self.policy
         batches = batches_for(policy, policy.scenario, range(index * self.days, (index + 1) * self.days))
         self._behaviour_weights.append((index, copy.deepcopy(dict(self._value.state_dict()))))
-        play = functools.partial(roll_out, policy, stride=self._stride, by_vehicle=self._by_vehicle)
+        play = functools.partial(transitions, policy, stride=self._stride, by_vehicle=self._by_vehicle)
         seed = learned(policy).seed
         parts = play_days(play, policy, policy.scenario, seed, Stream.TRAIN, batches)
-        self._replay.append(Rollout(*map(np.concatenate, zip(*parts, strict=True))))
+        self._replay.append(Transitions(*map(np.concatenate, zip(*parts, strict=True))))
         return self._replay[-1]
 
     def _predict(self, features: Tensor, time: Tensor) -> Tensor:
         """[states, columns] the fleet's value, or what each vehicle adds to it."""
         if self._by_vehicle:
             return contributions(self._value, features, time)
-        return self._value(features, time)[:, None]
+        return value_of(self._value, features, time)[:, None]
 
     @torch.no_grad()
-    def _predict_all(self, rollout: Rollout) -> Tensor:
+    def _predict_all(self, rollout: Transitions) -> Tensor:
         size = max(1, _CHUNK // rollout.features.shape[1])
         parts = (torch.from_numpy(each).split(size) for each in (rollout.features, rollout.time))
         return torch.cat([self._predict(*part) for part in zip(*parts, strict=True)])
 
-    def _standardise(self, rollout: Rollout) -> None:
+    def _standardise(self, rollout: Transitions) -> None:
         """Measure the units of an untrained value's inputs, and of the built-in network's output."""
         value = self._value
-        vehicles = torch.from_numpy(rollout.features).flatten(0, 1)
+        vehicles = torch.from_numpy(rollout.features).flatten(0, 1)[:, : len(value.features)]
         value.centre.copy_(vehicles.mean(0))
-        value.scale.copy_(feature_scales(value.features, vehicles.std(0, correction=0)))
+        value.scale.copy_(feature_scales(tuple(value.features), vehicles.std(0, correction=0)))
         spread = self.targets(rollout)[1] ** 0.5
         if isinstance(value, JointValue) and spread > 0:
             value.unit.fill_(2 * spread * len(self._kinds) / units_of(value)[1])
 
-    def _descend(self, rollouts: Iterable[Rollout]) -> float:
+    def _descend(self, rollouts: Iterable[Transitions]) -> float:
         """One pass in random order, on targets worked out afresh. Returns the loss before it."""
         rollouts = [each for each in rollouts if len(each.time)]
         parts = [self.targets(each) for each in rollouts]

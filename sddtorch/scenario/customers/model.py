@@ -18,6 +18,7 @@ _Option = Annotated[int, Interval(ge=0)]
 
 MAX_SEGMENTS = 64
 _SUBCLASSES: dict[str, type["Customers"]] = {}  # by `model`, so that one made in a function is found too
+_DIFFERENCE = 1e-4  # the step of a finite difference, in units of 1 / price sensitivity
 _NEVER = -1e6  # the utility of an option that is not offered: finite, so that sums need no special case
 
 
@@ -187,6 +188,16 @@ class ChoiceModel(NamedTuple):
         """[requests, options] the chance that each option is taken."""
         odds = self.odds(prices)
         return odds / (1 + odds.sum(1, keepdims=True))
+
+    def slopes(self, prices: np.ndarray) -> np.ndarray:
+        """[requests, options, options] of each option's share, in each option's price."""
+        eye = np.eye(prices.shape[1])
+        if self.is_logit:
+            shares = self.shares(prices)
+            return self.sensitivity * shares[:, :, None] * (shares[:, None] - eye)
+        step = _DIFFERENCE / self.sensitivity
+        changes = [self.shares(prices + step * way) - self.shares(prices - step * way) for way in eye]
+        return np.stack(changes, -1) / (2 * step)
 
     def expectation(self, prices: np.ndarray, by_option: np.ndarray) -> np.ndarray:
         """[requests] the mean of a quantity over the choice, with 0 for buying nothing."""

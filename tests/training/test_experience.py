@@ -8,16 +8,16 @@ from sddtorch import MLPValue, PolicySettings, Scenario, Shift, Training, ValueF
 from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import simulate
 from sddtorch.policies import Fix
-from sddtorch.training.returns import Timeline
-from sddtorch.training.rollout import (
+from sddtorch.training.experience import (
     Observed,
     OptionPlans,
-    Rollout,
+    Transitions,
     fleet_rewards,
     observe,
-    roll_out,
+    transitions,
     vehicle_rewards,
 )
+from sddtorch.training.returns import Timeline
 from sddtorch.training.temporal_difference import TemporalDifference
 from sddtorch.training.train import untrained_policy
 from sddtorch.world.days import Stream, draw_days
@@ -86,7 +86,7 @@ def test_td_targets_on_paper(td_lambda, first_day):
     features = np.zeros((6, 1, len(ValueFunction.features)), np.float32)
     features[:, 0, 0] = [8, 5, 2, 9, 5, 1]
     rewards = np.array([1.0, 0, 0, 0, 3, 0])[:, None]
-    days = Rollout(
+    days = Transitions(
         np.array([3, 3]), np.array([10.0, 100, 200] * 2), features, rewards, np.zeros((6, 3)), None
     )
     targets, loss = learner(Scenario(), PolicySettings(Flat, vfa=FirstFeature), td_lambda).targets(days)
@@ -101,7 +101,7 @@ def test_targets_by_vehicle_on_paper():
     by_vehicle = learner(scenario, PolicySettings("joint"), 0.5, credit="vehicle", stride=2)  # λ² a state
     features = np.zeros((2, 3, len(by_vehicle.policy.value.features)), np.float32)
     rewards = np.array([[1.0, 3, 7], [8, 0, 5]])
-    day = Rollout(np.array([2]), np.array([10.0, 100]), features, rewards, np.zeros((2, 3)), None)
+    day = Transitions(np.array([2]), np.array([10.0, 100]), features, rewards, np.zeros((2, 3)), None)
     assert by_vehicle.targets(day)[0].flatten().tolist() == pytest.approx(
         [-1 + 0.25 * 4, 1 - 0.25 * 4, 0, 4, -4, 0]
     )
@@ -135,11 +135,11 @@ def test_moves_reward_a_vehicle_with_the_value_that_it_gives_up(make_policy):
 def test_rewards_go_to_the_state_before_them(make_policy, by_vehicle):
     scenario = Scenario(orders=40, vehicles=4)
     policy, days = make_policy(scenario, "joint"), draw_days(scenario, 0, Stream.TRAIN, range(1))
-    each, thirds = (roll_out(policy, days, stride, by_vehicle) for stride in (1, 3))
+    each, thirds = (transitions(policy, days, stride, by_vehicle) for stride in (1, 3))
     np.testing.assert_allclose(thirds.rewards, np.add.reduceat(each.rewards, np.arange(0, len(each.time), 3)))
     np.testing.assert_array_equal(thirds.features, each.features[::3])
     np.testing.assert_allclose(each.demand[:, 1], [*np.hypot(*days.place[1:].T), 0])
-    unmoved = roll_out(make_policy(scenario, "joint", moves=0), days, 1, by_vehicle)
+    unmoved = transitions(make_policy(scenario, "joint", moves=0), days, 1, by_vehicle)
     assert unmoved.rewards[:-1].any() and not unmoved.rewards[-1].any()
 
 
@@ -166,7 +166,7 @@ def test_one_wild_reward_has_a_bounded_effect():
     features[:, 0, 0] = rng.integers(2, size=4000)
     rewards = features[:, :, 0].astype(float)
     rewards[np.flatnonzero(rewards == 0)[0]] = 3000
-    days = Rollout(np.ones(4000, int), np.zeros(4000), features, rewards, np.zeros((4000, 3)), None)
+    days = Transitions(np.ones(4000, int), np.zeros(4000), features, rewards, np.zeros((4000, 3)), None)
     fitted._standardise(days)
     for _ in range(10):
         fitted._descend([days])

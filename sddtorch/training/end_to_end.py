@@ -1,0 +1,145 @@
+"""Training any parameter by the gradient of a day's profit.
+
+Steps follow the natural gradient: they are measured by how far they move prices, so no parameter needs a
+unit or a rate of its own. Near the best prices, profit bends by -sensitivity × share × on-time probability in
+each. The gradients of random sums of prices, weighted by the root of that, give its bend in the parameters.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sddtorch.checks import InputError
+from sddtorch.engine.batches import batches_for, play_days
+from sddtorch.engine.effort import affordable, effort_of
+from sddtorch.policies import Policy, learned
+from sddtorch.settings.training import Training
+from sddtorch.torch_state import with_gradients
+from sddtorch.training.experience import Observed
+from sddtorch.training.gradient import profit_slopes, reprice, without_gradient
+from sddtorch.training.rollout import watch, watchable
+from sddtorch.value.base import row_width
+from sddtorch.weights import own_weights, set_weights, weights_of
+from sddtorch.world.days import Days, Stream
+
+_FIRST_DAY = 10**9  # of the training stream, so that these days are not those that fitted the value
+_CHUNK = 1_000_000  # numbers of features that are differentiated at once
+_FEW = 512  # parameters. Up to so many, the bend is a whole matrix, and else only its diagonal.
+_PROBES = {True: 48, False: 12}  # random sums in a round, with few parameters and with many
+_PROBED = 8_000  # requests
+_MEMORY = 0.8  # of the bend, from round to round
+_DAMPING = 0.02  # of the diagonal
+_LONGEST = 0.5  # the root mean square of a step's changes in price, in units of 1 / price sensitivity
+
+
+class _Played(NamedTuple):
+    totals: np.ndarray  # [days, metrics]
+    gradient: Tensor  # [parameters] of the sum of the days' profits
+    probes: Tensor  # [probes, parameters] whose mean outer product is the bend of that sum
+    bend: float  # that of the sum, if every price moved by 1
+
+
+class EndToEnd:
+    figure = "gradient/price_change"
+
+    def __init__(self, policy: Policy, training: Training) -> None:
+        self.policy = policy
+        self.rounds = training.gradient_rounds
+        self.days = affordable(training.gradient_days, policy.scenario, effort_of(policy).day_share)
+        self._step = training.gradient_step
+        self._parameters = list(policy.parameters())
+        self._bend = torch.zeros((), dtype=torch.float64)
+
+    def learn(self, index: int) -> tuple[np.ndarray, float]:
+        """Play one round, and take a step. Returns its days' totals, and how far that moved prices."""
+        policy = watchable(self.policy)
+        scenario = policy.scenario
+        first = _FIRST_DAY + index * self.days
+        batches = batches_for(policy, scenario, range(first, first + self.days))
+        seed = learned(policy).seed
+        play = functools.partial(_play, policy, len(batches))
+        parts = list(play_days(play, policy, scenario, seed, Stream.TRAIN, batches))
+        gradient = torch.stack([each.gradient for each in parts]).sum(0)
+        probes = torch.cat([each.probes for each in parts]) * len(parts) ** 0.5
+        if not (gradient.isfinite().all() and probes.isfinite().all()):
+            raise InputError(
+                f"The gradient of {policy.settings.label} is not finite. Let no parameter meet a NaN or an "
+                "infinity, even where an option is then withdrawn."
+            )
+        direction = self._direction(gradient, probes[::2])
+        along = float((probes[1::2] @ direction).square().mean())  # The other probes measure it without bias.
+        self._direction(gradient, probes[1::2])
+        moved = 0.0
+        if along > 0:
+            rms = (along / sum(each.bend for each in parts)) ** 0.5
+            size = self._step * (1 - index / self.rounds) * float(gradient @ direction) / along
+            size = min(size, _LONGEST / scenario.price_sensitivity / rms)
+            steps = (size * direction).split([each.numel() for each in self._parameters])
+            with torch.no_grad():
+                for parameter, step in zip(self._parameters, steps, strict=True):
+                    parameter += step.view_as(parameter).to(parameter.dtype)
+            moved = size * rms
+        return np.concatenate([each.totals for each in parts]), moved
+
+    def _direction(self, gradient: Tensor, probes: Tensor) -> Tensor:
+        """The gradient divided by the bend, once these probes have been added to that."""
+        is_few = len(gradient) <= _FEW
+        self._bend = _MEMORY**0.5 * self._bend + (probes.T @ probes if is_few else probes.square().sum(0))
+        if not is_few:
+            return gradient / (self._bend + self._bend.mean()).clamp_min(1e-300)
+        diagonal = self._bend.diagonal()
+        unit = torch.where(diagonal > 0, diagonal.rsqrt(), 0.0)
+        scaled = self._bend * unit * unit[:, None] + _DAMPING * torch.eye(len(unit))
+        return unit * torch.linalg.solve(scaled, unit * gradient)
+
+    def state(self) -> dict[str, Any]:
+        return {"weights": {k: v.detach() for k, v in weights_of(self.policy).items()}, "bend": self._bend}
+
+    def notes(self, state: dict[str, Any]) -> list[str]:
+        """What the gradient could not train, from the last round's `state`."""
+        notes = [f"There is no gradient in {each}." for each in without_gradient(self.policy)]
+        bend = state["bend"].diagonal() if state["bend"].ndim == 2 else state["bend"]
+        parts = zip(self._parameters, bend.split(list(map(torch.numel, self._parameters))), strict=True)
+        idle = {id(parameter) for parameter, part in parts if not part.any()}
+        if names := [name for name, each in own_weights(self.policy).items() if id(each) in idle]:
+            notes.append(f"No price moves with {', '.join(names)}, so training left that as it was.")
+        return notes
+
+    def restore(self, state: dict[str, Any]) -> None:
+        set_weights(weights_of(self.policy), state["weights"])
+        self._bend = state["bend"]
+
+
+@with_gradients
+def _play(policy: Policy, batches: int, days: Days) -> _Played:
+    assert policy.value is not None
+    seen = watch(policy, days)
+    count = len(days.time)
+    slopes = torch.from_numpy(profit_slopes(seen))
+    size = max(1, _CHUNK // ((policy.scenario.vehicles + policy.scenario.options) * row_width(policy.value)))
+    chunks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
+    gradient = torch.cat([_gradients(policy, seen, rows, slopes[None, rows]) for rows in chunks]).sum(0)
+    model = policy.scenario.choice
+    stride = 1 + count * batches // min(_PROBED, size * batches)
+    rows = slice(None, None, stride)
+    bends = stride * model.sensitivity * (model.shares(seen.record.prices) * seen.best.on_time)[rows]
+    rng = np.random.default_rng([learned(policy).seed, count])
+    signs = rng.choice([-1.0, 1.0], (2 * -(-_PROBES[len(gradient) <= _FEW] // (2 * batches)), *bends.shape))
+    probes = _gradients(policy, seen, rows, torch.from_numpy(signs * np.sqrt(bends)))
+    return _Played(seen.record.totals(), gradient, probes, float(bends.sum()))
+
+
+def _gradients(policy: Policy, seen: Observed, rows: slice, weights: Tensor) -> Tensor:
+    """[sums, parameters] of sums of some requests' prices, with [sums, requests, options] weights."""
+    parameters = list(policy.parameters())
+    prices = reprice(policy, seen, rows)[1]
+    if not prices.requires_grad:
+        return torch.zeros(len(weights), sum(map(torch.numel, parameters)), dtype=torch.float64)
+    found = (
+        torch.autograd.grad(prices, parameters, each, retain_graph=True, materialize_grads=True)
+        for each in weights
+    )
+    return torch.stack([torch.cat([part.flatten().double() for part in each]) for each in found])
