@@ -30,6 +30,15 @@ def own_weights(policy: Any) -> dict[str, Tensor]:
     return {key: each for name, part in vars(policy).items() for key, each in find(name, part)}
 
 
+def trains_own(policy: Any) -> bool:
+    return any(each.requires_grad for each in own_weights(policy).values())
+
+
+def trains_value(policy: Any) -> bool:
+    """A value function with nothing to train is a rule."""
+    return policy.value is not None and any(each.requires_grad for each in policy.value.parameters())
+
+
 def weights_of(policy: Any) -> dict[str, Tensor]:
     """The value function's `state_dict`, and the policy's own weights under `policy.`."""
     of_value = {} if policy.value is None else policy.value.state_dict(keep_vars=True)

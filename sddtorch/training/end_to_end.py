@@ -19,7 +19,7 @@ from sddtorch.policies import Policy, learned
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed
-from sddtorch.training.gradient import profit_slopes, reprice, without_gradient
+from sddtorch.training.gradient import levers, profit_slopes, reprice, without_gradient
 from sddtorch.training.rollout import watch, watchable
 from sddtorch.value.base import row_width
 from sddtorch.weights import own_weights, set_weights, weights_of
@@ -40,6 +40,7 @@ class _Played(NamedTuple):
     gradient: Tensor  # [parameters] of the sum of the days' profits
     probes: Tensor  # [probes, parameters] whose mean outer product is the bend of that sum
     bend: float  # that of the sum, if every price moved by 1
+    held: list[str]  # the decisions that have no gradient
 
 
 class EndToEnd:
@@ -52,6 +53,7 @@ class EndToEnd:
         self._step = training.gradient_step
         self._parameters = list(policy.parameters())
         self._bend = torch.zeros((), dtype=torch.float64)
+        self._held: list[str] = []
 
     def learn(self, index: int) -> tuple[np.ndarray, float]:
         """Play one round, and take a step. Returns its days' totals, and how far that moved prices."""
@@ -62,6 +64,7 @@ class EndToEnd:
         seed = learned(policy).seed
         play = functools.partial(_play, policy, len(batches))
         parts = list(play_days(play, policy, scenario, seed, Stream.TRAIN, batches))
+        self._held = parts[0].held
         gradient = torch.stack([each.gradient for each in parts]).sum(0)
         probes = torch.cat([each.probes for each in parts]) * len(parts) ** 0.5
         if not (gradient.isfinite().all() and probes.isfinite().all()):
@@ -96,11 +99,12 @@ class EndToEnd:
         return unit * torch.linalg.solve(scaled, unit * gradient)
 
     def state(self) -> dict[str, Any]:
-        return {"weights": {k: v.detach() for k, v in weights_of(self.policy).items()}, "bend": self._bend}
+        weights = {name: each.detach() for name, each in weights_of(self.policy).items()}
+        return {"weights": weights, "bend": self._bend, "held": self._held}
 
     def notes(self, state: dict[str, Any]) -> list[str]:
         """What the gradient could not train, from the last round's `state`."""
-        notes = [f"There is no gradient in {each}." for each in without_gradient(self.policy)]
+        notes = [f"There is no gradient in {each}." for each in state["held"]]
         bend = state["bend"].diagonal() if state["bend"].ndim == 2 else state["bend"]
         parts = zip(self._parameters, bend.split(list(map(torch.numel, self._parameters))), strict=True)
         idle = {id(parameter) for parameter, part in parts if not part.any()}
@@ -118,28 +122,27 @@ def _play(policy: Policy, batches: int, days: Days) -> _Played:
     assert policy.value is not None
     seen = watch(policy, days)
     count = len(days.time)
-    slopes = torch.from_numpy(profit_slopes(seen))
+    slopes, bends = profit_slopes(policy, seen)
     size = max(1, _CHUNK // ((policy.scenario.vehicles + policy.scenario.options) * row_width(policy.value)))
     chunks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
     gradient = torch.cat([_gradients(policy, seen, rows, slopes[None, rows]) for rows in chunks]).sum(0)
-    model = policy.scenario.choice
     stride = 1 + count * batches // min(_PROBED, size * batches)
     rows = slice(None, None, stride)
-    bends = stride * model.sensitivity * (model.shares(seen.record.prices) * seen.best.on_time)[rows]
+    bends = stride * bends[rows]
     rng = np.random.default_rng([learned(policy).seed, count])
     signs = rng.choice([-1.0, 1.0], (2 * -(-_PROBES[len(gradient) <= _FEW] // (2 * batches)), *bends.shape))
-    probes = _gradients(policy, seen, rows, torch.from_numpy(signs * np.sqrt(bends)))
-    return _Played(seen.record.totals(), gradient, probes, float(bends.sum()))
+    probes = _gradients(policy, seen, rows, signs * np.sqrt(bends))
+    return _Played(seen.record.totals(), gradient, probes, float(bends.sum()), without_gradient(policy, seen))
 
 
-def _gradients(policy: Policy, seen: Observed, rows: slice, weights: Tensor) -> Tensor:
-    """[sums, parameters] of sums of some requests' prices, with [sums, requests, options] weights."""
+def _gradients(policy: Policy, seen: Observed, rows: slice, weights: np.ndarray) -> Tensor:
+    """[sums, parameters] of sums of some requests' levers, with [sums, requests, levers] weights."""
     parameters = list(policy.parameters())
-    prices = reprice(policy, seen, rows)[1]
-    if not prices.requires_grad:
+    moved = levers(*reprice(policy, seen, rows))
+    if not moved.requires_grad:
         return torch.zeros(len(weights), sum(map(torch.numel, parameters)), dtype=torch.float64)
     found = (
-        torch.autograd.grad(prices, parameters, each, retain_graph=True, materialize_grads=True)
-        for each in weights
+        torch.autograd.grad(moved, parameters, each, retain_graph=True, materialize_grads=True)
+        for each in torch.from_numpy(weights)
     )
     return torch.stack([torch.cat([part.flatten().double() for part in each]) for each in found])

@@ -3,7 +3,13 @@
 A policy acts on profit through its prices. So the prices are worked out again with a gradient, and each is
 weighted by what it does to the day's profit: to the money of its own request, and through the customer's
 choice, to all later money. The second part is a score function, with a baseline that no choice affects.
+
+An opportunity cost also acts where it closes an option, or moves a price by a rung. Those jumps are weighted
+alike, on the requests that are within a small step of one.
 """
+
+import itertools
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,16 +17,32 @@ from torch import Tensor
 
 from sddtorch.checks import InputError
 from sddtorch.earnings import revenue
+from sddtorch.engine.effort import effort_of
 from sddtorch.engine.record import Record
-from sddtorch.policies import Policy, has_own_routing, learned, offer_again
+from sddtorch.policies import Policy, has_own_routing, learned, offer, offer_again, with_settings
 from sddtorch.pricing.options import Options
 from sddtorch.training.experience import Observed, OptionPlans, options_of
 from sddtorch.value.base import Plans, changes_in_value, is_separable
-from sddtorch.weights import own_weights
+from sddtorch.weights import trains_own, trains_value
 
 _SAME_PRICES = 0.01  # in units of 1 / price sensitivity: by how much the price paid may differ, on average
+_NEAR_A_JUMP = 0.05  # in the effort's unit of money
+_RAREST = 100  # A jump is left out if it makes declining more likely than this many times: no day shows that.
 _BASELINE_FEATURES = 8  # of the fleet. More would need more days to fit.
 _LEAST_DAYS = 4  # for a baseline
+
+
+class Slopes(NamedTuple):
+    """[requests, 2 × options] of a day's expected profit, in the `levers` of each of its requests."""
+
+    slopes: np.ndarray
+    bends: np.ndarray  # rough, and without the minus sign
+
+
+def levers(options: Options, prices: Tensor) -> Tensor:
+    """[requests, 2 × options] zeros, with the gradients of the prices and then of the opportunity costs."""
+    both = torch.cat([prices, options.opportunity_cost], 1)
+    return torch.where(both.isnan(), 0.0, both - both.detach())
 
 
 def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[Options, Tensor]:
@@ -29,10 +51,10 @@ def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[
     options = options_of(seen, rows, best)
     shown = torch.from_numpy(seen.record.prices[rows])
     offered = ~shown.isnan()
-    if not torch.is_grad_enabled() or not offered.any() or not any(True for _ in policy.parameters()):
+    if not torch.is_grad_enabled() or not offered.any() or not (trains_value(policy) or trains_own(policy)):
         return options, shown
     value = policy.value
-    if value is not None and any(each.requires_grad for each in value.parameters()):
+    if value is not None and trains_value(policy):
         states, changed = torch.from_numpy(seen.features[rows]), torch.from_numpy(seen.changed[rows])
         cells = options.available.nonzero(as_tuple=True)
         plans = Plans(cells[0], torch.from_numpy(best.vehicle).long()[cells], changed[cells])
@@ -50,21 +72,28 @@ def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[
             return options, shown + torch.where(prices.isnan(), 0.0, prices - prices.detach())
     raise InputError(
         f"{type(policy).__name__}.prices gives other prices for the same options, so it has no gradient. "
-        "Draw nothing at random there, keep no state, and price each request apart from the others in its batch."
+        "Draw nothing at random there, keep no state, and price each request apart from the others."
     )
 
 
-def without_gradient(policy: Policy) -> list[str]:
-    """The decisions that jump as the policy's parameters change, and that the gradient holds as they were."""
+def without_gradient(policy: Policy, seen: Observed) -> list[str]:
+    """The decisions that jump as a parameter changes, and that the gradient holds as they were."""
     settings = policy.settings
-    by_value = policy.value is not None and any(each.requires_grad for each in policy.value.parameters())
-    routes = by_value and (settings.routing == "value" or bool(settings.moves))
+    of_value, of_own = trains_value(policy), trains_own(policy)
+    routes = of_value and (settings.routing == "value" or bool(settings.moves))
+    closes = _closes(seen)
+    is_sure = closes and (policy.scenario.choice.odds(seen.record.prices).sum(1) > _RAREST).mean() > 0.05
     found = {
-        "the choice among plans": routes or (has_own_routing(policy) and bool(own_weights(policy))),
-        "the rungs of rules.ladder": bool(settings.rules.ladder),
-        "which options policy.min_share closes": settings.min_share > 0,
+        "the choice among plans": routes or (of_own and has_own_routing(policy)),
+        "the policy's own parameters through rules.ladder": of_own and bool(settings.rules.ladder),
+        "the policy's own parameters through closing an option": of_own and closes,
+        "closing an option that nearly everyone takes": of_value and is_sure,
     }
     return [name for name, applies in found.items() if applies]
+
+
+def _closes(seen: Observed) -> bool:
+    return bool((np.isnan(seen.record.prices) & (seen.best.vehicle >= 0)).any())
 
 
 def choice_slopes(record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -76,37 +105,81 @@ def choice_slopes(record: Record) -> tuple[np.ndarray, np.ndarray]:
     return np.log(share), slope / share[:, None]
 
 
-def profit_slopes(seen: Observed) -> np.ndarray:
-    """[requests, options] an unbiased estimate of the slope of its day's expected profit in each price."""
+def profit_slopes(policy: Policy, seen: Observed) -> Slopes:
+    """What the policy's own figures expect of each choice is differentiated exactly. The rest is sampled."""
     record, best = seen.record, seen.best
     model = record.scenario.choice
-    prices = np.nan_to_num(record.prices)
     shares = model.shares(record.prices)
-    fees = revenue(prices, best.on_time, record.scenario.penalty)
-    promised = fees - best.harm - best.running_cost + seen.goods[:, None]
-
-    # What the policy's own figures expect of each choice is differentiated exactly. Only the rest is sampled.
-    margins = promised - best.opportunity_cost
-    slopes = np.einsum("rop,ro->rp", model.slopes(record.prices), margins) + shares * best.on_time
+    advantage = _advantage(seen, shares)
+    slopes = np.einsum("rop,ro->rp", model.slopes(record.prices), _margins(seen, record.prices))
+    slopes += shares * best.on_time + choice_slopes(record)[1] * advantage[:, None]
     booked = np.flatnonzero(record.accepted)
     slopes[booked, record.choice[booked]] += (record.served - record.of_choice(best.on_time))[booked]
+    in_prices = Slopes(slopes, model.sensitivity * shares * best.on_time)
+    in_costs = Slopes(np.zeros(shares.shape), np.zeros(shares.shape))
+    if trains_value(policy) and (_closes(seen) or policy.settings.rules.ladder):
+        _add_jumps(policy, seen, shares, advantage, in_costs)
+    return Slopes(*map(np.hstack, zip(in_prices, in_costs, strict=True)))
 
-    fee, earned, displaced = (
-        record.accepted * record.of_choice(each) for each in (fees, promised, best.opportunity_cost)
+
+@torch.no_grad()
+def _add_jumps(
+    policy: Policy, seen: Observed, shares: np.ndarray, advantage: np.ndarray, into: Slopes
+) -> None:
+    """Ask the policy again with each cost a step higher and a step lower, and weigh the offers that jump.
+
+    A day shows nothing of a closed option. So a jump that closes one is counted from its open side alone.
+    """
+    record = seen.record
+    options = options_of(seen, slice(None), seen.best)
+    policy = with_settings(policy, pricing="exact")
+    near = _NEAR_A_JUMP * effort_of(policy).money
+    before = _with_declining(shares)
+    offered = ~np.isnan(record.prices)
+    choice = np.where(record.accepted, record.choice, -1)
+    for option, step in itertools.product(range(shares.shape[1]), (near, -near)):
+        shift = step * np.eye(shares.shape[1])[option]
+        costs = options.opportunity_cost + torch.from_numpy(shift)
+        prices = offer(policy, options._replace(opportunity_cost=costs)).numpy()
+        after = _with_declining(record.scenario.choice.shares(prices))
+        moves_a_rung = (np.abs(prices - record.prices) > 0).any(1) & bool(policy.settings.rules.ladder)
+        weight = np.where((offered & np.isnan(prices)).any(1), 1.0, 0.5 * moves_a_rung) / step
+        weight *= (offered | np.isnan(prices)).all(1) & (after[:, -1] < _RAREST * before[:, -1])
+        # On average, these requests are half a step from their jump.
+        gain = after[:, :-1] * (_margins(seen, prices) - shift / 2)
+        gain -= shares * (_margins(seen, record.prices) - shift / 2)
+        cells = np.arange(len(choice)), choice
+        into.slopes[:, option] += weight * (gain.sum(1) + (after[cells] / before[cells] - 1) * advantage)
+        into.bends[:, option] += np.abs(weight * (after - before)[:, option])
+
+
+def _with_declining(shares: np.ndarray) -> np.ndarray:
+    return np.column_stack([shares, np.maximum(1 - shares.sum(1), 1e-300)])
+
+
+def _margins(seen: Observed, prices: np.ndarray) -> np.ndarray:
+    """[requests, options] what a booking is expected to bring, less its opportunity cost."""
+    best = seen.best
+    fees = revenue(np.nan_to_num(prices), best.on_time, seen.record.scenario.penalty)
+    return fees - best.harm - best.running_cost - best.opportunity_cost + seen.goods[:, None]
+
+
+def _advantage(seen: Observed, shares: np.ndarray) -> np.ndarray:
+    """[requests] the day's profit beyond the choice's margin, less much that the choice cannot affect."""
+    record, best = seen.record, seen.best
+    margins = _margins(seen, record.prices)
+    margin, displaced = (
+        record.accepted * record.of_choice(each) for each in (margins, best.opportunity_cost)
     )
-    surprises = record.by_day(record.revenue + record.goods - record.costs - earned)[record.days.day]
-    rest = displaced + _later(record, earned) + surprises - _delivered_before(record, record.revenue - fee)
-    expected = [(shares * each).sum(1) for each in (promised, best.opportunity_cost)]
-    to_come = (
-        np.ones(len(rest)),
-        record.days.distance,
-        seen.goods,
-        earned - expected[0],
-        displaced - expected[1],
-    )
+    promised = margin + displaced
+    fee = record.accepted * revenue(record.price, record.of_choice(best.on_time), record.scenario.penalty)
+    surprises = record.by_day(record.revenue + record.goods - record.costs - promised)[record.days.day]
+    rest = displaced + _later(record, promised) + surprises - _delivered_before(record, record.revenue - fee)
+    expected = [(shares * each).sum(1) for each in (margins, best.opportunity_cost)]
+    luck = margin - expected[0], displaced - expected[1]
+    to_come = (_later(record, each) for each in (np.ones(len(rest)), record.days.distance, seen.goods, *luck))
     fleet = seen.features[:, :, :_BASELINE_FEATURES].mean(1)
-    unaffected = np.column_stack([*(_later(record, each) for each in to_come), *expected, fleet])
-    return slopes + choice_slopes(record)[1] * (rest - _baseline(record, unaffected, rest))[:, None]
+    return rest - _baseline(record, np.column_stack([*to_come, *expected, fleet]), rest)
 
 
 def _later(record: Record, values: np.ndarray) -> np.ndarray:

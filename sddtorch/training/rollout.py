@@ -20,7 +20,7 @@ from sddtorch.routing.features import PAPER_FEATURES
 from sddtorch.settings.training import MAX_DAYS
 from sddtorch.torch_state import with_torch_defaults
 from sddtorch.training.experience import Observed, OptionPlans, observe
-from sddtorch.training.gradient import choice_slopes, profit_slopes, reprice, without_gradient
+from sddtorch.training.gradient import choice_slopes, levers, profit_slopes, reprice, without_gradient
 from sddtorch.value.base import Plans, Stops, ValueFunction, inputs_of, row_width
 from sddtorch.world.days import Days, Stream, joined
 from sddtorch.world.given import given_days
@@ -72,10 +72,11 @@ class Rollout:
         record = seen.record
         self._policy, self._seen = policy, seen
         self._order: Any = slice(None) if rows is None else np.argsort(rows)
-        options, self._prices = reprice(policy, seen)
+        options, prices = reprice(policy, seen)
+        self._levers = levers(options, prices)
         named = options._asdict() | vars(options)
         self.options = options._replace(**{name: each[self._order] for name, each in named.items()})
-        self.prices = self._prices[self._order]
+        self.prices = prices[self._order]
         self.features = tuple(policy.value.features)
         self.states, *stops = inputs_of(policy.value, self._tensor(seen.features))
         self.stops: Stops | None = next(iter(stops), None)
@@ -90,22 +91,22 @@ class Rollout:
     def objective(self) -> Tensor:
         """The mean profit a day. Its gradient is an unbiased estimate of that of the expected profit.
 
-        It warns of the decisions that have no gradient, such as the choice among plans.
+        It warns of decisions that have no gradient, such as the choice among plans.
         """
-        held = " and ".join(without_gradient(self._policy))
-        if not self._prices.requires_grad and torch.is_grad_enabled() and not self._prices.isnan().all():
+        policy, seen = self._policy, self._seen
+        held = " or in ".join(without_gradient(policy, seen))
+        if not self._levers.requires_grad and torch.is_grad_enabled() and not self.prices.isnan().all():
             cause = f"there is none in {held}" if held else "no parameter moves them, or gradients were off"
-            raise InputError(f"The prices of {self._policy.settings.label} have no gradient: {cause}.")
+            raise InputError(f"The prices of {policy.settings.label} have no gradient: {cause}.")
         if held:
-            warnings.warn(
-                f"There is no gradient in {held}. The objective holds that as it was.", stacklevel=3
-            )
-        return self.profit.mean() + self._linear(profit_slopes(self._seen)).sum() / len(self.profit)
+            warnings.warn(f"There is no gradient in {held}. The objective leaves that out.", stacklevel=3)
+        slopes = from_numpy(profit_slopes(policy, seen).slopes)
+        return self.profit.mean() + (self._levers * slopes).sum() / len(self.profit)
 
     def log_probabilities(self) -> Tensor:
-        """[requests] of each customer's choice, with a first derivative."""
-        logarithm, slopes = choice_slopes(self._seen.record)
-        return (from_numpy(logarithm) + self._linear(slopes))[self._order]
+        """[requests] of each customer's choice, with a first derivative in the prices."""
+        logarithm, slopes = map(from_numpy, choice_slopes(self._seen.record))
+        return (logarithm + (self._levers[:, : slopes.shape[1]] * slopes).sum(1))[self._order]
 
     def next_states(self) -> Tensor:
         """[requests, vehicles, features] once the customer has chosen, and before any move."""
@@ -129,11 +130,6 @@ class Rollout:
 
     def _tensor(self, by_request: np.ndarray) -> Tensor:
         return from_numpy(by_request[self._order])
-
-    def _linear(self, slopes: np.ndarray) -> Tensor:
-        """[requests] zeros that have these [requests, options] slopes in the prices."""
-        change = torch.where(self._prices.isnan(), 0.0, self._prices - self._prices.detach())
-        return (change * from_numpy(slopes)).sum(1)
 
     def __repr__(self) -> str:
         days, requests = len(self.profit), len(self.day)

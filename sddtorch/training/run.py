@@ -24,7 +24,7 @@ from sddtorch.training.scoring import Score, Scorer, paired_gain
 from sddtorch.training.search import search, unset
 from sddtorch.training.tariff import fit_tariff
 from sddtorch.value.linear import coefficients, is_linear
-from sddtorch.weights import own_weights, set_weights, weights_of, with_own_weights
+from sddtorch.weights import set_weights, trains_own, trains_value, weights_of, with_own_weights
 from sddtorch.world.days import Stream
 
 _CURVE_WINDOW = 250  # days in the running average of the training curve
@@ -43,8 +43,9 @@ class Run:
         self._validation = self._scorer(Stream.VALIDATION, training.validation_days)
         self._baseline: float | None = None
         self._days_trained = 0
-        has_own = any(each.requires_grad for each in own_weights(policy).values())
-        self._ascends = has_own or (training.end_to_end and any(True for _ in policy.parameters()))
+        self._ascends = trains_own(policy) or (
+            trains_value(policy) and (training.end_to_end or not policy.learns)
+        )
 
     def complete(self, with_baseline: bool) -> Policy:
         policy = self._policy
