@@ -32,6 +32,6 @@ effort: # all that follows the operation's size. train works out each null, prin
   calibration_share: null # a further share of training.calibration_days
   check: null # whether training ends by trying its opportunity costs shifted and scaled
 end_to_end: false # whether the fitted value is trained on by the gradient of profit, as a policy's own parameters are
-gradient_rounds: 20 # steps along the gradient of profit
-gradient_days: 600 # new days for each of those steps
+gradient_rounds: 24 # steps along the gradient of profit
+gradient_days: 1000 # new days for each of those steps
 gradient_step: 0.5 # the first step, as a share of the way to the expected peak. It falls linearly to 0

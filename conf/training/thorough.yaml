@@ -10,5 +10,5 @@ validation_days: 2000
 search_days: 2000
 search_trials: 40
 calibration_days: 60000
-gradient_rounds: 40
+gradient_rounds: 48
 gradient_days: 2000

@@ -54,9 +54,9 @@ class Training:
     """
     end_to_end: bool = False
     """Whether the fitted value is trained on by the gradient of profit, as a policy's own parameters are."""
-    gradient_rounds: Count = 20
+    gradient_rounds: Count = 24
     """Steps along the gradient of profit."""
-    gradient_days: DayCount = 600
+    gradient_days: DayCount = 1000
     """New days for each of those steps."""
     gradient_step: Fraction = 0.5
     """The first step, as a share of the way to the expected peak. It falls linearly to 0."""
@@ -97,7 +97,7 @@ TRAININGS = {
         search_days=2000,
         search_trials=40,
         calibration_days=60_000,
-        gradient_rounds=40,
+        gradient_rounds=48,
         gradient_days=2000,
     ),
 }

@@ -31,7 +31,7 @@ _FEW = 512  # parameters. Up to so many, the bend is a whole matrix, and else on
 _PROBES = {True: 48, False: 12}  # random sums in a round, with few parameters and with many
 _PROBED = 8_000  # requests
 _MEMORY = 0.8  # of the bend, from round to round
-_DAMPING = 0.02  # of the diagonal
+_DAMPING = 0.003  # of the diagonal
 _LONGEST = 0.5  # the root mean square of a step's changes in price, in units of 1 / price sensitivity
 
 
