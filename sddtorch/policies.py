@@ -73,6 +73,7 @@ class Policy:
             )
         self.value = _new_value(scenario, self.settings) if self.learns else None
         self._learned = Learned()
+        self._recipe: str | None = None  # the settings that `train` was given, as text
 
     def prices(self, options: Options) -> Tensor:
         """[requests, options] prices; NaN withdraws an option."""
@@ -200,6 +201,17 @@ def with_learned(policy: Policy, **changes: Any) -> Policy:
     """A policy that has learned otherwise, and shares this one's value function."""
     other = copy.copy(policy)
     other._learned = policy._learned._replace(**changes)
+    return other
+
+
+def recipe_of(policy: Policy) -> str | None:
+    return policy._recipe
+
+
+def with_recipe(policy: Policy, recipe: str | None) -> Policy:
+    """The recipe is no part of `Learned`, because it changes no decision, and so no model's hash."""
+    other = copy.copy(policy)
+    other._recipe = recipe
     return other
 
 

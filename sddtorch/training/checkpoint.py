@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import json
 import pickle
 import warnings
 import zipfile
@@ -18,8 +19,10 @@ from sddtorch.policies import (
     Policy,
     assemble_policy,
     learned,
+    recipe_of,
     settings_of,
     with_learned,
+    with_recipe,
 )
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.routing.features import FEATURE_SETS
@@ -88,7 +91,13 @@ def contents(policy: Policy) -> dict[str, Any]:
         "correction": list(learned(policy).correction),
         "warnings": list(learned(policy).warnings),
         "tariff": plain(learned(policy).tariff),
+        "recipe": recipe_of(policy),
     }
+
+
+def recipe(run: dict[str, Any]) -> str:
+    """Plain settings as text, which can be compared even if they hold tensors."""
+    return json.dumps(run, sort_keys=True, default=torch.Tensor.tolist)
 
 
 def plain(value: Any) -> Any:
@@ -151,7 +160,7 @@ def restore(stored: dict[str, Any], trust: bool, like: PolicySettings | None = N
         raise InputError(
             f"{policy.settings.label} was given a value function. Set learns = True on its class."
         )
-    return policy
+    return with_recipe(policy, recipe(stored["run"]) if "run" in stored else stored.get("recipe"))
 
 
 def _features(policy: Policy) -> list[str] | None:

@@ -6,7 +6,15 @@ from sddtorch.checks import whole
 from sddtorch.engine.effort import effort_of, resolve_effort
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.files import PathLike, locked_folder
-from sddtorch.policies import Policy, assemble_policy, build_policy, learned, with_learned, with_settings
+from sddtorch.policies import (
+    Policy,
+    assemble_policy,
+    build_policy,
+    learned,
+    with_learned,
+    with_recipe,
+    with_settings,
+)
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
@@ -59,6 +67,8 @@ def train(
             effort = stored_effort(journal.stopped, untrained) or learned(untrained).effort
             untrained = assemble_policy(scenario, untrained.settings, seed, stored_network(journal.stopped))
             untrained = with_learned(untrained, effort=effort)
+        run = checkpoint.plain({"training": training, "settings": untrained.settings})
+        untrained = with_recipe(untrained, checkpoint.recipe(run))
         stack.enter_context(serial_torch())
         stack.enter_context(journal.logging())
         return Run(untrained, training, journal, progress).complete(with_baseline=folder is not None)
