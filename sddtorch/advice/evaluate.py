@@ -6,8 +6,9 @@ from typing import ClassVar
 from sddtorch.advice.books import BookCheck, compare_books
 from sddtorch.advice.printout import printout
 from sddtorch.advice.stored import background, headline_gains
+from sddtorch.checks import InputError, one_of
 from sddtorch.engine.record import METRICS
-from sddtorch.evaluation import stored
+from sddtorch.evaluation import seeds, stored
 from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import Policies
 from sddtorch.evaluation.file_names import FILES, TRACE_FILES
@@ -54,6 +55,27 @@ class Evaluation:
         """The mean and standard error of policy `a`'s metric less policy `b`'s, paired day by day."""
         mean, se, _ = self._comparison.estimate(a, metric, less=b)
         return mean, se
+
+    def over_seeds(
+        self, name: str | None = None, less: str | None = None, metric: str = "profit"
+    ) -> dict[str, float]:
+        """A run's `mean` over its training seeds, its `se`, and the 95 % interval from `low` to `high`.
+
+        They cover both training and the test days.
+
+        Args:
+            name: Any one of the run's policies; by default the subject.
+            less: A policy to subtract, day by day. One that has several seeds stands for its whole run.
+        """
+        name = self.names[0] if name is None else name
+        run_of = {each: run for run in seeds.runs(self._comparison).values() for each in run.values()}
+        if one_of("The policy's name", name, self.names) not in run_of:
+            raise InputError(
+                f"{name} has no other seeds here. Give evaluate finished policies from train that differ "
+                "only in seed, with each seed once."
+            )
+        other = None if less is None else run_of.get(less, {0: less})
+        return seeds.estimate(self._comparison, run_of[name], other, metric)._asdict()
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> Path:
         """Write `FILES` and any trace in the folder `out`, and return the path of the report."""
@@ -104,7 +126,7 @@ def evaluate(
 
     Args:
         policies: One policy, a list, or a dict by name. The first is the subject of the report. If it has
-            price rules, it is also run without them.
+            price rules, it is also run without them. Several seeds of one run also get their mean.
         scenario: The world to run in; by default the subject's own.
         baselines: Also run `dist` and `fix`, tuned for `scenario` with the subject's belief, price rules
             and `min_on_time`, and the scenario's present prices if it has any.

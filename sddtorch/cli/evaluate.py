@@ -4,6 +4,7 @@ Examples:
   sddtorch evaluate checkpoint=DIR/checkpoint.pt
   sddtorch evaluate checkpoint=DIR/checkpoint.pt env.orders=120 rules.cap=2.5
   sddtorch evaluate 'checkpoint=[DIR1,DIR2]' baselines=false
+  sddtorch evaluate checkpoint=SWEEP_DIR
   sddtorch evaluate env=cluster policy=fix policy.alpha=3
   sddtorch evaluate 'compare=[opt,dist,fix]' training=quick
 
@@ -11,6 +12,7 @@ A checkpoint carries its own scenario and policy: only what you override changes
 """
 
 import os.path
+import re
 from pathlib import Path
 from typing import Any
 
@@ -79,10 +81,18 @@ def checkpoint_files(value: Any) -> list[Path]:
     for each in _listed(value):
         path = as_path("checkpoint", each)
         file = path / "checkpoint.pt" if os.path.isdir(path) else path  # noqa: PTH112  (never raises)
-        if not os.path.isfile(file):  # noqa: PTH113
+        if os.path.isfile(file):  # noqa: PTH113
+            files.append(file)
+        elif file != path and (jobs := sorted(path.glob("*/checkpoint.pt"), key=_job_order)):
+            files += jobs
+        else:
             raise InputError(f"There is no file checkpoint={file}. Give the one that train wrote.")
-        files.append(file)
     return files
+
+
+def _job_order(file: Path) -> str:
+    """Job 2 of a sweep comes before job 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), file.parent.name)
 
 
 def _configured(config: Config, files: list[Path], compared: list[str]) -> list[PolicySettings]:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from sddtorch.checks import one_of
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.estimates import Estimate, daily_mean, daily_ratio
@@ -64,11 +66,14 @@ class Comparison:
         wages = paid_cost(self.scenario)
         return text.decimals(max(self.ceiling + wages, wages))
 
-    def estimate(self, name: str, metric: str = "profit", less: str | None = None) -> Estimate:
+    def column(self, name: str, metric: str) -> np.ndarray:
         one_of("metric", metric, METRICS)
-        values = self.outcomes[one_of("The policy's name", name, self.names)].column(metric)
+        return self.outcomes[one_of("The policy's name", name, self.names)].column(metric)
+
+    def estimate(self, name: str, metric: str = "profit", less: str | None = None) -> Estimate:
+        values = self.column(name, metric)
         if less is not None:
-            others = self.outcomes[one_of("The policy's name", less, self.names)].column(metric)
+            others = self.column(less, metric)
             values = values[: len(others)] - others[: len(values)]  # on the days that both have run
         return daily_mean(values, self.real_days)
 

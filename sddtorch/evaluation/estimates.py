@@ -1,6 +1,7 @@
 """Means with their errors, when days may be replays of the same real day."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,34 @@ def daily_mean(values: np.ndarray, real_days: int = 0) -> Estimate:
     units = len(influence)
     se = math.sqrt(np.square(influence).sum() * units / (units - 1)) if units > 1 else math.nan
     return Estimate(mean, se, units)
+
+
+class SeedEstimate(NamedTuple):
+    mean: float
+    se: float
+    low: float  # `low` and `high` are the ends of the 95 % interval
+    high: float
+
+
+def seed_mean(tables: Sequence[np.ndarray], real_days: int = 0) -> SeedEstimate:
+    """The sum of the means of [seeds, days] tables, which share their days but not their seeds.
+
+    The spread of the seeds' means holds training's noise, and the luck of each seed on these days. The
+    spread of the days' means holds that luck too, so it is taken out there. Each part of the interval has
+    its own Student's t: Satterthwaite's single t covers too little with two or three seeds.
+    """
+    days = daily_mean(np.sum([table.mean(0) for table in tables], 0), real_days)
+    shared = days.se**2
+    parts = []
+    for table in (table for table in tables if len(table) > 1):
+        parts.append(daily_mean(table.mean(1)))
+        luck = [daily_mean(row, real_days).se ** 2 for row in table - table.mean(0)]
+        shared -= sum(luck) / (len(table) * (len(table) - 1))
+    parts.append(days._replace(se=float(np.sqrt(np.maximum(shared, 0)))))
+    half = math.hypot(*(part.half_width for part in parts))
+    return SeedEstimate(
+        days.mean, math.hypot(*(part.se for part in parts)), days.mean - half, days.mean + half
+    )
 
 
 def daily_ratio(tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:

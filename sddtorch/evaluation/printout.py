@@ -4,6 +4,7 @@ from sddtorch.engine.record import COUNTS
 from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import ROUTED, SIMPLE_RULE
 from sddtorch.evaluation.prices import tariff_text
+from sddtorch.evaluation.seeds import seed_tables
 from sddtorch.evaluation.split import kept_on_test_days, split_rows
 from sddtorch.report import text
 
@@ -20,6 +21,8 @@ def comparison_text(comparison: Comparison) -> str:
     if len(comparison.names) > 1:
         header = [f"{comparison.name} against", "paired gain", "95% interval", "relative"]
         parts.append(text.grid(header, comparison.gain_rows()))
+    for header, rows, note in seed_tables(comparison):
+        parts += [text.grid(header, rows), text.wrapped(note)]
     if rows := split_rows(comparison):
         parts.append(text.grid(["gain over", "in all", "from routing", "from pricing"], rows))
     if comparison.tariff:

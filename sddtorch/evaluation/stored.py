@@ -6,11 +6,12 @@ from typing import Any
 
 from sddtorch.engine.record import COUNTS, METRICS
 from sddtorch.evaluation.comparison import Comparison
+from sddtorch.evaluation.seeds import stored_runs
 from sddtorch.evaluation.split import parts
 from sddtorch.files import csv_file, csv_text, write_text
 
 FORMAT = "sddtorch.metrics"
-VERSION = 3  # Each version only adds keys.
+VERSION = 4  # Each version only adds keys.
 
 
 def write_metrics(comparison: Comparison, path: Path, with_trace: bool, more: dict[str, Any]) -> None:
@@ -42,6 +43,7 @@ def write_metrics(comparison: Comparison, path: Path, with_trace: bool, more: di
             name: {"routing": routing.plain(), "pricing": pricing.plain()}
             for name, (routing, pricing) in parts(comparison).items()
         },
+        "runs": stored_runs(comparison),
         **more,
     }
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")

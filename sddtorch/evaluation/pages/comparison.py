@@ -7,6 +7,7 @@ from sddtorch.evaluation.contenders import BASELINES, SIMPLE_RULE
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.pages import customers, operation
 from sddtorch.evaluation.pages.settings import rules_in_words
+from sddtorch.evaluation.seeds import seed_tables
 from sddtorch.evaluation.split import split_rows
 from sddtorch.report import labels, text
 from sddtorch.report.day import add_day
@@ -39,6 +40,10 @@ def add_comparison(page: Page, comparison: Comparison) -> None:
     if comparison.caveat:
         page.note(comparison.caveat)
     _add_earnings(page, comparison)
+    if tables := list(seed_tables(comparison)):
+        page.section("Several training seeds")
+        for table in tables:
+            page.table(*table, highlight=0)
     _add_split(page, comparison)
     compared = [
         other for other, each in comparison.outcomes.items() if each.role in ("subject", "given", *BASELINES)
