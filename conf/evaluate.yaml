@@ -2,7 +2,7 @@ defaults:
   - model
   - _self_
 
-checkpoint: null # a checkpoint.pt or its folder, or a list of them; only what you override changes
+checkpoint: null # a checkpoint.pt, its folder or a sweep's folder, or a list of them; only what you override changes
 compare: [] # more policies for the same days, such as [fix,dist,opt]; trained or searched first
 baselines: true # also tune fix and dist, and run them on the same days
 split: true # split each gain into routing and pricing, by also running the baselines on the policy's routing

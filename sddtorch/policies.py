@@ -24,7 +24,6 @@ from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.torch_state import seeded, with_gradients, with_torch_defaults
 from sddtorch.value.base import ValueFunction, check_value
-from sddtorch.value.linear import LinearValue
 from sddtorch.value.named import value_classes
 from sddtorch.weights import weights_of
 
@@ -372,20 +371,9 @@ def assemble_policy(
 def _new_value(scenario: Scenario, settings: PolicySettings, network: str | None = None) -> ValueFunction:
     known = value_classes(settings, network)
     value = _construct(ValueFunction, known, settings.vfa, scenario, **settings.vfa_arguments)
-    check_value(value)
+    if is_users(value):
+        check_value(value)
     return value.double().eval()
-
-
-def settings_of(policy: Policy) -> PolicySettings:
-    """Settings that build it again. They name a user's own classes, even if those were called directly."""
-    settings = policy.settings
-    if isinstance(settings.name, str) and is_users(policy):
-        settings = settings.replace(name=type(policy))
-    value = policy.value
-    if policy.learns and value is not None and type(value) is not settings.vfa:
-        built_in = "linear" if type(value) is LinearValue else "mlp"
-        settings = settings.replace(vfa=type(value) if is_users(value) else built_in)
-    return settings
 
 
 def is_users(part: object) -> bool:

@@ -29,17 +29,18 @@ def test_a_policy_comes_back_whole(make_policy, tmp_path):
     scenario = Scenario(area, "mixture", held_out=[[0, 5, 1, 1], [1, 9, 2, -2]], currency="€")
     policy = make_policy(scenario, "joint", rules=PriceRules(ladder=(1, 2.5)), min_on_time=0.5)
     sddtorch.save(policy, tmp_path / "p.pt")
-    assert torch.load(tmp_path / "p.pt", weights_only=True)["version"] == 3
+    assert torch.load(tmp_path / "p.pt", weights_only=True)["version"] == 4
     loaded = sddtorch.load(tmp_path / "p.pt")
     assert (loaded.scenario, loaded.settings) == (scenario, policy.settings)
     np.testing.assert_array_equal(offers(loaded), offers(policy))
 
 
 @pytest.mark.parametrize(
-    ("version", "name"), [(1, "opt_basis"), (1, "joint"), (2, "joint"), (2, "tariff"), (3, "joint")]
+    ("version", "name"),
+    [(1, "opt_basis"), (1, "joint"), (2, "joint"), (2, "tariff"), (3, "joint"), (4, "own")],
 )
 def test_every_version_still_makes_the_same_offers(version, name):
-    policy = sddtorch.load(SAMPLES / f"checkpoint_v{version}" / f"{name}.pt")
+    policy = sddtorch.load(SAMPLES / f"checkpoint_v{version}" / f"{name}.pt", trust=True)
     recorded = np.loadtxt(SAMPLES / f"checkpoint_v{version}" / f"{name}_offers.txt")
     np.testing.assert_allclose(offers(policy), recorded, rtol=1e-5, atol=1e-5 * (version > 1))
 
@@ -60,9 +61,9 @@ def test_the_additive_network_of_version_2_can_be_trained_on():
 def test_a_checkpoint_names_its_features(make_policy, tmp_path):
     file = tmp_path / "p.pt"
     sddtorch.save(make_policy(Scenario(), "joint"), file)
-    assert torch.load(file, weights_only=True)["features"] == "operation"
+    assert torch.load(file, weights_only=True)["features"][:2] == ["idle", "time_left"]
     restored(file, lambda stored: stored.update(features="paper"))
-    with pytest.raises(InputError, match="trained on the features called paper"):
+    with pytest.raises(InputError, match="trained on the features free_time, flexibility"):
         sddtorch.load(file)
 
 
@@ -92,7 +93,7 @@ def flip_a_weight(path):
         (flip_a_weight, "damaged"),
         (lambda path: torch.save({"weights": torch.ones(2)}, path), "not written by sddtorch"),
         (lambda path: torch.save(torch.nn.Linear(1, 1), path), "not written by sddtorch"),
-        (lambda path: restored(path, lambda stored: stored.update(version=4)), "newer"),
+        (lambda path: restored(path, lambda stored: stored.update(version=5)), "newer"),
         (lambda path: restored(path, lambda stored: stored.pop("value")), "incomplete"),
         (lambda path: restored(path, lambda stored: stored["value"]["bias"].fill_(np.nan)), "not finite"),
         (lambda path: restored(path, lambda stored: stored["settings"].update(name="this:x")), "trust=true"),

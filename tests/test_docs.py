@@ -30,8 +30,13 @@ PAGES = [
 ]
 DAYS = 4
 TINY = sddtorch.Training(
-    **{f"{name}_days": DAYS for name in ("linear", "network", "validation", "search", "calibration")},
-    **dict.fromkeys(("linear_rounds", "network_rounds", "validations", "search_trials"), 1),
+    **{
+        f"{name}_days": DAYS
+        for name in ("linear", "network", "validation", "search", "calibration", "gradient")
+    },
+    **dict.fromkeys(
+        ("linear_rounds", "network_rounds", "gradient_rounds", "validations", "search_trials"), 1
+    ),
 )
 
 

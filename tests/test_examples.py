@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sddtorch
-from examples import custom_policy
+from examples import attention, custom_policy, trainer
 from sddtorch.engine.simulation import simulate
 from sddtorch.world.days import Stream, draw_days
 
@@ -17,6 +17,27 @@ def test_the_example_runs(capsys):
     table = capsys.readouterr().out
     for name in ("cost plus", "small value"):
         assert 25 < float(re.search(rf"{name} +([\d.]+)", table)[1]) < 60 * 0.9357
+
+
+def test_the_one_file_trainer_learns_a_value_that_pays():
+    gain, error = trainer.main(steps=20, days=100, training="quick").difference("by gradient", "no value")
+    assert gain > 5 and error < 0.5
+
+
+def test_attention_over_stops_trains():
+    tiny = sddtorch.Training(network_rounds=2, network_days=4, validation_days=4, effort={"check": False})
+    evaluation = attention.main(orders=10, training=tiny, days=20)
+    assert (
+        evaluation.metrics("attention")["profit"]["mean"]
+        > 0.7 * evaluation.metrics("joint")["profit"]["mean"]
+    )
+
+
+@pytest.mark.parametrize("example", [attention, custom_policy, trainer])
+def test_an_example_uses_public_names_only(example):
+    source = Path(example.__file__).read_text(encoding="utf-8")
+    assert set(re.findall(r"\bsddtorch\.(\w+)", source)) <= set(sddtorch.__all__)
+    assert not re.search(r"from sddtorch|\._[a-z]", source)
 
 
 def test_an_own_policy_keeps_its_arguments_in_a_checkpoint(make_policy, tmp_path):

@@ -18,9 +18,9 @@ from sddtorch.files import PathLike, atomic, locked_folder
 from sddtorch.policies import (
     Policy,
     assemble_policy,
+    is_users,
     learned,
     recipe_of,
-    settings_of,
     with_learned,
     with_recipe,
 )
@@ -30,6 +30,7 @@ from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.migration import stored_effort, stored_network
+from sddtorch.value.linear import LinearValue
 from sddtorch.weights import own_weights, set_weights
 
 FORMAT = "sddtorch.checkpoint"
@@ -43,7 +44,7 @@ def save(policy: Policy, path: PathLike, *, overwrite: bool = False) -> None:
     file = Path(path).expanduser()
     stored = contents(policy) | {"unfinished": learned(policy).unfinished}
     try:
-        restore(stored, trust=False, like=settings_of(policy))
+        restore(stored, trust=False, like=_settings(policy))
     except (InputError, RuntimeError, KeyError) as error:
         raise InputError(
             f"This policy could not be loaded again: {error} Give its classes' arguments in PolicySettings."
@@ -81,7 +82,7 @@ def contents(policy: Policy) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "scenario": plain(policy.scenario),
-        "settings": plain(settings_of(policy)),
+        "settings": plain(_settings(policy)),
         "seed": learned(policy).seed,
         "value": None if policy.value is None else dict(policy.value.state_dict()),
         "weights": {name: each.detach() for name, each in own_weights(policy).items()},
@@ -93,6 +94,18 @@ def contents(policy: Policy) -> dict[str, Any]:
         "tariff": plain(learned(policy).tariff),
         "recipe": recipe_of(policy),
     }
+
+
+def _settings(policy: Policy) -> PolicySettings:
+    """Settings that build it again. They name a user's own classes, even if those were called directly."""
+    settings = policy.settings
+    if isinstance(settings.name, str) and is_users(policy):
+        settings = settings.replace(name=type(policy))
+    value = policy.value
+    if policy.learns and value is not None and type(value) is not settings.vfa:
+        built_in = "linear" if type(value) is LinearValue else "mlp"
+        settings = settings.replace(vfa=type(value) if is_users(value) else built_in)
+    return settings
 
 
 def recipe(run: dict[str, Any]) -> str:

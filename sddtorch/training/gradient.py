@@ -8,7 +8,6 @@ An opportunity cost also acts where it closes an option, or moves a price by a r
 alike, on the requests that are within a small step of one.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -118,39 +117,42 @@ def profit_slopes(policy: Policy, seen: Observed) -> Slopes:
     in_prices = Slopes(slopes, model.sensitivity * shares * best.on_time)
     in_costs = Slopes(np.zeros(shares.shape), np.zeros(shares.shape))
     if trains_value(policy) and (_closes(seen) or policy.settings.rules.ladder):
-        _add_jumps(policy, seen, shares, advantage, in_costs)
+        in_costs = _jump_slopes(policy, seen, shares, advantage)
     return Slopes(*map(np.hstack, zip(in_prices, in_costs, strict=True)))
 
 
 @torch.no_grad()
-def _add_jumps(
-    policy: Policy, seen: Observed, shares: np.ndarray, advantage: np.ndarray, into: Slopes
-) -> None:
-    """Ask the policy again with each cost a step higher and a step lower, and weigh the offers that jump.
+def _jump_slopes(policy: Policy, seen: Observed, shares: np.ndarray, advantage: np.ndarray) -> Slopes:
+    """Ask the policy again with each opportunity cost a step higher, and weigh the offers that jump.
 
-    A day shows nothing of a closed option. So a jump that closes one is counted from its open side alone.
+    A day shows nothing of a closed option, so no step may open one. A dearer option lowers the offer's
+    margin, which could. So each step also raises all costs, by the option's odds, to make up for that.
     """
     record = seen.record
+    model = record.scenario.choice
     options = options_of(seen, slice(None), seen.best)
     policy = with_settings(policy, pricing="exact")
     near = _NEAR_A_JUMP * effort_of(policy).money
     before = _with_declining(shares)
     offered = ~np.isnan(record.prices)
-    choice = np.where(record.accepted, record.choice, -1)
-    for option, step in itertools.product(range(shares.shape[1]), (near, -near)):
-        shift = step * np.eye(shares.shape[1])[option]
-        costs = options.opportunity_cost + torch.from_numpy(shift)
+    chosen = np.arange(len(shares)), np.where(record.accepted, record.choice, -1)
+    along, bends = np.zeros((2, *shares.shape))
+    for option, odds in enumerate(model.odds(record.prices).T):
+        step = near / (1 + odds)
+        rise = step[:, None] * (np.eye(shares.shape[1])[option] + odds[:, None])
+        costs = options.opportunity_cost + torch.from_numpy(rise)
         prices = offer(policy, options._replace(opportunity_cost=costs)).numpy()
-        after = _with_declining(record.scenario.choice.shares(prices))
-        moves_a_rung = (np.abs(prices - record.prices) > 0).any(1) & bool(policy.settings.rules.ladder)
-        weight = np.where((offered & np.isnan(prices)).any(1), 1.0, 0.5 * moves_a_rung) / step
-        weight *= (offered | np.isnan(prices)).all(1) & (after[:, -1] < _RAREST * before[:, -1])
+        after = _with_declining(model.shares(prices))
+        jumps = (
+            offered & (prices != record.prices if policy.settings.rules.ladder else np.isnan(prices))
+        ).any(1)
+        jumps &= (offered | np.isnan(prices)).all(1) & (after[:, -1] < _RAREST * before[:, -1])
         # On average, these requests are half a step from their jump.
-        gain = after[:, :-1] * (_margins(seen, prices) - shift / 2)
-        gain -= shares * (_margins(seen, record.prices) - shift / 2)
-        cells = np.arange(len(choice)), choice
-        into.slopes[:, option] += weight * (gain.sum(1) + (after[cells] / before[cells] - 1) * advantage)
-        into.bends[:, option] += np.abs(weight * (after - before)[:, option])
+        gain = after[:, :-1] * (_margins(seen, prices) - rise / 2)
+        gain -= shares * (_margins(seen, record.prices) - rise / 2)
+        along[:, option] = jumps * (gain.sum(1) + (after[chosen] / before[chosen] - 1) * advantage) / step
+        bends[:, option] = jumps * np.abs(after - before)[:, option] / near
+    return Slopes(along - shares * along.sum(1, keepdims=True), bends)
 
 
 def _with_declining(shares: np.ndarray) -> np.ndarray:

@@ -96,8 +96,10 @@ class Rollout:
         policy, seen = self._policy, self._seen
         held = " or in ".join(without_gradient(policy, seen))
         if not self._levers.requires_grad and torch.is_grad_enabled() and not self.prices.isnan().all():
-            cause = f"there is none in {held}" if held else "no parameter moves them, or gradients were off"
-            raise InputError(f"The prices of {policy.settings.label} have no gradient: {cause}.")
+            raise InputError(
+                f"The prices of {policy.settings.label} have no gradient. They need a parameter that moves "
+                "them, and a rollout that ran with gradients on."
+            )
         if held:
             warnings.warn(f"There is no gradient in {held}. The objective leaves that out.", stacklevel=3)
         slopes = from_numpy(profit_slopes(policy, seen).slopes)

@@ -12,7 +12,7 @@ from sddtorch.engine.planner import Planner
 from sddtorch.engine.world import World
 from sddtorch.policies import offer
 from sddtorch.routing.booking import commit
-from sddtorch.routing.features import FLEET_FEATURES, describe_candidates
+from sddtorch.routing.features import FLEET_FEATURES, describe_candidates, layout_of
 from sddtorch.routing.forecast import forecast_fleet
 from sddtorch.routing.insertion import find_candidates
 from sddtorch.routing.moves import find_moves, make_moves
@@ -147,7 +147,7 @@ def states(request, make_policy):
 
 def test_forecasts_and_features(states):
     for state in states:
-        features = state.planner.observe(state.fleet, state.requests.day, len(FLEET_FEATURES)).numpy()
+        features = state.planner.observe(state.fleet, state.requests.day, layout_of(FLEET_FEATURES)).numpy()
         for row, day in enumerate(state.requests.day):
             for v, route in enumerate(state.check_edit(day, state.fleet)):
                 state.check_features(day, v, route, features[row, v])
@@ -238,7 +238,9 @@ def test_costs_and_gains_are_differences_in_value(states):
         planner, days, width = state.planner, state.requests.day, len(state.planner.policy.value.features)
 
         def worth(fleet, planner=planner, days=days, width=width):
-            return planner.policy.value(planner.observe(fleet, days, width), torch.tensor(fleet.now[days]))
+            return planner.policy.value(
+                planner.observe(fleet, days, planner.layout), torch.tensor(fleet.now[days])
+            )
 
         before, proposal = worth(state.fleet), planner.propose(state.fleet, state.requests)
         for option in range(3):

@@ -151,7 +151,7 @@ def test_the_kept_state_is_the_fleet_after_the_choice(make_policy):
 
     def watch(step):
         requests = step.proposal.requests
-        after[requests.order] = step.planner.observe(step.fleet, requests.day, after.shape[2])
+        after[requests.order] = step.planner.observe(step.fleet, requests.day, step.planner.layout)
 
     simulate(policy, scenario, days, watch)
     assert seen.record.accepted.any()
