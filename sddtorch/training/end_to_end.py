@@ -6,6 +6,7 @@ each. The gradients of random sums of prices, weighted by the root of that, give
 """
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +16,15 @@ from torch import Tensor
 from sddtorch.checks import InputError
 from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable, effort_of
-from sddtorch.policies import Policy, learned
+from sddtorch.policies import Policy, learned, offer, with_settings
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import with_gradients
-from sddtorch.training.experience import Observed
-from sddtorch.training.gradient import levers, profit_slopes, reprice, without_gradient
+from sddtorch.training.experience import Observed, options_of
+from sddtorch.training.gradient import levers, opportunity_costs, profit_slopes, reprice, without_gradient
 from sddtorch.training.rollout import watch, watchable
 from sddtorch.value.base import row_width
 from sddtorch.weights import own_weights, set_weights, weights_of
-from sddtorch.world.days import Days, Stream
+from sddtorch.world.days import Days, Stream, draw_days
 
 _FIRST_DAY = 10**9  # of the training stream, so that these days are not those that fitted the value
 _CHUNK = 1_000_000  # numbers of features that are differentiated at once
@@ -33,6 +34,9 @@ _PROBED = 8_000  # requests
 _MEMORY = 0.8  # of the bend, from round to round
 _DAMPING = 0.003  # of the diagonal
 _LONGEST = 0.5  # the root mean square of a step's changes in price, in units of 1 / price sensitivity
+_MOST_CHANGED = 0.1  # the share of customers whose choice a step may change
+_MOST_HALVINGS = 20
+_SAMPLED = 1_000  # requests on which that is measured
 
 
 class _Played(NamedTuple):
@@ -54,6 +58,9 @@ class EndToEnd:
         self._parameters = list(policy.parameters())
         self._bend = torch.zeros((), dtype=torch.float64)
         self._held: list[str] = []
+        scenario = policy.scenario
+        days = range(min(math.ceil(_SAMPLED / max(scenario.orders, 1)), self.days))
+        self._sample = watch(watchable(policy), draw_days(scenario, learned(policy).seed, Stream.TRAIN, days))
 
     def learn(self, index: int) -> tuple[np.ndarray, float]:
         """Play one round, and take a step. Returns its days' totals, and how far that moved prices."""
@@ -80,12 +87,30 @@ class EndToEnd:
             rms = (along / sum(each.bend for each in parts)) ** 0.5
             size = self._step * (1 - index / self.rounds) * float(gradient @ direction) / along
             size = min(size, _LONGEST / scenario.price_sensitivity / rms)
-            steps = (size * direction).split([each.numel() for each in self._parameters])
-            with torch.no_grad():
-                for parameter, step in zip(self._parameters, steps, strict=True):
-                    parameter += step.view_as(parameter).to(parameter.dtype)
-            moved = size * rms
+            moved = rms * self._move(direction, size)
         return np.concatenate([each.totals for each in parts]), moved
+
+    @torch.no_grad()
+    def _move(self, direction: Tensor, size: float) -> float:
+        """Take the step, and halve it while it changes too many choices: a network is linear only nearby."""
+        before = self._sample_shares()
+        start = [each.clone() for each in self._parameters]
+        parts = direction.split([each.numel() for each in start])
+        for _ in range(_MOST_HALVINGS):
+            for parameter, first, part in zip(self._parameters, start, parts, strict=True):
+                parameter.copy_(first + size * part.view_as(first))
+            if np.abs(self._sample_shares() - before).sum() <= _MOST_CHANGED * len(before):
+                break
+            size /= 2
+        return size
+
+    def _sample_shares(self) -> np.ndarray:
+        policy = with_settings(watchable(self.policy), pricing="exact")
+        options = options_of(self._sample, slice(None), self._sample.best)
+        if not options.available.any():
+            return np.zeros(0)
+        options = options._replace(opportunity_cost=opportunity_costs(policy, self._sample))
+        return policy.scenario.choice.shares(offer(policy, options).numpy())
 
     def _direction(self, gradient: Tensor, probes: Tensor) -> Tensor:
         """The gradient divided by the bend, once these probes have been added to that."""
@@ -130,7 +155,8 @@ def _play(policy: Policy, batches: int, days: Days) -> _Played:
     rows = slice(None, None, stride)
     bends = stride * bends[rows]
     rng = np.random.default_rng([learned(policy).seed, count])
-    signs = rng.choice([-1.0, 1.0], (2 * -(-_PROBES[len(gradient) <= _FEW] // (2 * batches)), *bends.shape))
+    pairs = math.ceil(_PROBES[len(gradient) <= _FEW] / (2 * batches))
+    signs = rng.choice([-1.0, 1.0], (2 * pairs, *bends.shape))
     probes = _gradients(policy, seen, rows, signs * np.sqrt(bends))
     return _Played(seen.record.totals(), gradient, probes, float(bends.sum()), without_gradient(policy, seen))
 

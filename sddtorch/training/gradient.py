@@ -44,6 +44,21 @@ def levers(options: Options, prices: Tensor) -> Tensor:
     return torch.where(both.isnan(), 0.0, both - both.detach())
 
 
+def opportunity_costs(policy: Policy, seen: Observed, rows: slice = slice(None)) -> Tensor:
+    """[requests, options] of the plans that were seen, by the policy's value as it is now."""
+    value = policy.value
+    assert value is not None
+    states, changed, vehicle, time = (
+        torch.from_numpy(each[rows])
+        for each in (seen.features, seen.changed, seen.best.vehicle, seen.record.days.time)
+    )
+    cells = (vehicle >= 0).nonzero(as_tuple=True)
+    plans = Plans(cells[0], vehicle[cells].long(), changed[cells])
+    change = changes_in_value(value, states, time, plans, is_separable(value, states.shape[1]))
+    shift, scale = learned(policy).correction
+    return torch.zeros(vehicle.shape, dtype=torch.float64).index_put(cells, shift - scale * change.double())
+
+
 def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[Options, Tensor]:
     """The options and prices of some requests as they were, with gradients in the policy's parameters."""
     best = OptionPlans(*(each[rows] for each in seen.best))
@@ -52,16 +67,9 @@ def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[
     offered = ~shown.isnan()
     if not torch.is_grad_enabled() or not offered.any() or not (trains_value(policy) or trains_own(policy)):
         return options, shown
-    value = policy.value
-    if value is not None and trains_value(policy):
-        states, changed = torch.from_numpy(seen.features[rows]), torch.from_numpy(seen.changed[rows])
-        cells = options.available.nonzero(as_tuple=True)
-        plans = Plans(cells[0], torch.from_numpy(best.vehicle).long()[cells], changed[cells])
-        change = changes_in_value(value, states, options.time, plans, is_separable(value, states.shape[1]))
-        displaced = learned(policy).correction[1] * (change.detach() - change).double()
-        options = options._replace(
-            opportunity_cost=options.opportunity_cost.index_put(cells, displaced, True)
-        )
+    if trains_value(policy):
+        costs = opportunity_costs(policy, seen, rows)
+        options = options._replace(opportunity_cost=options.opportunity_cost + (costs - costs.detach()))
     choice = policy.scenario.choice
     shares = torch.from_numpy(choice.shares(shown.numpy()))
     for without_nan in (True, False):
