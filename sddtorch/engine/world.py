@@ -16,6 +16,8 @@ from sddtorch.scenario.origins import Pickups
 from sddtorch.world.choice import choose
 from sddtorch.world.days import Days
 
+_MOST_EXTRA_TOURS = 8  # that a vehicle may plan for requests' own windows
+
 
 class World:
     """Vehicles leave when `planner` means them to, and then meet the real traffic."""
@@ -124,10 +126,18 @@ class WorldWithWindows(World):
     """
 
     def __init__(self, scenario: Scenario, days: Days, planner: Planner, windows: np.ndarray) -> None:
-        if np.isfinite(windows[:, 0]).any():
-            policy = planner.policy
+        policy = planner.policy
+        openings = set(windows[np.isfinite(windows[:, 0]), 0].tolist())
+        if openings or days.picking.any():  # The scenario may know no windows or ready times.
             belief = Belief.of(policy.scenario, policy.settings.belief, planner.belief.patience, general=True)
-            planner.belief = belief._replace(slots=True)
+            planner.belief = belief._replace(
+                slots=belief.slots or bool(openings), picking=belief.picking or bool(days.picking.any())
+            )
+        # As a slot does, each window allows a planned tour more, so that it does not block a vehicle's day.
+        extra = len(openings - {opens for opens, _ in policy.scenario.slots})
+        tours = planner.search.tours + min(extra, _MOST_EXTRA_TOURS)
+        planner.search = planner.search._replace(tours=tours)
+        planner.move_search = planner.move_search._replace(tours=tours)
         super().__init__(scenario, days, planner)
         self._opens = np.where(np.isnan(windows[:, 1]), np.inf, windows[:, 0])
         self._ends = windows[:, 1]
