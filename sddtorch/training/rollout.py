@@ -15,7 +15,7 @@ from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.engine.world import WorldWithWindows
-from sddtorch.policies import Policy, facing
+from sddtorch.policies import Policy
 from sddtorch.routing.features import PAPER_FEATURES
 from sddtorch.settings.training import MAX_DAYS
 from sddtorch.torch_state import with_torch_defaults
@@ -81,6 +81,8 @@ class Rollout:
         self.states, *stops = inputs_of(policy.value, self._tensor(seen.features))
         self.stops: Stops | None = next(iter(stops), None)
         self.profit = from_numpy(record.totals()[:, METRICS.index("profit")].copy())
+        if not record.scenario.counts_profit:  # A table may bring margins that its scenario lacks.
+            self.profit += from_numpy(record.by_day(record.goods))
         self.day = self._tensor(record.days.day)
         self.place = self._tensor(record.days.place)
         self.choices = self._tensor(record.choice)
@@ -125,7 +127,8 @@ class Rollout:
         record = self._seen.record
         tours = record.tours()
         tour, arrival = tours.of_request[self._order], record.delivery["arrival"][self._order]
-        in_turn = np.lexsort((arrival, tour))[(tour < 0).sum() :]
+        # Of orders that arrive together, only the last can wait for its window.
+        in_turn = np.lexsort((record.opens[self._order], arrival, tour))[(tour < 0).sum() :]
         requests = from_numpy(in_turn).split(np.bincount(tour[in_turn]).tolist()) if len(in_turn) else ()
         columns = (from_numpy(getattr(tours, name).copy()) for name in DrivenTours._fields[:-1])
         return DrivenTours._make([*columns, requests])
@@ -181,8 +184,6 @@ def rollout(
     if requests is not None:
         given = given_days(scenario, requests, seed)
         _check_size(policy, len(given.rows))
-        if not scenario.picking and given.days.picking.any():  # The planner must know that orders take time.
-            policy = facing(policy, scenario.replace(picking=min(given.days.picking.mean(), 1.0)))
         world = functools.partial(WorldWithWindows, windows=given.windows)
         with serial_torch():
             return Rollout(policy, watch(policy, given.days, light=False, make_world=world), given.rows)
