@@ -15,7 +15,7 @@ from sddtorch.scenario.area import Area
 from sddtorch.scenario.customers.model import LOGIT, ChoiceModel, Customers, Utility
 from sddtorch.scenario.evidence import Evidence
 from sddtorch.scenario.origins import DEPOT, Point
-from sddtorch.scenario.roads import Roads
+from sddtorch.scenario.roads import Roads, given_roads
 from sddtorch.scenario.roster import MAX_VEHICLES, Shift, checked_roster
 from sddtorch.scenario.tables import DAY, Minutes, ShiftMinute, Table
 from sddtorch.scenario.travel import Travel, detour_factor
@@ -156,6 +156,19 @@ class Scenario:
         return self.replace(
             customers=model.customers, price_sensitivity=model.sensitivity, **tastes, **changes
         )
+
+    def with_roads(self, places: ArrayLike, minutes: ArrayLike, km: ArrayLike, *, reach: float = 1.0) -> Self:
+        """A checked copy whose legs come from your own tables. Any other place counts as its nearest one.
+
+        Args:
+            places: [n, 2] km east and north. One must be (0, 0). There may be 10,000.
+            minutes: [n, n] mean times from the row to the column, before rush hours and `travel.slowdown`.
+                They are rounded to seconds, and may reach 1,092.
+            km: [n, n] the lengths of those legs. They are rounded to 10 metres, and may reach 655.
+            reach: An origin, a base or a given request more kilometres than this from every place is refused.
+        """
+        roads = given_roads(places, minutes, km, self.travel.pace, reach)
+        return self.replace(roads=roads, travel=replace(self.travel, exponent=1.0, road_weight=1.0))
 
     @property
     def options(self) -> int:

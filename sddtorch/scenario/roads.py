@@ -6,10 +6,13 @@ from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Interval
+from numpy.typing import ArrayLike
 
-from sddtorch.checks import InputError, Positive, check_fields, settle
+from sddtorch.checks import InputError, Positive, check_fields, number, settle
 
 KM_PER_UNIT = 0.01  # of `Roads.lengths`, whose 16 bits then reach 655 km
+MAX_GIVEN_PLACES = 10_000  # Their two tables then take 400 MB.
+_MOST_UNITS = np.iinfo(np.uint16).max
 _ARRAYS = {
     "sites": np.float64,
     "anchor": np.int32,
@@ -103,3 +106,38 @@ class Roads:
 
     def __repr__(self) -> str:
         return f"Roads({len(self.sites):,} sites, {len(self.seconds):,} anchors)"
+
+
+def given_roads(places: ArrayLike, minutes: ArrayLike, km: ArrayLike, pace: float, reach: float) -> Roads:
+    """Roads on which every place is its own anchor. `Scenario.with_roads` describes the arguments."""
+    sites = _floats(places)
+    if sites.shape[1:] != (2,) or len(sites) > MAX_GIVEN_PLACES or not np.isfinite(sites).all():
+        raise InputError(f"places must be rows of x and y in km, and {MAX_GIVEN_PLACES:,} of them at most.")
+    if len(np.unique(sites, axis=0)) < len(sites):
+        raise InputError("places has the same place twice. Give each one once.")
+    if sites.any(axis=1).all():
+        raise InputError("places lacks the point (0, 0). Add it, or measure x and y from one of the places.")
+    order = np.argsort(sites.any(axis=1), kind="stable")  # The depot comes first.
+    seconds = _in_units("minutes", minutes, 60, order)
+    lengths = _in_units("km", km, 1 / KM_PER_UNIT, order)
+    anchor, offsets = np.arange(len(sites)), np.zeros((len(sites), 4))
+    return Roads(sites[order], anchor, offsets, seconds, lengths, pace, number("reach", reach, above=True))
+
+
+def _in_units(name: str, given: ArrayLike, units: float, order: np.ndarray) -> np.ndarray:
+    """A user's table, multiplied by `units` and rounded, with its rows and columns in this order."""
+    table, most = _floats(given), int(_MOST_UNITS / units)
+    if table.shape != (len(order), len(order)):
+        raise InputError(f"{name} must be numbers, in a row and a column for each of {len(order):,} places.")
+    if (bad := ~((table >= 0) & (table <= most))).any():
+        row, column = np.unravel_index(bad.argmax(), bad.shape)
+        raise InputError(f"{name}[{row}, {column}] must be from 0 to {most:,}, not {table[row, column]:g}.")
+    return np.rint(table * units).astype(np.uint16)[np.ix_(order, order)]
+
+
+def _floats(given: ArrayLike) -> np.ndarray:
+    """An empty array stands for what is no array of numbers."""
+    try:
+        return np.asarray(given, np.float64)
+    except (TypeError, ValueError):
+        return np.empty(0)
