@@ -3,6 +3,7 @@
 learning_case.py OPERATION SEED RESULT_FILE SHOP_FOLDER [VOCCIA_FOLDER]
 """
 
+import csv
 import json
 import sys
 import time
@@ -14,10 +15,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import sddtorch
 from sddtorch import Area, PolicySettings, PriceRules, Scenario, Travel
-from sddtorch.engine.batches import run_days
-from sddtorch.engine.record import METRICS, Record
-from sddtorch.scenario import Roads, Table
-from sddtorch.world.days import Stream
 
 TEST_REQUESTS = 300_000  # bounds the test days of a large operation
 
@@ -53,12 +50,10 @@ def voccia(file: Path) -> Scenario:
     blocks = np.abs(sites[:, None] - sites).sum(-1)
     pace = 60 / blocks[0].max()
     seconds = np.ceil(blocks * pace * 60 - 1e-9)
-    roads = Roads(sites, np.arange(len(sites)), np.zeros((len(sites), 4)), seconds, blocks * 100, pace, 1.0)
     return Scenario(
-        area=Area("empirical", max_distance=np.hypot(*sites.T).max(), places=Table(train[:, 2:])),
+        area=Area("empirical", max_distance=np.hypot(*sites.T).max(), places=train[:, 2:]),
         travel=Travel(pace=pace, pace_sd=0.0, min_pace=pace, max_pace=pace),
-        roads=roads,
-        held_out=Table(test),
+        held_out=test,
         orders=len(train) / len(np.unique(train[:, 0])),
         vehicles=3 if file.stem.endswith("hom_2") else 1,
         last_order=480,
@@ -68,7 +63,7 @@ def voccia(file: Path) -> Scenario:
         deadlines=(120,),
         utilities=(12,),
         penalty=10,
-    )
+    ).with_roads(sites, seconds / 60, blocks)
 
 
 def operation(name: str, shop_folder: Path, voccia_folder: Path) -> tuple[Scenario, PolicySettings, int]:
@@ -94,15 +89,19 @@ def main(name: str, seed: str, result: str, shop_folder: str, voccia_folder: str
     started = time.process_time()
     policy = sddtorch.train(scenario, settings, seed=int(seed), out=run, progress=False, threads=1)
     trained = time.process_time()
-    totals = np.concatenate(list(run_days(policy, scenario, 0, Stream.TEST, range(days), Record.totals, 1)))
+    evaluation = sddtorch.evaluate(policy, days=days, baselines=False, threads=1, progress=False)
+    tested = time.process_time()
+    evaluation.save(run / "evaluation", overwrite=True)
+    with (run / "evaluation" / "days.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if row["policy"] == evaluation.names[0]]
     events = EventAccumulator(str(run)).Reload()
     found = {
         "losses": [each.value for each in events.Scalars("value/loss")],
         "validations": [each.value for each in events.Scalars("profit/held_out")],
         "check_gain": events.Scalars("check/gain")[-1].value,
         "training_seconds": trained - started,
-        "test_seconds": time.process_time() - trained,
-        **{metric: totals[:, METRICS.index(metric)].tolist() for metric in ("profit", "served", "missed")},
+        "test_seconds": tested - trained,
+        **{metric: [float(row[metric]) for row in rows] for metric in ("profit", "served", "missed")},
     }
     Path(result).write_text(json.dumps(found))
 

@@ -9,21 +9,17 @@ It does not see when any order was placed. The real day is played once, and no o
 """
 
 import argparse
+import copy
 import csv
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.spatial.distance import cdist
 
 import sddtorch
-from sddtorch.engine.record import Record
-from sddtorch.engine.simulation import simulate
-from sddtorch.files import write_text
-from sddtorch.policies import with_learned
-from sddtorch.scenario.roads import KM_PER_UNIT, Roads
-from sddtorch.world.days import Days, Stream, draw_days
 
 # Money is minutes of waiting. The price and the deadline are so high that every order is worth taking.
 PRICE = 200.0
@@ -35,9 +31,14 @@ EFFORT = {"move_share": 0.5, "move_passes": 4, "move_sample": 32, "move_noise": 
 
 class Instance(NamedTuple):
     scenario: sddtorch.Scenario
-    day: Days
+    requests: dict[str, np.ndarray]
     orders: list[str]  # ids, in the order of the day's requests
     couriers: list[str]
+
+
+class NoValue(sddtorch.ValueFunction):
+    def head(self, fleet: torch.Tensor, progress: torch.Tensor) -> torch.Tensor:
+        return torch.zeros_like(progress)
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
@@ -73,7 +74,6 @@ def read_instance(folder: Path) -> Instance:
     scenario = sddtorch.Scenario(
         sddtorch.Area("empirical", places=np.column_stack([place, no_goods, origin, picking])),
         sddtorch.Travel(pace=1000 / speed, pace_sd=0),
-        roads=whole_minutes(np.concatenate(metres) - centre, speed),
         origins=np.unique(origin, axis=0),
         roster=[sddtorch.Shift(1, *shifts[each], base=base[each]) for each in useful],
         returns=False,
@@ -89,49 +89,46 @@ def read_instance(folder: Path) -> Instance:
         utilities=[25],
         price_sensitivity=1 / PRICE,
         penalty=0,
-    )
-    count = len(orders)
-    day = draw_days(scenario, 0, Stream.TEST, range(1))
-    day = Days(
-        np.array([0, count]),
-        day.pace,
-        *(np.resize(column, (count, *column.shape[1:])) for column in day.by_request),
-    )._replace(time=placed, place=place, origin=origin, picking=picking)
+    ).with_roads(*whole_minutes(np.concatenate(metres) - centre, speed))
+    requests = {
+        "time": placed,
+        "ready": placed + picking,
+        "x": place[:, 0],
+        "y": place[:, 1],
+        "origin_x": origin[:, 0],
+        "origin_y": origin[:, 1],
+    }
     names = [order["order"] for order in orders], [couriers[each]["courier"] for each in useful]
-    return Instance(scenario, day.on_roads(scenario), *names)
+    return Instance(scenario, requests, *names)
 
 
-def whole_minutes(places: np.ndarray, speed: float) -> Roads:
-    """The instance's legs as a table: straight metres over the speed, rounded up to whole minutes."""
+def whole_minutes(places: np.ndarray, speed: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The places, minutes and km of the legs. Minutes are straight metres over the speed, rounded up."""
     places = np.unique(places, axis=0)
     places = np.concatenate([np.zeros((1, 2)), places[places.any(1)]])
     metres = cdist(places, places)
-    return Roads(
-        sites=places / 1000,
-        anchor=np.arange(len(places)),
-        offsets=np.zeros((len(places), 4)),
-        seconds=60 * np.ceil(metres / speed),
-        lengths=np.round(metres / 1000 / KM_PER_UNIT),
-        pace=1000 / speed,
-        reach=0.001,
-    )
+    return places / 1000, np.ceil(metres / speed), metres / 1000
 
 
-def click_to_door(record: Record) -> np.ndarray:
-    return record.waited[record.accepted] + record.scenario.service / 2
+@torch.no_grad()
+def play(policy: sddtorch.Policy, instance: Instance) -> sddtorch.Rollout:
+    return sddtorch.rollout(policy, requests=instance.requests)
 
 
-def write_tours(instance: Instance, record: Record, path: Path) -> None:
-    tours = record.tours()
+def click_to_door(instance: Instance, day: sddtorch.Rollout) -> float:
+    waited = day.arrival.numpy() - instance.requests["time"]
+    return float(np.nanmean(waited) + instance.scenario.service / 2)
+
+
+def write_tours(instance: Instance, tours: sddtorch.DrivenTours, path: Path) -> None:
     lines = ["courier,leaves,pickup,orders"]
-    for tour, (vehicle, set_out, loading) in enumerate(
-        zip(tours.vehicle, tours.set_out, tours.loading, strict=True)
+    for vehicle, set_out, loading, rows in zip(
+        tours.vehicle.tolist(), tours.set_out.tolist(), tours.loading.tolist(), tours.requests, strict=True
     ):
-        rows = np.flatnonzero(tours.of_request == tour)
-        names = " ".join(instance.orders[row] for row in rows[np.argsort(record.delivery["arrival"][rows])])
+        names = " ".join(instance.orders[row] for row in rows)
         pickup = loading + instance.scenario.loading / 2
         lines.append(f"{instance.couriers[vehicle]},{round(set_out, 6)},{round(pickup, 6)},{names}")
-    write_text(path, "\n".join(lines) + "\n")
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def dispatch(folder: Path, tours: Path, seed: int, threads: int | None) -> tuple[float, float]:
@@ -146,13 +143,14 @@ def dispatch(folder: Path, tours: Path, seed: int, threads: int | None) -> tuple
     )
     policy = sddtorch.train(scenario, SETTINGS, training, seed=seed, threads=threads, progress=False)
     trained = time.perf_counter()
-    record = simulate(policy, scenario, instance.day)
+    day = play(policy, instance)
     played = time.perf_counter()
-    write_tours(instance, record, tours)
-    plain = simulate(with_learned(policy, correction=(0.0, 0.0)), scenario, instance.day)
-    scores = float(click_to_door(record).mean()), float(click_to_door(plain).mean())
+    write_tours(instance, day.tours, tours)
+    plain = copy.copy(policy)
+    plain.value = NoValue(scenario)
+    scores = click_to_door(instance, day), click_to_door(instance, play(plain, instance))
     print(
-        f"{folder.name}: {record.accepted.sum()} of {len(instance.orders)} delivered; click to door "
+        f"{folder.name}: {(day.choices >= 0).sum()} of {len(instance.orders)} delivered; click to door "
         f"{scores[0]:.2f} min ({scores[1]:.2f} with no value); trained in {trained - started:.0f} s, "
         f"dispatched in {played - trained:.1f} s",
         flush=True,
