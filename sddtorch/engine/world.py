@@ -16,7 +16,7 @@ from sddtorch.scenario.origins import Pickups
 from sddtorch.world.choice import choose
 from sddtorch.world.days import Days
 
-_MOST_EXTRA_TOURS = 8  # that a vehicle may plan for requests' own windows
+_EXTRA_TOURS = 8  # that a vehicle may plan for requests' own windows
 
 
 class World:
@@ -133,9 +133,8 @@ class WorldWithWindows(World):
             planner.belief = belief._replace(
                 slots=belief.slots or bool(openings), picking=belief.picking or bool(days.picking.any())
             )
-        # As a slot does, each window allows a planned tour more, so that it does not block a vehicle's day.
-        extra = len(openings - {opens for opens, _ in policy.scenario.slots})
-        tours = planner.search.tours + min(extra, _MOST_EXTRA_TOURS)
+        # As with slots, more tours may be planned, so that a late window does not block a vehicle's day.
+        tours = planner.search.tours + _EXTRA_TOURS * bool(openings - {at for at, _ in policy.scenario.slots})
         planner.search = planner.search._replace(tours=tours)
         planner.move_search = planner.move_search._replace(tours=tours)
         super().__init__(scenario, days, planner)
