@@ -20,14 +20,19 @@ from sddtorch.policies import Policy, learned, offer, with_settings
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed, options_of
-from sddtorch.training.gradient import levers, opportunity_costs, profit_slopes, reprice, without_gradient
+from sddtorch.training.gradient import (
+    chunk_size,
+    levers,
+    opportunity_costs,
+    profit_slopes,
+    reprice,
+    without_gradient,
+)
 from sddtorch.training.rollout import watch, watchable
-from sddtorch.value.base import row_width
 from sddtorch.weights import own_weights, set_weights, weights_of
 from sddtorch.world.days import Days, Stream, draw_days
 
 _FIRST_DAY = 10**9  # of the training stream, so that these days are not those that fitted the value
-_CHUNK = 1_000_000  # numbers of features that are differentiated at once
 _FEW = 512  # parameters. Up to so many, the bend is a whole matrix, and else only its diagonal.
 _PROBES = {True: 48, False: 12}  # random sums in a round, with few parameters and with many
 _PROBED = 8_000  # requests
@@ -144,14 +149,11 @@ class EndToEnd:
 
 @with_gradients
 def _play(policy: Policy, batches: int, days: Days) -> _Played:
-    assert policy.value is not None
     seen = watch(policy, days)
     count = len(days.time)
     slopes, bends = profit_slopes(policy, seen)
-    size = max(1, _CHUNK // ((policy.scenario.vehicles + policy.scenario.options) * row_width(policy.value)))
-    chunks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
-    gradient = torch.cat([_gradients(policy, seen, rows, slopes[None, rows]) for rows in chunks]).sum(0)
-    stride = 1 + count * batches // min(_PROBED, size * batches)
+    gradient = _gradients(policy, seen, slice(None), slopes[None])[0]
+    stride = 1 + count * batches // min(_PROBED, chunk_size(seen) * batches)
     rows = slice(None, None, stride)
     bends = stride * bends[rows]
     rng = np.random.default_rng([learned(policy).seed, count])

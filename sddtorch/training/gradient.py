@@ -8,7 +8,7 @@ An opportunity cost also acts where it closes an option, or moves a price by a r
 alike, on the requests that are within a small step of one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -20,10 +20,12 @@ from sddtorch.engine.effort import effort_of
 from sddtorch.engine.record import Record
 from sddtorch.policies import Policy, has_own_routing, learned, offer, offer_again, with_settings
 from sddtorch.pricing.options import Options
+from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed, OptionPlans, options_of
 from sddtorch.value.base import Plans, changes_in_value, is_separable
 from sddtorch.weights import trains_own, trains_value
 
+_CHUNK = 500_000  # numbers of features, so that activations stay in the cache
 _SAME_PRICES = 0.01  # in units of 1 / price sensitivity: by how much the price paid may differ, on average
 _NEAR_A_JUMP = 0.05  # in the effort's unit of money
 _RAREST = 100  # A jump is left out if it makes declining more likely than this many times: no day shows that.
@@ -59,6 +61,49 @@ def opportunity_costs(policy: Policy, seen: Observed, rows: slice = slice(None))
     return torch.zeros(vehicle.shape, dtype=torch.float64).index_put(cells, shift - scale * change.double())
 
 
+def chunk_size(seen: Observed) -> int:
+    """How many requests a value function takes at once."""
+    _, vehicles, width = seen.features.shape
+    return max(1, _CHUNK // ((vehicles + seen.changed.shape[1]) * width))
+
+
+def _zero_costs(policy: Policy, seen: Observed, rows: slice) -> Tensor:
+    """[requests, options] zeros, with the gradient of the opportunity costs."""
+    assert policy.value is not None
+    numbers = range(len(seen.kept))[rows]
+    if len(numbers) <= chunk_size(seen):
+        costs = opportunity_costs(policy, seen, rows)
+        return costs - costs.detach()
+    return _InChunks.apply(
+        policy, seen, numbers, *(each for each in policy.value.parameters() if each.requires_grad)
+    )
+
+
+class _InChunks(torch.autograd.Function):
+    """The value runs only in the backward pass, a chunk at a time, so that no activations are kept."""
+
+    @staticmethod
+    def forward(context: Any, policy: Policy, seen: Observed, numbers: range, *parameters: Tensor) -> Tensor:
+        context.given = policy, seen, numbers
+        context.save_for_backward(*parameters)
+        return torch.zeros(len(numbers), policy.scenario.options, dtype=torch.float64)
+
+    @staticmethod
+    @with_gradients
+    def backward(context: Any, *slopes: Tensor) -> tuple[Tensor | None, ...]:
+        policy, seen, numbers = context.given
+        parameters, size = context.saved_tensors, chunk_size(seen)
+        sums = [torch.zeros_like(each) for each in parameters]
+        for start in range(0, len(numbers), size):
+            part = numbers[start : start + size]
+            costs = opportunity_costs(policy, seen, slice(part.start, part.stop, part.step))
+            found = torch.autograd.grad(
+                costs, parameters, slopes[0][start : start + size], materialize_grads=True
+            )
+            sums = [total + each for total, each in zip(sums, found, strict=True)]
+        return None, None, None, *sums
+
+
 def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[Options, Tensor]:
     """The options and prices of some requests as they were, with gradients in the policy's parameters."""
     best = OptionPlans(*(each[rows] for each in seen.best))
@@ -68,8 +113,9 @@ def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[
     if not torch.is_grad_enabled() or not offered.any() or not (trains_value(policy) or trains_own(policy)):
         return options, shown
     if trains_value(policy):
-        costs = opportunity_costs(policy, seen, rows)
-        options = options._replace(opportunity_cost=options.opportunity_cost + (costs - costs.detach()))
+        options = options._replace(
+            opportunity_cost=options.opportunity_cost + _zero_costs(policy, seen, rows)
+        )
     choice = policy.scenario.choice
     shares = torch.from_numpy(choice.shares(shown.numpy()))
     for without_nan in (True, False):

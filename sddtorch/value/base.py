@@ -217,7 +217,7 @@ def changes_in_value(
         return value._changes(rows, time, plans)
     owner = torch.arange(len(plans.row)) if plans.plan is None else plans.plan
     changes = [-value_of(value, rows, time)[plans.row]]
-    size = max(1, _MOST_NUMBERS // rows[0].numel())
+    size = max(1, _MOST_NUMBERS // rows.shape[1:].numel())
     for start in range(0, len(plans.row), size):
         row = plans.row[start : start + size]
         mine = (owner >= start) & (owner < start + size)

@@ -146,6 +146,16 @@ def test_batches_join_into_the_same_days(monkeypatch):
         torch.testing.assert_close(getattr(parts, name), getattr(whole, name), equal_nan=True)
 
 
+def test_the_gradient_in_chunks_is_the_same(real, monkeypatch):
+    def gradient():
+        return torch.autograd.grad(rollout(real[0], 6).objective(), real[0].value.fleet.weight)[0]
+
+    whole = gradient()
+    monkeypatch.setattr("sddtorch.training.gradient._CHUNK", 5_000)
+    torch.testing.assert_close(gradient(), whole)
+    assert whole.abs().max() > 1e-3
+
+
 def test_days_with_no_request_earn_nothing():
     days = rollout(sddtorch.build_policy(Scenario(orders=0), "opt"), 3)
     assert (days.objective().item(), days.states.shape, len(days.tours.day)) == (0, (0, 1, 5), 0)
