@@ -13,7 +13,8 @@ nav:
   - Describe your operation: [your-data.md, calibration.md, operations.md, origins.md, customers.md, roads.md]
   - Decide: [evaluation.md, uncertainty.md, fleet.md, price-rules.md, promises.md]
   - Quote live: [serving.md, booking.md, server.md, price-test.md]
-  - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md, given-days.md, extending.md, new-rule.md]
+  - Train and experiment: [configuration.md, joint.md, tensorboard.md, study.md]
+  - Extend: [gradient.md, values.md, extending.md, given-days.md, gym.md, new-rule.md]
   - Reference:
       - results.md
       - model.md

@@ -45,7 +45,7 @@ def train(
 
     Args:
         policy: A name, a subclass of `Policy`, or full settings.
-        training: `default`, `quick`, `thorough`, or full settings.
+        training: `default`, `quick`, `thorough`, `end_to_end`, or full settings.
         out: A folder for `checkpoint.pt` and TensorBoard's events. If it holds this same run, stopped or
             finished, the run goes on from there, to the same result as one that never stopped.
         overwrite: Start afresh, whatever `out` holds.
