@@ -25,7 +25,7 @@ from sddtorch.settings.policy import PolicySettings
 from sddtorch.torch_state import seeded, with_gradients, with_torch_defaults
 from sddtorch.value.base import ValueFunction, check_value
 from sddtorch.value.named import value_classes
-from sddtorch.weights import weights_of
+from sddtorch.weights import trainable
 
 Built = TypeVar("Built")
 
@@ -84,7 +84,7 @@ class Policy:
 
     def parameters(self) -> Iterator[Tensor]:
         """All that can be trained: the value function's parameters, and the policy's own."""
-        return iter({id(each): each for each in weights_of(self).values() if each.requires_grad}.values())
+        return iter(trainable(self))
 
     @with_torch_defaults
     def list_prices(self, options: Options) -> Tensor:

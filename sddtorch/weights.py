@@ -45,6 +45,11 @@ def weights_of(policy: Any) -> dict[str, Tensor]:
     return of_value | {f"policy.{name}": each for name, each in own_weights(policy).items()}
 
 
+def trainable(policy: Any) -> list[Tensor]:
+    """Each parameter once, even if it has several names."""
+    return list({id(each): each for each in weights_of(policy).values() if each.requires_grad}.values())
+
+
 @torch.no_grad()
 def set_weights(weights: Mapping[str, Tensor], to: Mapping[str, Tensor]) -> None:
     for name, each in weights.items():

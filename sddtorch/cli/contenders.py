@@ -17,6 +17,7 @@ from sddtorch.training.checkpoint import load
 from sddtorch.training.limits import check_size
 from sddtorch.training.search import unset
 from sddtorch.training.train import train
+from sddtorch.weights import trainable
 
 
 def assemble(
@@ -76,12 +77,8 @@ def _refuse_other_kind(policy: Policy, file: Path, config: dict[str, Any]) -> No
         )
 
 
-def _has_parameters(policy: Policy) -> bool:
-    return any(True for _ in policy.parameters())
-
-
 def _needs_training(policy: Policy) -> bool:
-    return _has_parameters(policy) or bool(unset(policy)) or policy.settings.belief == "calibrated"
+    return bool(trainable(policy) or unset(policy)) or policy.settings.belief == "calibrated"
 
 
 def _prepared(policy: Policy, training: Training, seed: int) -> Policy:
@@ -89,7 +86,7 @@ def _prepared(policy: Policy, training: Training, seed: int) -> Policy:
         return policy
     label = policy.settings.label
     training_it = f"Training {label} first; sddtorch train would keep it."
-    doing = training_it if _has_parameters(policy) else f"Tuning {label}."
+    doing = training_it if trainable(policy) else f"Tuning {label}."
     print(doing, flush=True)
     policy = train(policy.scenario, policy.settings, training, seed=seed)
     print(f"Policy: {describe(policy)}", flush=True)

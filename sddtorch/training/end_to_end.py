@@ -29,7 +29,7 @@ from sddtorch.training.gradient import (
     without_gradient,
 )
 from sddtorch.training.rollout import watch, watchable
-from sddtorch.weights import own_weights, set_weights, weights_of
+from sddtorch.weights import own_weights, set_weights, trainable, weights_of
 from sddtorch.world.days import Days, Stream, draw_days
 
 _FIRST_DAY = 10**9  # of the training stream, so that these days are not those that fitted the value
@@ -60,7 +60,7 @@ class EndToEnd:
         self.rounds = training.gradient_rounds
         self.days = affordable(training.gradient_days, policy.scenario, effort_of(policy).day_share)
         self._step = training.gradient_step
-        self._parameters = list(policy.parameters())
+        self._parameters = trainable(policy)
         self._bend = torch.zeros((), dtype=torch.float64)
         self._held: list[str] = []
         scenario = policy.scenario
@@ -165,7 +165,7 @@ def _play(policy: Policy, batches: int, days: Days) -> _Played:
 
 def _gradients(policy: Policy, seen: Observed, rows: slice, weights: np.ndarray) -> Tensor:
     """[sums, parameters] of sums of some requests' levers, with [sums, requests, levers] weights."""
-    parameters = list(policy.parameters())
+    parameters = trainable(policy)
     moved = levers(*reprice(policy, seen, rows))
     if not moved.requires_grad:
         return torch.zeros(len(weights), sum(map(torch.numel, parameters)), dtype=torch.float64)
