@@ -110,9 +110,7 @@ def cost_of(settings: PolicySettings, scenario: Scenario, days: int) -> tuple[fl
 
     backward(4), evaluate()
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    ratio = statistics.median(
-        seconds_of(backward) / seconds_of(evaluate) for _ in range(3 if days < 1000 else 1)
-    )
+    ratio = statistics.median(seconds_of(backward) / seconds_of(evaluate) for _ in range(3))
     return ratio, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
 
 
