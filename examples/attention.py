@@ -10,7 +10,7 @@ class Attention(sddtorch.ValueFunction):
     """A token for the vehicle and one for each of its stops look at one another. The first is kept."""
 
     features = ("idle", "time_left", "to_ready", "ready_sd", "to_back", "back_sd")
-    max_stops = 20
+    raw_stops = 20
 
     def __init__(self, scenario: sddtorch.Scenario, width: int = 32):
         super().__init__(scenario)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from sddtorch.checks import InputError, whole
 from sddtorch.earnings import option_cost
@@ -363,7 +363,9 @@ def assemble_policy(
         with seeded(seed % 2**63):
             policy.value = _new_value(scenario, settings, network)
     if policy.value is not None:
-        policy.value.double().eval()
+        policy.value.double()
+    for module in (part for part in vars(policy).values() if isinstance(part, nn.Module)):
+        module.eval()
     policy._learned = Learned(seed)
     return policy
 

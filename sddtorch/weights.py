@@ -23,7 +23,7 @@ def own_weights(policy: Any) -> dict[str, Tensor]:
             isinstance(part, Tensor) and part.requires_grad and part.is_leaf
         ):
             yield name, part
-        elif type(part) in (list, tuple, dict):
+        elif isinstance(part, list | tuple | dict):
             for key, each in part.items() if isinstance(part, dict) else enumerate(part):
                 yield from find(f"{name}.{key}", each)
 

@@ -108,7 +108,7 @@ def _configured(config: Config, files: list[Path], compared: list[str]) -> list[
         dropped = _OF_EVALUATE + _OF_THE_FOLDER
         kept = [each for each in config.arguments[1:] if each.partition("=")[0] not in dropped]
         raise InputError(
-            f"policy={settings.label} learns a value function, so evaluate needs checkpoint=FILE. Only fix "
-            f"and dist run without one. To make one, run: {command_line('train', *kept)}"
+            f"policy={settings.label} learns a value function, so evaluate needs checkpoint=FILE. "
+            f"To make one, run: {command_line('train', *kept)}"
         )
     return [settings]

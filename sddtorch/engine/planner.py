@@ -13,7 +13,7 @@ from torch import Tensor, from_numpy
 from sddtorch.checks import InputError
 from sddtorch.earnings import option_cost
 from sddtorch.engine.effort import effort_of, insertion_search, move_search, patience_of
-from sddtorch.policies import Policy, has_own_routing, learned
+from sddtorch.policies import Policy, has_own_routing, is_users, learned
 from sddtorch.pricing.candidates import Candidates
 from sddtorch.pricing.options import Options
 from sddtorch.routing.belief import Belief
@@ -74,7 +74,7 @@ class Planner:
         scenario = policy.scenario
         value = policy.value
         self.policy = policy
-        self.layout = layout_of(()) if value is None else layout_of(tuple(value.features), value.max_stops)
+        self.layout = layout_of(()) if value is None else layout_of(tuple(value.features), value.raw_stops)
         self._separable = value is None or is_separable(value, scenario.vehicles)
         self._own_routing = has_own_routing(policy)
         general = general or self.layout.has_places
@@ -99,9 +99,9 @@ class Planner:
         displaced = np.zeros(len(candidates))
         features = changed = None
         if value is not None:
-            if value.max_stops and fleet.vehicles["count"].max() >= value.max_stops:
+            if value.raw_stops and fleet.vehicles["count"].max() >= value.raw_stops:
                 name = type(value).__name__
-                warnings.warn(f"A route has more stops than {name} sees. Raise its max_stops.", stacklevel=1)
+                warnings.warn(f"A route has more stops than {name} sees. Raise its raw_stops.", stacklevel=1)
             features = self._describe(fleet, requests.day, self.layout)
             changed = self.describe_candidates(fleet, requests, candidates, self.layout)
             row = candidates["row"].copy()
@@ -237,7 +237,13 @@ class Planner:
         assert self.policy.value is not None
         owners = None if plan is None else from_numpy(plan)
         plans = Plans(from_numpy(row), from_numpy(vehicle), from_numpy(changed), owners)
-        return changes_in_value(self.policy.value, features, time, plans, self._separable).double().numpy()
+        value = self.policy.value
+        changes = changes_in_value(value, features, time, plans, self._separable).double().numpy()
+        if is_users(value) and np.isnan(changes).any():
+            raise InputError(
+                f"{type(value).__name__} gave NaN. Does it divide by the stops of an idle vehicle?"
+            )
+        return changes
 
     def _describe(self, fleet: Fleet, days: np.ndarray, layout: Layout) -> Tensor:
         features = np.empty((len(days), fleet.vehicles.shape[1], layout.width))

@@ -60,8 +60,8 @@ def given(policies: Policies) -> dict[str, Contender]:
         name = _unused_name(wanted or policy.settings.label, found)
         if missing := " and ".join(f"policy.{setting}" for setting in unset(policy)):
             raise InputError(
-                f"{name} has no value yet for {missing}: its run ended before the search. "
-                "Train again with the same out to finish it."
+                f"{name} has no value yet for {missing}. Set that, or train it. "
+                "If its run ended before the search, train again with the same out."
             )
         if policy.settings.name == "tariff" and learned(policy).tariff is None:
             raise InputError(f"{name} has no table yet: its run ended early. Train again with the same out.")

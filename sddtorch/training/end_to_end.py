@@ -22,7 +22,6 @@ from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed, options_of
 from sddtorch.training.gradient import (
     chunk_size,
-    levers,
     opportunity_costs,
     profit_slopes,
     reprice,
@@ -38,6 +37,8 @@ _PROBES = {True: 48, False: 12}  # random sums in a round, with few parameters a
 _PROBED = 8_000  # requests
 _MEMORY = 0.8  # of the bend, from round to round
 _DAMPING = 0.003  # of the diagonal
+_ROUNDING = 1e-18  # of the largest bend. A bias that cancels in every difference of values has less.
+_LIKELY = 0.25  # the on-time probability from which a price counts in full
 _LONGEST = 0.5  # the root mean square of a step's changes in price, in units of 1 / price sensitivity
 _MOST_CHANGED = 0.1  # the share of customers whose choice a step may change
 _MOST_HALVINGS = 20
@@ -66,6 +67,7 @@ class EndToEnd:
         scenario = policy.scenario
         days = range(min(math.ceil(_SAMPLED / max(scenario.orders, 1)), self.days))
         self._sample = watch(watchable(policy), draw_days(scenario, learned(policy).seed, Stream.TRAIN, days))
+        self.fault = reprice(watchable(policy), self._sample).fault
 
     def learn(self, index: int) -> tuple[np.ndarray, float]:
         """Play one round, and take a step. Returns its days' totals, and how far that moved prices."""
@@ -100,10 +102,10 @@ class EndToEnd:
         """Take the step, and halve it while it changes too many choices: a network is linear only nearby."""
         before = self._sample_shares()
         start = [each.clone() for each in self._parameters]
-        parts = direction.split([each.numel() for each in start])
+        parts = self._by_parameter(direction)
         for _ in range(_MOST_HALVINGS):
             for parameter, first, part in zip(self._parameters, start, parts, strict=True):
-                parameter.copy_(first + size * part.view_as(first))
+                parameter.copy_(first + size * part)
             if np.abs(self._sample_shares() - before).sum() <= _MOST_CHANGED * len(before):
                 break
             size /= 2
@@ -124,9 +126,13 @@ class EndToEnd:
         if not is_few:
             return gradient / (self._bend + self._bend.mean()).clamp_min(1e-300)
         diagonal = self._bend.diagonal()
-        unit = torch.where(diagonal > 0, diagonal.rsqrt(), 0.0)
+        unit = torch.where(diagonal > _ROUNDING * diagonal.max(), diagonal.rsqrt(), 0.0)
         scaled = self._bend * unit * unit[:, None] + _DAMPING * torch.eye(len(unit))
         return unit * torch.linalg.solve(scaled, unit * gradient)
+
+    def _by_parameter(self, flat: Tensor) -> list[Tensor]:
+        parts = flat.split([each.numel() for each in self._parameters])
+        return [part.view(each.shape) for part, each in zip(parts, self._parameters, strict=True)]
 
     def state(self) -> dict[str, Any]:
         weights = {name: each.detach() for name, each in weights_of(self.policy).items()}
@@ -136,8 +142,8 @@ class EndToEnd:
         """What the gradient could not train, from the last round's `state`."""
         notes = [f"There is no gradient in {each}." for each in state["held"]]
         bend = state["bend"].diagonal() if state["bend"].ndim == 2 else state["bend"]
-        parts = zip(self._parameters, bend.split(list(map(torch.numel, self._parameters))), strict=True)
-        idle = {id(parameter) for parameter, part in parts if not part.any()}
+        parts = zip(self._parameters, self._by_parameter(bend), strict=True)
+        idle = {id(parameter) for parameter, part in parts if part.max() <= _ROUNDING * bend.max()}
         if names := [name for name, each in own_weights(self.policy).items() if id(each) in idle]:
             notes.append(f"No price moves with {', '.join(names)}, so training left that as it was.")
         return notes
@@ -152,6 +158,10 @@ def _play(policy: Policy, batches: int, days: Days) -> _Played:
     seen = watch(policy, days)
     count = len(days.time)
     slopes, bends = profit_slopes(policy, seen)
+    # A best price is a cost over the on-time probability, so a few hopeless options would swamp the rest.
+    trust = np.minimum(seen.best.on_time / _LIKELY, 1)
+    slopes[:, : trust.shape[1]] *= trust
+    bends[:, : trust.shape[1]] *= trust**2
     gradient = _gradients(policy, seen, slice(None), slopes[None])[0]
     stride = 1 + count * batches // min(_PROBED, chunk_size(seen) * batches)
     rows = slice(None, None, stride)
@@ -166,7 +176,7 @@ def _play(policy: Policy, batches: int, days: Days) -> _Played:
 def _gradients(policy: Policy, seen: Observed, rows: slice, weights: np.ndarray) -> Tensor:
     """[sums, parameters] of sums of some requests' levers, with [sums, requests, levers] weights."""
     parameters = trainable(policy)
-    moved = levers(*reprice(policy, seen, rows))
+    moved = reprice(policy, seen, rows).levers
     if not moved.requires_grad:
         return torch.zeros(len(weights), sum(map(torch.numel, parameters)), dtype=torch.float64)
     found = (

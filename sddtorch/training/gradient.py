@@ -8,13 +8,13 @@ An opportunity cost also acts where it closes an option, or moves a price by a r
 alike, on the requests that are within a small step of one.
 """
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from sddtorch.checks import InputError
 from sddtorch.earnings import revenue
 from sddtorch.engine.effort import effort_of
 from sddtorch.engine.record import Record
@@ -23,7 +23,7 @@ from sddtorch.pricing.options import Options
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed, OptionPlans, options_of
 from sddtorch.value.base import Plans, changes_in_value, is_separable
-from sddtorch.weights import trains_own, trains_value
+from sddtorch.weights import trainable, trains_own, trains_value, with_own_weights
 
 _CHUNK = 500_000  # numbers of features, so that activations stay in the cache
 _SAME_PRICES = 0.01  # in units of 1 / price sensitivity: by how much the price paid may differ, on average
@@ -40,10 +40,16 @@ class Slopes(NamedTuple):
     bends: np.ndarray  # rough, and without the minus sign
 
 
-def levers(options: Options, prices: Tensor) -> Tensor:
-    """[requests, 2 × options] zeros, with the gradients of the prices and then of the opportunity costs."""
-    both = torch.cat([prices, options.opportunity_cost], 1)
-    return torch.where(both.isnan(), 0.0, both - both.detach())
+class Repriced(NamedTuple):
+    options: Options
+    prices: Tensor
+    fault: str = ""  # why they have no gradient, though the policy has parameters
+
+    @property
+    def levers(self) -> Tensor:
+        """[requests, 2 × options] zeros, with the gradients of the prices and then the opportunity costs."""
+        both = torch.cat([self.prices, self.options.opportunity_cost], 1)
+        return torch.where(both.isnan(), 0.0, both - both.detach())
 
 
 def opportunity_costs(policy: Policy, seen: Observed, rows: slice = slice(None)) -> Tensor:
@@ -104,29 +110,48 @@ class _InChunks(torch.autograd.Function):
         return None, None, None, *sums
 
 
-def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> tuple[Options, Tensor]:
+def reprice(policy: Policy, seen: Observed, rows: slice = slice(None)) -> Repriced:
     """The options and prices of some requests as they were, with gradients in the policy's parameters."""
-    best = OptionPlans(*(each[rows] for each in seen.best))
-    options = options_of(seen, rows, best)
+    plain = options = options_of(seen, rows, OptionPlans(*(each[rows] for each in seen.best)))
     shown = torch.from_numpy(seen.record.prices[rows])
     offered = ~shown.isnan()
-    if not torch.is_grad_enabled() or not offered.any() or not (trains_value(policy) or trains_own(policy)):
-        return options, shown
+    if not torch.is_grad_enabled() or not offered.any() or not trainable(policy):
+        return Repriced(options, shown)
     if trains_value(policy):
-        options = options._replace(
-            opportunity_cost=options.opportunity_cost + _zero_costs(policy, seen, rows)
-        )
+        costs = options.opportunity_cost + _zero_costs(policy, seen, rows)
+        options = options._replace(opportunity_cost=costs)
+    name = f"{type(policy).__name__}.prices"
     choice = policy.scenario.choice
     shares = torch.from_numpy(choice.shares(shown.numpy()))
     for without_nan in (True, False):
-        prices = offer_again(policy, options, offered, without_nan)
+        try:
+            prices = offer_again(policy, options, offered, without_nan)
+        except RuntimeError as error:
+            return Repriced(plain, shown, f"{name} has no gradient, as it fails with gradients on: {error}")
         gaps = (prices.detach() - shown).abs().nan_to_num(1 / choice.sensitivity)
         if (gaps * shares).sum() * choice.sensitivity <= _SAME_PRICES * shares.sum():
-            return options, shown + torch.where(prices.isnan(), 0.0, prices - prices.detach())
-    raise InputError(
-        f"{type(policy).__name__}.prices gives other prices for the same options, so it has no gradient. "
-        "Draw nothing at random there, keep no state, and price each request apart from the others."
+            return Repriced(options, shown + torch.where(prices.isnan(), 0.0, prices - prices.detach()))
+    fault = (
+        f"{name} has no gradient, as it gives other prices for the same options. Draw nothing at random "
+        "there, keep no state, and price each request apart from the others."
     )
+    return Repriced(plain, shown, fault)
+
+
+def has_stray_parameters(policy: Policy) -> bool:
+    """Whether the prices of a made-up request reach a parameter that a copy of the policy does not hold."""
+    policy = with_own_weights(policy)
+    ones = torch.ones(1, policy.scenario.options, dtype=torch.float64)
+    nodes: list[Any] = []
+    with contextlib.suppress(Exception):
+        nodes.append(policy.prices(Options(ones[:, 0], ones[:, 0], ones > 0, ones, ones, 0 * ones)).grad_fn)
+    met: set[Any] = {None}
+    while nodes:
+        if (node := nodes.pop()) not in met:
+            met.add(node)
+            nodes += [each for each, _ in node.next_functions]
+    reached = {id(node.variable) for node in met if node and hasattr(node, "variable")}
+    return bool(reached - set(map(id, trainable(policy))))
 
 
 def without_gradient(policy: Policy, seen: Observed) -> list[str]:

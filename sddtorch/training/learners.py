@@ -16,4 +16,7 @@ def fits_value(policy: Policy) -> bool:
 
 
 def learner_for(policy: Policy, training: Training) -> LeastSquares | TemporalDifference:
-    return (LeastSquares if is_linear(policy.value) else TemporalDifference)(policy, training)
+    """Least squares would overwrite a weight that is frozen."""
+    if is_linear(policy.value) and all(each.requires_grad for each in policy.value.parameters()):
+        return LeastSquares(policy, training)
+    return TemporalDifference(policy, training)

@@ -20,8 +20,10 @@ from sddtorch.routing.features import PAPER_FEATURES
 from sddtorch.settings.training import MAX_DAYS
 from sddtorch.torch_state import with_torch_defaults
 from sddtorch.training.experience import Observed, OptionPlans, observe
-from sddtorch.training.gradient import choice_slopes, levers, profit_slopes, reprice, without_gradient
+from sddtorch.training.gradient import choice_slopes, profit_slopes, reprice, without_gradient
+from sddtorch.training.search import unset
 from sddtorch.value.base import Plans, Stops, ValueFunction, inputs_of, row_width
+from sddtorch.weights import trainable
 from sddtorch.world.days import Days, Stream, joined
 from sddtorch.world.given import given_days
 
@@ -72,8 +74,8 @@ class Rollout:
         record = seen.record
         self._policy, self._seen = policy, seen
         self._order: Any = slice(None) if rows is None else np.argsort(rows)
-        options, prices = reprice(policy, seen)
-        self._levers = levers(options, prices)
+        options, prices, self._fault = repriced = reprice(policy, seen)
+        self._levers = repriced.levers
         named = options._asdict() | vars(options)
         self.options = options._replace(**{name: each[self._order] for name, each in named.items()})
         self.prices = prices[self._order]
@@ -97,10 +99,14 @@ class Rollout:
         """
         policy, seen = self._policy, self._seen
         held = " or in ".join(without_gradient(policy, seen))
-        if not self._levers.requires_grad and torch.is_grad_enabled() and not self.prices.isnan().all():
+        if self.prices.isnan().all():
+            warnings.warn("Nothing was offered on these days, so their gradient is 0.", stacklevel=3)
+            return self.profit.mean() + sum(0 * each.sum() for each in trainable(policy))
+        if torch.is_grad_enabled() and not self._levers.requires_grad:
             raise InputError(
-                f"The prices of {policy.settings.label} have no gradient. They need a parameter that moves "
-                "them, and a rollout that ran with gradients on."
+                self._fault
+                or f"The prices of {policy.settings.label} have no gradient. They need a parameter that "
+                "moves them, and a rollout that ran with gradients on."
             )
         if held:
             warnings.warn(f"There is no gradient in {held}. The objective leaves that out.", stacklevel=3)
@@ -178,6 +184,10 @@ def rollout(
     """
     if not isinstance(policy, Policy):
         raise InputError(f"policy must be a Policy, as from build_policy, train or load, not {policy!r}.")
+    if missing := " and ".join(unset(policy)):
+        warnings.warn(
+            f"{policy.settings.label} is played with {missing} at 0. Set that, or train.", stacklevel=3
+        )
     policy = watchable(policy)
     scenario = policy.scenario
     whole("seed", seed)

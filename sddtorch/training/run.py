@@ -11,12 +11,13 @@ import numpy as np
 
 from sddtorch.engine.effort import affordable, effort_of
 from sddtorch.engine.record import METRICS
-from sddtorch.policies import Policy, build_policy, learned, with_learned, with_settings
+from sddtorch.policies import Policy, build_policy, is_users, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training
 from sddtorch.training.correction import correct, correction_warnings, curve_warnings
 from sddtorch.training.end_to_end import EndToEnd
+from sddtorch.training.gradient import has_stray_parameters
 from sddtorch.training.journal import Journal
 from sddtorch.training.learners import Learner, fits_value, learner_for
 from sddtorch.training.recalibration import fit_recalibration, tally_outcomes
@@ -31,6 +32,14 @@ _CURVE_WINDOW = 250  # days in the running average of the training curve
 _CURVE_EVERY = 50
 _RECALIBRATIONS = 2  # Promises change prices, which change who books, so one fit is not enough.
 _LEAST_SCREEN = 20  # days; fewer cannot tell that a trial is behind
+_STRAY = (
+    "The prices use a parameter that is neither trained nor saved. Make it an attribute in __init__, as in "
+    "self.level = nn.Parameter(...), and read it through self."
+)
+
+
+def _noted(policy: Policy, *notes: str) -> Policy:
+    return with_learned(policy, warnings=(*learned(policy).warnings, *notes))
 
 
 class Run:
@@ -72,6 +81,8 @@ class Run:
                 policy = found
         if self._ascends:
             policy = self._ascend(policy)
+        if is_users(policy) and has_stray_parameters(policy):
+            policy = _noted(policy, _STRAY)
         if policy.settings.name == "tariff":
             with progress_bar("tariff", unit=" trials", show=self._progress) as bar:
                 policy = with_learned(policy, tariff=fit_tariff(policy, self._training, bar.update))
@@ -140,6 +151,9 @@ class Run:
 
     def _ascend(self, policy: Policy) -> Policy:
         """Follow the gradient of profit. Its last steps are the smallest, so a tie goes to later weights."""
+        learner = EndToEnd(with_own_weights(policy), self._training)
+        if learner.fault:
+            return _noted(policy, f"No parameter was trained by the gradient of profit. {learner.fault}")
         state = self._journal.state.setdefault("gradient", {})
         self._days_trained += bool(unset(self._policy))  # The search's result took a step on the curves.
         if "best_daily" not in state:
@@ -148,12 +162,11 @@ class Run:
             if not self._days_trained:
                 self._log_validation(score, 0)
         best = with_own_weights(policy)
-        learner = EndToEnd(with_own_weights(policy), self._training)
         self._learn("gradient", best, learner, state, errors=1.0)
         notes = learner.notes(state["learner"])
         if "best" not in state:
             notes.append("The gradient's steps lost profit, so the weights from before them were kept.")
-        return with_learned(best, warnings=(*learned(best).warnings, *notes))
+        return _noted(best, *notes)
 
     def _fit(self, policy: Policy) -> Policy:
         """Learn the value, and check it."""

@@ -12,7 +12,8 @@ _EARLIER_RATE = 3e-3  # the default learning rate up to version 2
 
 def restore_training(stored: Mapping[str, Any], version: int, like: Training) -> dict[str, Any]:
     """The stored settings in today's terms, to compare with `like`. A missing one takes its default."""
-    values = asdict(Training()) | dict(stored)
+    unused = {name: value for name, value in asdict(like).items() if name.startswith("gradient_")}
+    values = asdict(Training()) | unused | dict(stored)  # A run that lacks those took no such step.
     if version == 1 and values["td_lambda"] in _VERSION_1_LAMBDAS and like.td_lambda is None:
         values["td_lambda"] = None
     are_defaults = values["learning_rate"] == _EARLIER_RATE and like.learning_rate == Training.learning_rate

@@ -110,7 +110,8 @@ class TemporalDifference:
         value = self._value
         vehicles = torch.from_numpy(rollout.features).flatten(0, 1)[:, : len(value.features)]
         value.centre.copy_(vehicles.mean(0))
-        value.scale.copy_(feature_scales(tuple(value.features), vehicles.std(0, correction=0)))
+        if value.features:
+            value.scale.copy_(feature_scales(tuple(value.features), vehicles.std(0, correction=0)))
         spread = self.targets(rollout)[1] ** 0.5
         if isinstance(value, JointValue) and spread > 0:
             value.unit.fill_(2 * spread * len(self._kinds) / units_of(value)[1])

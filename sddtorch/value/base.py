@@ -1,11 +1,12 @@
 """What every value function has in common."""
 
+import difflib
 from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from sddtorch.checks import InputError, one_of, whole
+from sddtorch.checks import InputError, whole
 from sddtorch.routing.features import FEATURES, FLEET_FEATURES, STOP_FIELDS
 from sddtorch.scenario import Scenario
 from sddtorch.torch_state import with_gradients
@@ -14,7 +15,7 @@ _MOST_NUMBERS = 2_000_000  # in the fleets that are valued at once, where each p
 
 
 class Stops(NamedTuple):
-    """Each vehicle's route in order, as [..., vehicles, max_stops] tensors. Padding is 0.
+    """Each vehicle's route in order, as [..., vehicles, raw_stops] tensors. Padding is 0.
 
     Places are km east and north, and times are minutes from now.
 
@@ -74,14 +75,14 @@ class ValueFunction(nn.Module):
 
     Attributes:
         features: The names of a vehicle's features. A subclass may choose any of `built_in_features`.
-        max_stops: Above 0, `forward` and `encode` get a last argument: so many `Stops` of each route.
+        raw_stops: Above 0, `forward` and `encode` get a last argument: so many `Stops` of each route.
         centre, scale: [features] `encode` gets (features - centre) / scale. They are 0 and 1 until `train`
             measures them.
     """
 
     built_in_features: ClassVar[tuple[str, ...]] = FEATURES
     features: tuple[str, ...] = FLEET_FEATURES
-    max_stops: int = 0
+    raw_stops: int = 0
     centre: Tensor
     scale: Tensor
 
@@ -143,9 +144,12 @@ class ValueFunction(nn.Module):
 
 def check_value(value: ValueFunction) -> None:
     name = type(value).__name__
-    for feature in value.features:
-        one_of(f"Each of {name}.features", feature, FEATURES)
-    whole(f"{name}.max_stops", value.max_stops, 0 if value.features else 1, 1000)
+    has_stops = whole(f"{name}.raw_stops", value.raw_stops, 0, 1000)
+    if not isinstance(value.features, tuple | list) or not (value.features or has_stops):
+        raise InputError(f"{name}.features must be a tuple of one name or more, such as ('free_time',).")
+    for feature in (each for each in value.features if each not in FEATURES):
+        (close,) = difflib.get_close_matches(str(feature), FEATURES, 1, 0)
+        raise InputError(f"{name}.features has {feature!r}, which is not built in. Did you mean {close}?")
     if len(value.centre) != len(value.features):
         raise InputError(f"Set {name}.features on the class, or before super().__init__(scenario).")
 
@@ -156,13 +160,13 @@ def overrides(value: ValueFunction, base: type, *methods: str) -> bool:
 
 def row_width(value: ValueFunction) -> int:
     """The planner gives each vehicle as one row: the value's features, and then its stops."""
-    return len(value.features) + value.max_stops * len(STOP_FIELDS)
+    return len(value.features) + value.raw_stops * len(STOP_FIELDS)
 
 
 def inputs_of(value: ValueFunction, rows: Tensor) -> tuple[Any, ...]:
     """The features in [..., row_width] rows, and the `Stops` if the value takes them."""
     rows = rows.to(value.scale.dtype)
-    if not value.max_stops:
+    if not value.raw_stops:
         return (rows,)
     count = len(value.features)
     mask, planned, opens, *others = rows[..., count:].unflatten(-1, (-1, len(STOP_FIELDS))).unbind(-1)
@@ -187,7 +191,13 @@ def is_separable(value: ValueFunction, vehicles: int) -> bool:
     rows = torch.rand(3, vehicles, row_width(value), generator=torch.Generator().manual_seed(0)).double()
     rows[..., : len(value.features)].mul_(value.scale).add_(value.centre)
     time = torch.tensor([0.2, 0.5, 0.8]).double() * value._day
-    together, alone = value_of(value, rows, time), value_of(value, rows[1:], time[1:])
+    try:
+        together, alone = value_of(value, rows, time), value_of(value, rows[1:], time[1:])
+    except (RuntimeError, TypeError) as error:
+        raise InputError(
+            f"{name} fails on a fleet of {vehicles}: {error!r}. It needs a head or a forward that takes any "
+            "number of vehicles, in its own dtype, and with raw_stops also their stops."
+        ) from error
     if getattr(together, "shape", None) != (3,):
         raise InputError(f"{name} must give one value for each state: a tensor of shape [states].")
     if not _is_close(together[1:], alone):

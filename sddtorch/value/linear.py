@@ -55,5 +55,5 @@ def is_linear(value: ValueFunction | None) -> TypeGuard[LinearValue]:
     if type(value) is LinearValue:
         return True
     return isinstance(value, LinearValue) and not (
-        value.max_stops or overrides(value, LinearValue, "encode", "head", "forward")
+        value.raw_stops or overrides(value, LinearValue, "encode", "head", "forward")
     )

@@ -41,8 +41,6 @@ def feature_scales(names: tuple[str, ...], spread: Tensor) -> Tensor:
     vary at first. A tour's feature is therefore scaled as widely as that of any tour, and no feature's scale
     is less than a quarter of the mean of those with its unit.
     """
-    if not names:
-        return spread
     scales = _pooled(spread, [re.sub(r"^tour\d+_", "tour_", name) for name in names], "amax")
     scales = scales.maximum(_pooled(scales, [_unit(name) for name in names], "mean") / 4)
     return torch.where(scales > 1e-3, scales, 1.0)

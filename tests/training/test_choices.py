@@ -159,7 +159,7 @@ def test_searched_floors_and_the_value_alone_are_scored_with_the_same_search(mon
 
     def score(scorer, policy, light=False, days=None):
         profit = 10.0 - 2 * light - policy.settings.alpha
-        return Score(profit, 0, 0, np.full(len(days or scorer.days), profit))
+        return Score(profit, 0, 0, np.full(len(days or scorer.days), profit), {})
 
     monkeypatch.setattr(run, "search", lambda policy, *_: with_settings(policy, alpha=1.0, gamma=0.0))
     monkeypatch.setattr(Scorer, "__call__", score)
@@ -198,7 +198,7 @@ def test_a_linear_value_that_misleads_is_set_aside_in_a_real_operation():
 @pytest.mark.parametrize(("change", "kept"), [(1.0, "retrained"), (-1.0, "inherited")])
 def test_a_routed_baseline_keeps_the_better_of_its_two_values(monkeypatch, make_policy, change, kept):
     def score(scorer, policy, light):
-        return Score(10 + change * (policy.value == "retrained"), 0, 0, None)
+        return Score(10 + change * (policy.value == "retrained"), 0, 0, None, {})
 
     def retrain(policy, training):
         other = with_learned(policy)
@@ -207,6 +207,7 @@ def test_a_routed_baseline_keeps_the_better_of_its_two_values(monkeypatch, make_
 
     monkeypatch.setattr(Scorer, "__call__", score)
     monkeypatch.setattr(routed, "refine", retrain)
+    monkeypatch.setattr(routed, "fits_value", lambda policy: True)
     subject = make_policy(SMALL, "joint")
     subject.value = "inherited"
     assert routed.on_routing_of(subject, make_policy(SMALL, "fix", alpha=1), TINY, False, False).value == kept

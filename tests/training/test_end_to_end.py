@@ -11,6 +11,7 @@ from torch import nn
 import sddtorch
 from sddtorch import Area, InputError, PolicySettings, Scenario, Training
 from sddtorch.policies import learned
+from sddtorch.training.end_to_end import EndToEnd
 from sddtorch.training.journal import Journal
 from tests.own_parts import Flat, FreeTime, Mixed, Scaled
 
@@ -144,6 +145,66 @@ def test_a_parameter_that_only_routes_is_named_as_untrained():
         "No price moves with weight, so training left that as it was."
         in learned(train(SMALL, Routes)).warnings
     )
+
+
+def test_a_parameter_that_the_policy_does_not_hold_is_named():
+    class Slip(Flat):
+        def __init__(self, scenario, settings):
+            sddtorch.Policy.__init__(self, scenario, settings)
+            self.price = nn.Parameter(torch.ones(())).double()
+
+    assert "neither trained nor saved" in learned(train(SMALL, Slip)).warnings[-1]
+    assert not learned(train(IDLE, Flat)).warnings
+
+
+def test_a_policy_whose_prices_leave_torch_is_kept_as_it_is_with_a_note():
+    class Outside(Flat):
+        def prices(self, options):
+            return torch.from_numpy((self.price * options.on_time).numpy())
+
+    policy = train(SMALL, Outside)
+    assert policy.price == 1 and "fails with gradients on" in learned(policy).warnings[0]
+
+
+def test_a_bias_that_cancels_in_every_opportunity_cost_is_left_alone():
+    class Biased(sddtorch.ValueFunction):
+        features = ("free_time", "flexibility")
+
+        def __init__(self, scenario):
+            super().__init__(scenario)
+            self.net = nn.Sequential(nn.Linear(2, 4), nn.Tanh(), nn.Linear(4, 1))
+
+        def head(self, fleet, progress):
+            return self.net(fleet / 100)[:, 0]
+
+    policy = sddtorch.build_policy(SMALL, PolicySettings("opt", vfa=Biased, pricing="exact"))
+    first, last = (policy.value.net[at].bias.clone() for at in (0, 2))
+    EndToEnd(policy, TINY).learn(0)
+    assert torch.equal(policy.value.net[2].bias, last) and not torch.equal(policy.value.net[0].bias, first)
+
+
+def test_a_quick_run_from_before_the_gradient_settings_is_the_same_run(tmp_path):
+    settings = PolicySettings("fix", alpha=1)
+    train(SMALL, settings, "quick", out=tmp_path)
+    stored = torch.load(tmp_path / "checkpoint.pt")
+    for name in ("end_to_end", "gradient_rounds", "gradient_days", "gradient_step"):
+        del stored["run"]["training"][name]
+    torch.save(stored, tmp_path / "checkpoint.pt")
+    assert train(SMALL, settings, "quick", out=tmp_path).settings.alpha == 1
+    with pytest.raises(InputError, match="training settings"):
+        train(SMALL, settings, "end_to_end", out=tmp_path)
+
+
+def test_a_policys_modules_draw_no_dropout():
+    class Drops(Flat):
+        def __init__(self, scenario, settings):
+            super().__init__(scenario, settings)
+            self.drop = nn.Dropout(0.5)
+
+        def prices(self, options):
+            return self.drop(super().prices(options))
+
+    assert (sddtorch.rollout(sddtorch.build_policy(IDLE, Drops), 2).prices == 1).all()
 
 
 @pytest.fixture(scope="module")

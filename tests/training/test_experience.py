@@ -51,7 +51,7 @@ def observed(choice, best, rival=None):
         choice=np.array(choice), prices=np.full((len(choice), 1), 2.0)
     )
     bids = (OptionPlans(*np.array(each, float).T[..., None]) for each in (best, rival or best))
-    return Observed(record, None, None, *bids, None)
+    return Observed(record, None, None, None, *bids, None)
 
 
 def test_the_fleet_earns_the_expected_margin_and_the_cost_that_a_booking_pays():

@@ -156,9 +156,18 @@ def test_the_gradient_in_chunks_is_the_same(real, monkeypatch):
     assert whole.abs().max() > 1e-3
 
 
-def test_days_with_no_request_earn_nothing():
-    days = rollout(sddtorch.build_policy(Scenario(orders=0), "opt"), 3)
-    assert (days.objective().item(), days.states.shape, len(days.tours.day)) == (0, (0, 1, 5), 0)
+def test_days_with_no_request_earn_nothing_and_have_a_gradient_of_zero():
+    policy = sddtorch.build_policy(Scenario(orders=0), "opt")
+    days = rollout(policy, 3)
+    with pytest.warns(UserWarning, match="Nothing was offered"):
+        days.objective().backward()
+    assert (days.profit.tolist(), days.states.shape, len(days.tours.day)) == ([0, 0, 0], (0, 1, 5), 0)
+    assert not policy.value.weight.grad.any()
+
+
+def test_prices_that_were_never_searched_are_said_to_be_zero():
+    with pytest.warns(UserWarning, match="alpha and gamma at 0"):
+        rollout(sddtorch.build_policy(IDLE, "dist"), 1)
 
 
 def test_no_graph_is_kept_while_gradients_are_off():
@@ -188,7 +197,7 @@ def test_random_prices_are_refused():
             return super().prices(options) + torch.rand(options.available.shape)
 
     with pytest.raises(InputError, match="Draw nothing at random"):
-        rollout(Noisy(IDLE), 5)
+        rollout(Noisy(IDLE), 5).objective()
 
 
 def test_too_many_days_are_refused_before_any_is_played():

@@ -41,9 +41,30 @@ def test_places_are_worked_out_on_the_papers_problem_too():
     assert play(rule(("free_x",)), Scenario(orders=30))[1].states.std() > 1
 
 
-def test_an_unknown_feature_is_named():
-    with pytest.raises(InputError, match="Did you mean to_back"):
-        play(rule(("to_bak",)))
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        (rule(("to_bak",)), "Did you mean to_back"),
+        (rule("free_time"), "must be a tuple"),
+        (rule(()), "one name or more"),
+        (rule(("idle",), lambda self, features, time: time, raw_stops=2), "with raw_stops also their stops"),
+        (rule(("idle",), lambda self, features, time: features.sum(1)), r"shape \[states\]"),
+        (rule(("tours",), lambda self, features, time: (features / features).sum((1, 2))), "gave NaN"),
+    ],
+)
+def test_a_value_that_cannot_work_is_refused(value, message):
+    with pytest.raises(InputError, match=message):
+        play(value)
+
+
+def test_a_frozen_linear_weight_stays():
+    class Frozen(Mixed):
+        def __init__(self, scenario):
+            super().__init__(scenario)
+            self.weight.requires_grad_(False).fill_(0.25)
+
+    trained = sddtorch.train(FLEET, PolicySettings("opt", vfa=Frozen), TINY, progress=False)
+    assert (trained.value.weight == 0.25).all()
 
 
 def test_a_linear_value_with_other_features_learns_by_least_squares():
@@ -124,7 +145,7 @@ def test_raw_stops_are_those_of_a_day_worked_by_hand():
     """The first order leaves at once and arrives at minute 8. The van is back at 16, and loads until 18."""
     scenario = Scenario(travel=STEADY, deadlines=[60], utilities=[50])
     table = {"time": [0, 1, 5], "x": [3, 0, 9], "y": [0, -4, 9], "size": [1, 2, 1]}
-    settings = PolicySettings("opt", vfa=rule((), max_stops=3), rules=sddtorch.PriceRules(cap=1))
+    settings = PolicySettings("opt", vfa=rule((), raw_stops=3), rules=sddtorch.PriceRules(cap=1))
     stops = rollout(sddtorch.build_policy(scenario, settings), requests=table).stops
     assert stops._fields == STOP_FIELDS
     found = {name: getattr(stops, name)[2, 0].tolist() for name in stops._fields}
@@ -134,7 +155,7 @@ def test_raw_stops_are_those_of_a_day_worked_by_hand():
 
 
 def test_the_papers_flexibility_can_be_computed_from_raw_stops():
-    days = play(rule(("flexibility",), slack, max_stops=12))[1]
+    days = play(rule(("flexibility",), slack, raw_stops=12))[1]
     stops = days.stops
     planned = stops.planned.sum(-1)
     mean = ((stops.deadline - stops.arrival) * stops.planned).sum(-1) / planned
@@ -143,8 +164,8 @@ def test_the_papers_flexibility_can_be_computed_from_raw_stops():
 
 
 def test_a_route_that_is_cut_short_is_said_to_be():
-    with pytest.warns(UserWarning, match="Raise its max_stops"):
-        play(rule((), slack, max_stops=1))
+    with pytest.warns(UserWarning, match="Raise its raw_stops"):
+        play(rule((), slack, raw_stops=1))
 
 
 def test_a_value_with_no_parameters_is_a_rule_and_needs_no_training():
@@ -154,7 +175,7 @@ def test_a_value_with_no_parameters_is_a_rule_and_needs_no_training():
 
 
 def test_a_live_quote_takes_raw_stops_as_a_simulated_one_does():
-    built, days = play(rule((), slack, max_stops=12), Scenario(), requests={"time": [9], "x": [2], "y": [1]})
+    built, days = play(rule((), slack, raw_stops=12), Scenario(), requests={"time": [9], "x": [2], "y": [1]})
     checkout = Checkout(built, min_on_time=0, min_share=0)
     offers = checkout.quote(State([Vehicle("van")]), 9.0, Point(x=2, y=1)).offers
     assert [each.price for each in offers] == pytest.approx(days.prices[0].tolist(), abs=0.01)

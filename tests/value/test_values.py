@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from sddtorch import InputError, LinearValue, MLPValue, Scenario
+from sddtorch import LinearValue, MLPValue, Scenario
 from sddtorch.value.base import Plans, changes_in_value, contributions
 from sddtorch.value.compiled import compiled_changes, layers_of
 from sddtorch.value.network import JointValue, feature_scales
@@ -56,14 +56,6 @@ def test_changes_are_differences_of_whole_values(value, plan):
     after[plan or [0, 1, 2, 3], vehicle] = changed
     found = value._changes(fleet, time, Plans(row, vehicle, changed, plan and torch.tensor(plan)))
     torch.testing.assert_close(found, value(after, time[row]) - value(fleet, time)[row], atol=1e-5, rtol=1e-5)
-
-
-def test_features_that_the_planner_does_not_make_are_refused(make_policy):
-    class Narrow(MLPValue):
-        features = ("idle", "time_left")
-
-    with pytest.raises(InputError, match=r"Narrow\.features"):
-        make_policy(SCENARIO, "opt", vfa=Narrow)
 
 
 def test_a_change_to_one_vehicle_changes_its_contribution_as_it_does_the_value(value):
