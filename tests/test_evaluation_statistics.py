@@ -73,6 +73,8 @@ def test_summary_of_five_requests():
         choice=np.array([0, 1, DECLINED, 1, REJECTED]),
         price=np.array([3.0, 1, 0, 5, 0]),
         deadline=np.array([70.0, 140, 0, 130, 0]),
+        opportunity_cost=np.zeros((5, 2)),
+        opens=np.full(5, -np.inf),
         delivery=delivery,
     )
     summary, sides = summarise(record, Bins(np.arange(15) * 30.0, np.arange(11.0)))

@@ -248,6 +248,8 @@ def describe(
         _paper_features(belief, vehicle, route, now, out)
     else:
         _network_features(belief, run_sds, vehicle, route, now, out)
+        if len(out) > _ORIGIN_WIDTH:
+            _further_features(belief, vehicle, route, now, out)
 
 
 @compiled
@@ -267,9 +269,15 @@ def _network_features(
         _limit_features(vehicle, route, start, held, now, out[_FLEET_WIDTH:])
     if is_general(belief) and len(out) > _OPERATION_WIDTH:
         _place_features(belief, vehicle, route, out[_OPERATION_WIDTH:])
-    if len(out) > _ORIGIN_WIDTH:
-        _paper_features(belief, vehicle, route, now, out[_ORIGIN_WIDTH:])
-        _stop_features(vehicle, route, now, out[_ALL_WIDTH:])
+
+
+@compiled
+def _further_features(
+    belief: Belief, vehicle: Record, route: np.ndarray, now: float, out: np.ndarray
+) -> None:
+    """Only users' values ask for these. Inside `_network_features`, they would slow the built-in ones."""
+    _paper_features(belief, vehicle, route, now, out[_ORIGIN_WIDTH:])
+    _stop_features(vehicle, route, now, out[_ALL_WIDTH:])
 
 
 @kernel

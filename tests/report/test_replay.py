@@ -83,6 +83,7 @@ def small_day(roads=None):
     record.prices[:3] = [(4.5, 1.25), (3, np.nan), (6, 5)]
     record.choice[:3] = [1, 0, DECLINED]
     record.deadline[:2] = [90, 33]
+    record.opens[0] = scenario.slots[0][0]
     record.delivery["departed"][:2] = 10
     record.delivery["arrival"][:2] = [20, 36]
     record.delivery["returned"][1] = 42
