@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from sddtorch import Policy, PolicySettings, PriceRules, Scenario, Travel, train
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
-from sddtorch.policies import with_settings
+from sddtorch.policy import with_settings
 from sddtorch.world.days import Stream
 
 Instance = tuple[str, int, int, int]  # customers, orders, vehicles, penalty

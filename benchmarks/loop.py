@@ -22,7 +22,8 @@ from sddtorch.data import calibrate, write_example
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.estimates import daily_mean
-from sddtorch.policies import PresentPrices, priced_as
+from sddtorch.policies import PresentPrices
+from sddtorch.policy import priced_as
 from sddtorch.progress import progress_bar
 from sddtorch.scenario.customers.kinds import KINDS
 from sddtorch.scenario.customers.model import ChoiceModel

@@ -15,7 +15,7 @@ import numpy as np
 import sddtorch
 from sddtorch.engine.batches import batched, run_days
 from sddtorch.engine.record import METRICS, Record
-from sddtorch.policies import with_settings
+from sddtorch.policy import with_settings
 from sddtorch.world.days import Stream, draw_days
 
 SCENARIO = sddtorch.Scenario(orders=80, vehicles=2)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from sddtorch.advice.uncertainty.result import Uncertainty
     from sddtorch.advice.uncertainty.run import assess_uncertainty
     from sddtorch.checks import InputError
-    from sddtorch.policies import Policy, build_policy
+    from sddtorch.policies import build_policy
+    from sddtorch.policy import Policy
     from sddtorch.pricing.candidates import Candidates
     from sddtorch.pricing.optimal import optimal_prices
     from sddtorch.pricing.options import Options

@@ -12,7 +12,8 @@ import torch
 from sddtorch.checks import InputError, one_of, require_extra, whole
 from sddtorch.engine.batches import batched
 from sddtorch.engine.episodes import Episodes
-from sddtorch.policies import Policy, build_policy, facing
+from sddtorch.policies import build_policy
+from sddtorch.policy import Policy, facing
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.operation import check_scenario

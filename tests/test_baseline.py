@@ -6,7 +6,7 @@ import pytest
 from benchmarks import plain
 from sddtorch import Scenario
 from sddtorch.engine.simulation import simulate
-from sddtorch.policies import with_settings
+from sddtorch.policy import with_settings
 from sddtorch.world.days import Stream, draw_days
 
 

@@ -11,7 +11,8 @@ from scipy import stats
 from sddtorch import InputError, PolicySettings, Scenario, Training, evaluate, load, save, train
 from sddtorch.cli.evaluate import checkpoint_files
 from sddtorch.evaluation.estimates import seed_mean
-from sddtorch.policies import build_policy, with_learned, with_settings
+from sddtorch.policies import build_policy
+from sddtorch.policy import with_learned, with_settings
 
 WORLD = Scenario(orders=15)
 TINY = Training(linear_rounds=1, linear_days=10, validation_days=5, search_days=10, search_trials=4)

@@ -6,7 +6,8 @@ import torch
 
 from sddtorch import InputError, Options, Policy, PolicySettings, PriceRules, Scenario
 from sddtorch.engine.simulation import simulate
-from sddtorch.policies import build_policy, facing, offer
+from sddtorch.policies import build_policy
+from sddtorch.policy import facing, offer
 from sddtorch.settings.policy import POLICIES
 from sddtorch.world.days import Stream, draw_days
 

@@ -15,7 +15,7 @@ from sddtorch.cli.launch import launch
 from sddtorch.evaluation.prices import tariff_table, tariff_text
 from sddtorch.evaluation.routed import on_routing_of
 from sddtorch.evaluation.split import parts
-from sddtorch.policies import learned, offer, with_learned
+from sddtorch.policy import learned, offer, with_learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.training.climb import climb
 from sddtorch.training.refine import refine

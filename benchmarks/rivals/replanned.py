@@ -13,7 +13,7 @@ from sddtorch import Policy, PolicySettings, Scenario, train
 from sddtorch.engine.batches import batched, play_days
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import Step, simulate
-from sddtorch.policies import with_settings
+from sddtorch.policy import with_settings
 from sddtorch.routing.edits import measure_routes
 from sddtorch.routing.fleet import Fleet
 from sddtorch.routing.forecast import forecast_fleet

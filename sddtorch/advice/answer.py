@@ -4,7 +4,8 @@ from sddtorch.advice import headline
 from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.split import parts
-from sddtorch.policies import Present, learned
+from sddtorch.policies import Present
+from sddtorch.policy import learned
 from sddtorch.report import labels, text
 from sddtorch.scenario import Evidence
 

@@ -16,7 +16,8 @@ from sddtorch.checks import InputError, flag
 from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.limits import checked_counts
 from sddtorch.files import PathLike, csv_file, csv_text, locked_folder
-from sddtorch.policies import Policy, build_policy
+from sddtorch.policies import build_policy
+from sddtorch.policy import Policy
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.operation import check_scenario

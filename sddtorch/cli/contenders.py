@@ -9,7 +9,8 @@ from sddtorch.checks import InputError
 from sddtorch.cli.config import is_given, policy_changes, policy_from, warn
 from sddtorch.cli.policies import describe, warn_of_unused
 from sddtorch.cli.world import scenario_from
-from sddtorch.policies import Policy, build_policy, with_learned, with_settings
+from sddtorch.policies import build_policy
+from sddtorch.policy import Policy, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from sddtorch.cli.config import is_given, warn
-from sddtorch.policies import Dist, Fix, Opp, Policy, Present
+from sddtorch.policies import Dist, Fix, Opp, Present
+from sddtorch.policy import Policy
 
 
 def describe(policy: Policy) -> str:

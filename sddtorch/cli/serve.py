@@ -106,7 +106,7 @@ def _check(config: dict[str, Any]) -> None:
 
 
 def _checkout(config: dict[str, Any], log: Path | None) -> "Checkout":
-    from sddtorch.policies import Policy
+    from sddtorch.policy import Policy
     from sddtorch.serve import Checkout
     from sddtorch.training.checkpoint import load
 

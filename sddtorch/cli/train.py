@@ -24,7 +24,7 @@ from sddtorch.settings.training import Training
 from sddtorch.training.limits import check_size
 
 if TYPE_CHECKING:
-    from sddtorch.policies import Policy
+    from sddtorch.policy import Policy
 
 CONFIG_FILE = "config.yaml"
 
@@ -72,7 +72,7 @@ def _print_tariff(policy: "Policy", training: Training, threads: int | None) -> 
     from sddtorch.engine.workers import using_cores
     from sddtorch.evaluation.prices import tariff_text
     from sddtorch.evaluation.split import kept_on_validation_days
-    from sddtorch.policies import learned
+    from sddtorch.policy import learned
     from sddtorch.report.text import wrapped
 
     tariff = learned(policy).tariff
@@ -84,7 +84,7 @@ def _print_tariff(policy: "Policy", training: Training, threads: int | None) -> 
 
 def _open_run(out: Path, policy: "Policy", training: Training, config: Config) -> str:
     """Make `out` this run's folder, unless it is another's, and say what happens next."""
-    from sddtorch.policies import learned
+    from sddtorch.policy import learned
     from sddtorch.report.text import wrapped
     from sddtorch.training.checkpoint import FILE_NAME
     from sddtorch.training.journal import Journal

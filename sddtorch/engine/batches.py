@@ -8,7 +8,7 @@ from typing import TypeVar
 from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import simulate
 from sddtorch.engine.workers import share
-from sddtorch.policies import Policy, has_own_routing, is_users
+from sddtorch.policy import Policy, has_own_routing, is_users
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import Days, Stream, draw_days
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sddtorch.checks import field_types
 from sddtorch.earnings import running_cost
-from sddtorch.policies import Policy, has_own_routing, learned
+from sddtorch.policy import Policy, has_own_routing, learned
 from sddtorch.routing.candidates import Search
 from sddtorch.routing.ranking import MoveSearch
 from sddtorch.scenario import Scenario

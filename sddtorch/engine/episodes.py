@@ -7,7 +7,7 @@ from sddtorch.engine.effort import is_real
 from sddtorch.engine.planner import Planner, Proposal
 from sddtorch.engine.simulation import decide
 from sddtorch.engine.world import World
-from sddtorch.policies import Policy, allowed
+from sddtorch.policy import Policy, allowed
 from sddtorch.routing.features import FEATURE_SETS, layout_of
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.ceiling import paid_cost

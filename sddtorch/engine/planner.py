@@ -13,7 +13,7 @@ from torch import Tensor, from_numpy
 from sddtorch.checks import InputError
 from sddtorch.earnings import option_cost
 from sddtorch.engine.effort import effort_of, insertion_search, move_search, patience_of
-from sddtorch.policies import Policy, has_own_routing, is_users, learned
+from sddtorch.policy import Policy, has_own_routing, is_users, learned
 from sddtorch.pricing.candidates import Candidates
 from sddtorch.pricing.options import Options
 from sddtorch.routing.belief import Belief

@@ -9,7 +9,7 @@ import torch
 from sddtorch.engine.planner import Planner, Proposal, Replanned
 from sddtorch.engine.record import Record
 from sddtorch.engine.world import World
-from sddtorch.policies import Policy, facing, offer
+from sddtorch.policy import Policy, facing, offer
 from sddtorch.routing.fleet import Fleet
 from sddtorch.scenario import Scenario
 from sddtorch.torch_state import with_torch_defaults

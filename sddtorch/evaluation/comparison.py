@@ -11,7 +11,7 @@ from sddtorch.engine.record import METRICS
 from sddtorch.evaluation.estimates import Estimate, daily_mean, daily_ratio
 from sddtorch.evaluation.outcome import Outcome
 from sddtorch.evaluation.routed import routes_alike
-from sddtorch.policies import learned
+from sddtorch.policy import learned
 from sddtorch.pricing.tariff import Tariff
 from sddtorch.report import labels, text
 from sddtorch.scenario import Scenario

@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 from sddtorch.checks import InputError
 from sddtorch.engine.effort import holds
 from sddtorch.evaluation.routed import on_routing_of, routes_alike
-from sddtorch.policies import Policy, Present, PresentPrices, facing, learned, with_learned, with_settings
+from sddtorch.policies import Present, PresentPrices
+from sddtorch.policy import Policy, facing, learned, with_learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PolicySettings, PriceRules
 from sddtorch.settings.training import Training

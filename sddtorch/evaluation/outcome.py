@@ -13,7 +13,7 @@ from sddtorch.evaluation.prices import Paid
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
 from sddtorch.evaluation.trace import Trace, Traced, traced
 from sddtorch.evaluation.usage import Usage, usage
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.ceiling import best_profits
 from sddtorch.world.days import Stream, logged_days

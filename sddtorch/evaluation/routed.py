@@ -2,16 +2,8 @@
 
 from sddtorch.engine.effort import holds, patience_of
 from sddtorch.engine.workers import serial_torch
-from sddtorch.policies import (
-    Dist,
-    Fix,
-    Policy,
-    PresentPrices,
-    assemble_policy,
-    has_own_routing,
-    learned,
-    with_learned,
-)
+from sddtorch.policies import Dist, Fix, PresentPrices, assemble_policy
+from sddtorch.policy import Policy, has_own_routing, learned, with_learned
 from sddtorch.progress import progress_bar
 from sddtorch.settings.training import Training
 from sddtorch.training.learners import fits_value

@@ -9,7 +9,7 @@ import numpy as np
 from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.contenders import BASELINES
 from sddtorch.evaluation.estimates import Estimate, SeedEstimate, seed_mean
-from sddtorch.policies import Policy, learned, recipe_of
+from sddtorch.policy import Policy, learned, recipe_of
 from sddtorch.report import text
 from sddtorch.training.checkpoint import plain, recipe
 

@@ -8,7 +8,7 @@ from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation import contenders
 from sddtorch.evaluation.comparison import Comparison
 from sddtorch.evaluation.estimates import Estimate, daily_mean
-from sddtorch.policies import Policy, learned
+from sddtorch.policy import Policy, learned
 from sddtorch.report import text
 from sddtorch.scenario import Scenario
 from sddtorch.settings.training import Training

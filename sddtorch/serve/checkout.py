@@ -14,7 +14,7 @@ import torch
 from sddtorch.checks import InputError, number, one_of
 from sddtorch.engine.workers import serial_torch
 from sddtorch.files import PathLike
-from sddtorch.policies import Policy, learned, with_settings
+from sddtorch.policy import Policy, learned, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs
 from sddtorch.serve import decisions, overview, steps

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from sddtorch.earnings import revenue
 from sddtorch.engine.planner import Planner, Proposal
-from sddtorch.policies import Policy, allowed, offer
+from sddtorch.policy import Policy, allowed, offer
 from sddtorch.pricing.options import Options
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.legs import measure_legs

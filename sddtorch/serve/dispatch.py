@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sddtorch.engine.planner import Planner
-from sddtorch.policies import Policy, facing, with_settings
+from sddtorch.policy import Policy, facing, with_settings
 from sddtorch.scenario import Scenario, Shift
 from sddtorch.scenario.area import GOODS
 from sddtorch.scenario.clock import clock

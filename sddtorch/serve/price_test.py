@@ -13,7 +13,7 @@ from sddtorch.checks import InputError
 from sddtorch.earnings import option_cost
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.engine.workers import serial_torch
-from sddtorch.policies import Policy, allowed, shares
+from sddtorch.policy import Policy, allowed, shares
 from sddtorch.pricing.options import Options
 from sddtorch.report.text import amount, count, decimals, grid, wrapped
 from sddtorch.scenario.customers.fit import Counts, Fit, chances, distinct, log_likelihood, maximise

@@ -3,7 +3,8 @@
 import torch
 
 from sddtorch.checks import InputError
-from sddtorch.policies import Policy, learned, present_policy, shares, with_settings
+from sddtorch.policies import present_policy
+from sddtorch.policy import Policy, learned, shares, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.settings.policy import PriceRules
 from sddtorch.training.search import unset

@@ -13,7 +13,7 @@ from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.summary import Bins, Groups, Summary, summarise
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.study.grid import CHARTED, Cell
 from sddtorch.study.store import DAILY, Result, StudyStore
 from sddtorch.training import checkpoint

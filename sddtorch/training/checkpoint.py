@@ -15,15 +15,8 @@ import torch
 
 from sddtorch.checks import InputError, find_class
 from sddtorch.files import PathLike, atomic, locked_folder
-from sddtorch.policies import (
-    Policy,
-    assemble_policy,
-    is_users,
-    learned,
-    recipe_of,
-    with_learned,
-    with_recipe,
-)
+from sddtorch.policies import assemble_policy
+from sddtorch.policy import Policy, is_users, learned, recipe_of, with_learned, with_recipe
 from sddtorch.pricing.tariff import restore_tariff
 from sddtorch.routing.features import FEATURE_SETS
 from sddtorch.scenario import Area, Evidence, Roads, Scenario, Table, Travel

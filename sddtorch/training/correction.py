@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sddtorch.engine.effort import effort_of, holds, patience_of
-from sddtorch.policies import Policy, learned, with_learned, with_settings
+from sddtorch.policy import Policy, learned, with_learned, with_settings
 from sddtorch.training.scoring import paired_gain
 
 _MOST_STEPS = 4

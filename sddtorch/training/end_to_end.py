@@ -16,7 +16,7 @@ from torch import Tensor
 from sddtorch.checks import InputError
 from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable, effort_of
-from sddtorch.policies import Policy, learned, offer, with_settings
+from sddtorch.policy import Policy, learned, offer, with_settings
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed, options_of

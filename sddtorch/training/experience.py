@@ -20,7 +20,7 @@ from sddtorch.engine.planner import Proposal
 from sddtorch.engine.record import Record, put_rows
 from sddtorch.engine.simulation import Step, simulate
 from sddtorch.engine.world import World
-from sddtorch.policies import Policy, offer, with_settings
+from sddtorch.policy import Policy, offer, with_settings
 from sddtorch.pricing.options import Options
 from sddtorch.routing.selection import best_of_each
 from sddtorch.value.base import row_width

@@ -18,7 +18,7 @@ from torch import Tensor
 from sddtorch.earnings import revenue
 from sddtorch.engine.effort import effort_of
 from sddtorch.engine.record import Record
-from sddtorch.policies import Policy, has_own_routing, learned, offer, offer_again, with_settings
+from sddtorch.policy import Policy, has_own_routing, learned, offer, offer_again, with_settings
 from sddtorch.pricing.options import Options
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.experience import Observed, OptionPlans, options_of

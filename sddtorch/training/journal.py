@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from sddtorch.checks import InputError
-from sddtorch.policies import Policy, learned
+from sddtorch.policy import Policy, learned
 from sddtorch.scenario import Area, Scenario, Travel
 from sddtorch.settings.policy import PolicySettings, PriceRules
 from sddtorch.settings.training import Training

@@ -1,6 +1,6 @@
 """Which method fits a value."""
 
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.settings.training import Training
 from sddtorch.training.end_to_end import EndToEnd
 from sddtorch.training.least_squares import LeastSquares

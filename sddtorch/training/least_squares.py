@@ -8,7 +8,7 @@ import torch
 
 from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable, effort_of
-from sddtorch.policies import Policy, learned
+from sddtorch.policy import Policy, learned
 from sddtorch.settings.training import Training
 from sddtorch.training.experience import observe
 from sddtorch.value.linear import LinearValue

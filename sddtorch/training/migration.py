@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sddtorch.engine.effort import resolve_effort
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.settings.effort import Effort
 
 

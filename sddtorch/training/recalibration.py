@@ -12,7 +12,7 @@ from torch import Tensor
 
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.record import Record
-from sddtorch.policies import Policy, learned
+from sddtorch.policy import Policy, learned
 from sddtorch.world.days import Stream
 
 _EDGES = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.86, 0.91, 0.95, 0.98, 0.995, 0.9999])

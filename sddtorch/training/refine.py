@@ -1,6 +1,6 @@
 """A trained value, trained briefly again for other prices."""
 
-from sddtorch.policies import Learned, Policy, with_learned
+from sddtorch.policy import Learned, Policy, with_learned
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import with_gradients
 from sddtorch.training.learners import learner_for

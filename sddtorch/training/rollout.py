@@ -15,7 +15,7 @@ from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.record import METRICS, Record
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.engine.world import WorldWithWindows
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.routing.features import PAPER_FEATURES
 from sddtorch.settings.training import MAX_DAYS
 from sddtorch.torch_state import with_torch_defaults

@@ -11,7 +11,8 @@ import numpy as np
 
 from sddtorch.engine.effort import affordable, effort_of
 from sddtorch.engine.record import METRICS
-from sddtorch.policies import Policy, build_policy, is_users, learned, with_learned, with_settings
+from sddtorch.policies import build_policy
+from sddtorch.policy import Policy, is_users, learned, with_learned, with_settings
 from sddtorch.progress import progress_bar
 from sddtorch.settings.policy import PolicySettings
 from sddtorch.settings.training import Training

@@ -8,7 +8,7 @@ from sddtorch.earnings import goods_gained
 from sddtorch.engine.batches import run_days
 from sddtorch.engine.effort import affordable
 from sddtorch.engine.record import METRICS, Record
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.scenario import Scenario
 from sddtorch.world.days import Stream
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from sddtorch.policies import Policy, with_settings
+from sddtorch.policy import Policy, with_settings
 from sddtorch.scenario.origins import sample_distances
 
 # Start, first step and bounds of each coordinate.

@@ -14,7 +14,7 @@ from torch import Tensor
 from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import affordable
 from sddtorch.engine.simulation import Step, simulate
-from sddtorch.policies import Policy, learned, shares, with_learned
+from sddtorch.policy import Policy, learned, shares, with_learned
 from sddtorch.pricing.rules import nearest_allowed
 from sddtorch.pricing.tariff import Tariff, pays
 from sddtorch.scenario import Scenario

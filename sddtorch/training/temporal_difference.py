@@ -14,7 +14,7 @@ from torch import Tensor
 from sddtorch.checks import InputError
 from sddtorch.engine.batches import batches_for, play_days
 from sddtorch.engine.effort import effort_of
-from sddtorch.policies import Policy, learned
+from sddtorch.policy import Policy, learned
 from sddtorch.settings.training import Training
 from sddtorch.torch_state import seeded
 from sddtorch.training.experience import Transitions, transitions

@@ -6,15 +6,8 @@ from sddtorch.checks import whole
 from sddtorch.engine.effort import effort_of, resolve_effort
 from sddtorch.engine.workers import serial_torch, using_cores
 from sddtorch.files import PathLike, locked_folder
-from sddtorch.policies import (
-    Policy,
-    assemble_policy,
-    build_policy,
-    learned,
-    with_learned,
-    with_recipe,
-    with_settings,
-)
+from sddtorch.policies import assemble_policy, build_policy
+from sddtorch.policy import Policy, learned, with_learned, with_recipe, with_settings
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.operation import check_scenario
 from sddtorch.settings.policy import PolicySettings

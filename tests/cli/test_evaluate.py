@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from sddtorch import Evaluation, PriceRules, Scenario, evaluate, save
-from sddtorch.policies import with_learned, with_settings
+from sddtorch.policy import with_learned, with_settings
 
 WORLD = Scenario("gaussian", orders=10, vehicles=3, penalty=1)
 SHORT = ["days=5", "baselines=false", "out=result"]

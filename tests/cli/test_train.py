@@ -12,7 +12,7 @@ import yaml
 
 from sddtorch import load
 from sddtorch.cli import sweep
-from sddtorch.policies import learned
+from sddtorch.policy import learned
 from sddtorch.training import checkpoint
 from sddtorch.training.journal import Journal
 

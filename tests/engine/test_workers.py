@@ -11,7 +11,8 @@ import torch
 from sddtorch import Scenario, Training, evaluate, train
 from sddtorch.engine import workers
 from sddtorch.engine.batches import run_days
-from sddtorch.policies import Fix, learned
+from sddtorch.policies import Fix
+from sddtorch.policy import learned
 from sddtorch.settings.cores import checked_threads
 from sddtorch.world.days import Stream
 

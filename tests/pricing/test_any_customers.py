@@ -9,7 +9,8 @@ import torch
 
 import sddtorch
 from sddtorch import Customers, InputError, Nest, Options, PolicySettings, PriceRules, Segment
-from sddtorch.policies import build_policy, offer
+from sddtorch.policies import build_policy
+from sddtorch.policy import offer
 from tests.pricing.test_rules import LADDER, in_order
 from tests.test_customers import MIXED, SHOP, Squared
 

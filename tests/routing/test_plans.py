@@ -10,7 +10,7 @@ import torch
 from sddtorch import Scenario, Travel
 from sddtorch.engine.planner import Planner
 from sddtorch.engine.world import World
-from sddtorch.policies import offer
+from sddtorch.policy import offer
 from sddtorch.routing.booking import commit
 from sddtorch.routing.features import FLEET_FEATURES, describe_candidates, layout_of
 from sddtorch.routing.forecast import forecast_fleet

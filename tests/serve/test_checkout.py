@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from sddtorch import InputError, PriceRules, Scenario
 from sddtorch.engine import effort
-from sddtorch.policies import with_learned
+from sddtorch.policy import with_learned
 from sddtorch.serve import Checkout, Location, Order, Point, State, Trip, Vehicle, situation
 from sddtorch.serve.state import MAX_ORDERS, MAX_STOPS
 from sddtorch.serve.units import to_clock, to_minutes

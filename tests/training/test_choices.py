@@ -7,7 +7,8 @@ import sddtorch
 from sddtorch import PolicySettings, Scenario, train
 from sddtorch.engine.simulation import simulate
 from sddtorch.evaluation import routed
-from sddtorch.policies import build_policy, learned, with_learned, with_settings
+from sddtorch.policies import build_policy
+from sddtorch.policy import learned, with_learned, with_settings
 from sddtorch.training import run
 from sddtorch.training.correction import correct, correction_warnings, curve_warnings
 from sddtorch.training.recalibration import tally_outcomes

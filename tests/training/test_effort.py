@@ -8,7 +8,8 @@ import sddtorch
 from sddtorch import InputError, PolicySettings, PriceRules, Scenario, Training, train
 from sddtorch.engine.effort import effort_of
 from sddtorch.engine.planner import Planner
-from sddtorch.policies import build_policy, facing
+from sddtorch.policies import build_policy
+from sddtorch.policy import facing
 from sddtorch.training.temporal_difference import td_lambda
 from tests.training.test_train import SMALL, TINY
 

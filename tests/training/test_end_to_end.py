@@ -10,7 +10,7 @@ from torch import nn
 
 import sddtorch
 from sddtorch import Area, InputError, PolicySettings, Scenario, Training
-from sddtorch.policies import learned
+from sddtorch.policy import learned
 from sddtorch.training.end_to_end import EndToEnd
 from sddtorch.training.journal import Journal
 from tests.own_parts import Flat, FreeTime, Mixed, Scaled

@@ -6,7 +6,8 @@ from sddtorch import PolicySettings, Scenario
 from sddtorch.engine.planner import Planner
 from sddtorch.engine.record import Record
 from sddtorch.engine.simulation import simulate
-from sddtorch.policies import build_policy, with_learned
+from sddtorch.policies import build_policy
+from sddtorch.policy import with_learned
 from sddtorch.training.recalibration import fit_recalibration
 from sddtorch.training.scoring import Scorer
 from sddtorch.training.search import search

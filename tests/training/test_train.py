@@ -5,7 +5,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training, train
-from sddtorch.policies import learned
+from sddtorch.policy import learned
 from sddtorch.training.journal import Journal
 from sddtorch.training.scoring import Scorer
 from sddtorch.training.train import add_basis

@@ -25,7 +25,7 @@ from sddtorch.evaluation.estimates import daily_mean
 from sddtorch.evaluation.limits import checked_counts
 from sddtorch.evaluation.outcome import play
 from sddtorch.evaluation.routed import routes_alike
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.progress import progress_bar
 from sddtorch.scenario import Scenario
 from sddtorch.scenario.operation import check_scenario

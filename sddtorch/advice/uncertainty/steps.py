@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sddtorch.advice.uncertainty.spread import Spread
-from sddtorch.policies import Opt, Policy, Present, learned, priced_as, with_settings
+from sddtorch.policies import Opt, Present
+from sddtorch.policy import Policy, learned, priced_as, with_settings
 
 
 class PriceStep(NamedTuple):

@@ -19,7 +19,7 @@ from sddtorch.engine.planner import Planner
 from sddtorch.engine.record import METRICS
 from sddtorch.engine.simulation import decide
 from sddtorch.engine.world import World
-from sddtorch.policies import Policy, facing, offer
+from sddtorch.policy import Policy, facing, offer
 from sddtorch.routing.fleet import Requests
 from sddtorch.scenario import MAX_ORDERS, Scenario
 from sddtorch.scenario.customers.kinds import equivalent_logit

@@ -146,7 +146,8 @@ def _fewest(guess: int, served: Callable[[int], float]) -> int:
 def play_present(scenario: Scenario, minute_cost: float | None = None) -> Service:
     """Simulate present prices on drawn days. `minute_cost` is money, which insertion weighs work by."""
     from sddtorch.engine.batches import run_days
-    from sddtorch.policies import present_policy, with_settings
+    from sddtorch.policies import present_policy
+    from sddtorch.policy import with_settings
 
     def count(record: Any) -> tuple[int, int, float]:
         days = record.days

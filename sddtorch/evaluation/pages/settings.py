@@ -4,7 +4,7 @@ import dataclasses
 
 from sddtorch.engine.effort import holds
 from sddtorch.evaluation.comparison import Comparison
-from sddtorch.policies import Policy
+from sddtorch.policy import Policy
 from sddtorch.report import labels, text
 from sddtorch.report.page import Page
 from sddtorch.scenario import Scenario
