@@ -24,6 +24,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         files.append(File.generated(config, _in_site(name), content=(_ROOT / name).read_bytes()))
     for name, page in _PAGES.items():
         text = (_ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
+        text = text.replace("](examples/", "](../examples/")
         for other, its_page in _PAGES.items():
             text = text.replace(f"]({other}", f"]({its_page}")
         files.append(File.generated(config, page, content=text))

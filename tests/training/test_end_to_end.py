@@ -1,7 +1,5 @@
 """Training by the gradient of profit, and the weights that a policy has of its own."""
 
-import contextlib
-
 import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -12,7 +10,6 @@ import sddtorch
 from sddtorch import Area, InputError, PolicySettings, Scenario, Training
 from sddtorch.policy import learned
 from sddtorch.training.end_to_end import EndToEnd
-from sddtorch.training.journal import Journal
 from tests.own_parts import Flat, FreeTime, Mixed, Scaled
 
 IDLE = Scenario(Area("gaussian", spread=0.01), orders=10, vehicles=4, loading=0, service=0)
@@ -55,22 +52,11 @@ def test_a_network_is_trained_on_by_the_gradient():
     assert gain > 3 * error > 0
 
 
-def test_a_run_stopped_before_every_save_ends_like_one_never_stopped(tmp_path, monkeypatch):
+def test_a_run_stopped_before_every_save_ends_like_one_never_stopped(tmp_path, stopped_at_every_save):
     settings = PolicySettings(Scaled, vfa=Mixed, pricing="exact")
     whole = train(SMALL, settings, out=tmp_path / "whole")
-    save, saves = Journal.save, []
-
-    def save_every_other(journal, **arguments):
-        saves.append(None)
-        if len(saves) % 2 == 0:
-            raise KeyboardInterrupt
-        save(journal, **arguments)
-
-    monkeypatch.setattr(Journal, "save", save_every_other)
-    resumed = None
-    for _ in range(100):
-        with contextlib.suppress(KeyboardInterrupt):
-            resumed = resumed or train(SMALL, settings, out=tmp_path / "parts")
+    resumed, stops = stopped_at_every_save(lambda: train(SMALL, settings, out=tmp_path / "parts"))
+    assert stops > 6
     assert (whole.factor != 1).all()
     torch.testing.assert_close(list(resumed.parameters()), list(whole.parameters()), rtol=0, atol=0)
     events = [

@@ -6,7 +6,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import sddtorch
 from sddtorch import InputError, PolicySettings, Scenario, Training, train
 from sddtorch.policy import learned
-from sddtorch.training.journal import Journal
 from sddtorch.training.scoring import Scorer
 from sddtorch.training.train import add_basis
 from sddtorch.world.days import Stream
@@ -45,24 +44,14 @@ def assert_same(a, b):
 @pytest.mark.parametrize(
     "settings", [exact("opp"), exact("joint", belief="calibrated")], ids=["opp", "joint"]
 )
-def test_a_run_stopped_before_every_save_ends_like_one_never_stopped(settings, tmp_path, monkeypatch):
+def test_a_run_stopped_before_every_save_ends_like_one_never_stopped(
+    settings, tmp_path, stopped_at_every_save
+):
     whole = train(SMALL, settings, TINY, out=tmp_path / "whole", progress=False)
-    save, saves = Journal.save, []
-
-    def save_every_other(journal, **arguments):
-        saves.append(None)
-        if len(saves) % 2 == 0:
-            raise KeyboardInterrupt
-        save(journal, **arguments)
-
-    monkeypatch.setattr(Journal, "save", save_every_other)
-    for _ in range(100):
-        try:
-            resumed = train(SMALL, settings, TINY, out=tmp_path / "stopped", progress=False)
-            break
-        except KeyboardInterrupt:
-            pass
-    assert len(saves) > 20
+    resumed, stops = stopped_at_every_save(
+        lambda: train(SMALL, settings, TINY, out=tmp_path / "stopped", progress=False)
+    )
+    assert stops >= 10
     assert_same(resumed, whole)
     assert_same(sddtorch.load(tmp_path / "stopped"), whole)
     assert scalars(tmp_path / "stopped") == scalars(tmp_path / "whole")
