@@ -87,6 +87,18 @@ def test_the_gradient_in_a_value_on_a_busy_fleet_agrees_with_finite_differences(
     assert abs(found - wanted) < 3 * math.hypot(error, noise) < abs(wanted) / 2
 
 
+def test_lateness_that_the_planner_does_not_foresee_counts():
+    """At the mean pace an order is just on time. So the planner is sure of it, and half are late."""
+    scenario = Scenario(
+        Area("empirical", places=[[4, 0]]), orders=6, vehicles=8, deadlines=[11.001], utilities=[1], penalty=3
+    )
+    policy = Flat(scenario, PolicySettings(Flat, belief="deterministic"))
+    found, error = slope(policy, policy.price, 1500)
+    share = 0.5  # at a price of 1
+    wanted = 6 * (share / 2 - share * (1 - share) * (1 - 3) / 2)
+    assert found == pytest.approx(wanted, abs=3 * error) and error < 0.15
+
+
 def test_a_price_above_the_cap_has_a_gradient_of_zero():
     policy = Flat(IDLE, PolicySettings(Flat, rules=PriceRules(cap=0.5)))
     assert slope(policy, policy.price, 5, batches=2) == (0, 0)
