@@ -56,9 +56,8 @@ def estimate(
     )
 
 
-def _rivals(comparison: Comparison, run: str) -> dict[str, Seeds]:
+def _rivals(comparison: Comparison, found: dict[str, Seeds], run: str) -> dict[str, Seeds]:
     """The other runs, and the policies that stand alone. Those made from the subject belong to one seed."""
-    found = runs(comparison)
     grouped = {name for seeds in found.values() for name in seeds.values()}
     return {name: seeds for name, seeds in found.items() if name != run} | {
         name: {0: name}
@@ -75,9 +74,10 @@ def seed_tables(comparison: Comparison) -> Iterator[tuple[list[str], list[list[s
         mean = Estimate(found.mean, found.se, 0).with_error(comparison.digits, sign)
         return [label, mean, text.UNKNOWN if math.isnan(found.se) else ends]
 
-    for run, seeds in runs(comparison).items():
+    every = runs(comparison)
+    for run, seeds in every.items():
         rows = [row("Mean", estimate(comparison, seeds), "")]
-        for name, other in _rivals(comparison, run).items():
+        for name, other in _rivals(comparison, every, run).items():
             rows.append(row(f"Gain over {name}", estimate(comparison, seeds, other), "+"))
         note = (
             f"The seeds are {text.listed(list(seeds.values()))}. These errors cover their training as well "
@@ -91,11 +91,12 @@ def stored_runs(comparison: Comparison) -> dict[str, Any]:
         found = estimate(comparison, seeds, less)._asdict()
         return {key: None if math.isnan(each) else each for key, each in found.items()}
 
+    every = runs(comparison)
     return {
         run: {
             "policies": {name: seed for seed, name in seeds.items()},
             "profit": figures(seeds),
-            "gains": {name: figures(seeds, other) for name, other in _rivals(comparison, run).items()},
+            "gains": {name: figures(seeds, other) for name, other in _rivals(comparison, every, run).items()},
         }
-        for run, seeds in runs(comparison).items()
+        for run, seeds in every.items()
     }

@@ -86,9 +86,10 @@ class EndToEnd:
                 f"The gradient of {policy.settings.label} is not finite. Let no parameter meet a NaN or an "
                 "infinity, even where an option is then withdrawn."
             )
-        direction = self._direction(gradient, probes[::2])
+        self._add_to_bend(probes[::2])
+        direction = self._direction(gradient)
         along = float((probes[1::2] @ direction).square().mean())  # The other probes measure it without bias.
-        self._direction(gradient, probes[1::2])
+        self._add_to_bend(probes[1::2])
         moved = 0.0
         if along > 0:
             rms = (along / sum(each.bend for each in parts)) ** 0.5
@@ -119,11 +120,13 @@ class EndToEnd:
         options = options._replace(opportunity_cost=opportunity_costs(policy, self._sample))
         return policy.scenario.choice.shares(offer(policy, options).numpy())
 
-    def _direction(self, gradient: Tensor, probes: Tensor) -> Tensor:
-        """The gradient divided by the bend, once these probes have been added to that."""
-        is_few = len(gradient) <= _FEW
+    def _add_to_bend(self, probes: Tensor) -> None:
+        is_few = probes.shape[1] <= _FEW
         self._bend = _MEMORY**0.5 * self._bend + (probes.T @ probes if is_few else probes.square().sum(0))
-        if not is_few:
+
+    def _direction(self, gradient: Tensor) -> Tensor:
+        """The gradient divided by the bend."""
+        if self._bend.ndim == 1:
             return gradient / (self._bend + self._bend.mean()).clamp_min(1e-300)
         diagonal = self._bend.diagonal()
         unit = torch.where(diagonal > _ROUNDING * diagonal.max(), diagonal.rsqrt(), 0.0)

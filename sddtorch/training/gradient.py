@@ -188,20 +188,23 @@ def profit_slopes(policy: Policy, seen: Observed) -> Slopes:
     record, best = seen.record, seen.best
     model = record.scenario.choice
     shares = model.shares(record.prices)
-    advantage = _advantage(seen, shares)
-    slopes = np.einsum("rop,ro->rp", model.slopes(record.prices), _margins(seen, record.prices))
+    margins = _margins(seen, record.prices)
+    advantage = _advantage(seen, shares, margins)
+    slopes = np.einsum("rop,ro->rp", model.slopes(record.prices), margins)
     slopes += shares * best.on_time + choice_slopes(record)[1] * advantage[:, None]
     booked = np.flatnonzero(record.accepted)
     slopes[booked, record.choice[booked]] += (record.served - record.of_choice(best.on_time))[booked]
     in_prices = Slopes(slopes, model.sensitivity * shares * best.on_time)
     in_costs = Slopes(np.zeros(shares.shape), np.zeros(shares.shape))
     if trains_value(policy) and (_closes(seen) or policy.settings.rules.ladder):
-        in_costs = _jump_slopes(policy, seen, shares, advantage)
+        in_costs = _jump_slopes(policy, seen, shares, margins, advantage)
     return Slopes(*map(np.hstack, zip(in_prices, in_costs, strict=True)))
 
 
 @torch.no_grad()
-def _jump_slopes(policy: Policy, seen: Observed, shares: np.ndarray, advantage: np.ndarray) -> Slopes:
+def _jump_slopes(
+    policy: Policy, seen: Observed, shares: np.ndarray, margins: np.ndarray, advantage: np.ndarray
+) -> Slopes:
     """Ask the policy again with each opportunity cost a step higher, and weigh the offers that jump.
 
     A day shows nothing of a closed option, so no step may open one. A dearer option lowers the offer's
@@ -228,7 +231,7 @@ def _jump_slopes(policy: Policy, seen: Observed, shares: np.ndarray, advantage: 
         jumps &= (offered | np.isnan(prices)).all(1) & (after[:, -1] < _RAREST * before[:, -1])
         # On average, these requests are half a step from their jump.
         gain = after[:, :-1] * (_margins(seen, prices) - rise / 2)
-        gain -= shares * (_margins(seen, record.prices) - rise / 2)
+        gain -= shares * (margins - rise / 2)
         along[:, option] = jumps * (gain.sum(1) + (after[chosen] / before[chosen] - 1) * advantage) / step
         bends[:, option] = jumps * np.abs(after - before)[:, option] / near
     return Slopes(along - shares * along.sum(1, keepdims=True), bends)
@@ -245,10 +248,9 @@ def _margins(seen: Observed, prices: np.ndarray) -> np.ndarray:
     return fees - best.harm - best.running_cost - best.opportunity_cost + seen.goods[:, None]
 
 
-def _advantage(seen: Observed, shares: np.ndarray) -> np.ndarray:
+def _advantage(seen: Observed, shares: np.ndarray, margins: np.ndarray) -> np.ndarray:
     """[requests] the day's profit beyond the choice's margin, less much that the choice cannot affect."""
     record, best = seen.record, seen.best
-    margins = _margins(seen, record.prices)
     margin, displaced = (
         record.accepted * record.of_choice(each) for each in (margins, best.opportunity_cost)
     )
